@@ -1,0 +1,142 @@
+//! Lévy's construction on a uniform grid.
+
+use crate::error::{positive, require};
+use crate::math::{Lanes, power_of_two, sqrt, vectorised};
+use crate::random::{Purpose, Streams};
+use crate::workspace::{row, row_mut};
+use crate::{Error, Workspace};
+
+/// The most halvings of the time interval.
+pub const MAX_DEPTH: u32 = 48;
+/// Steps in a group: one Philox block gives four normals, which halve four steps.
+const GROUP: usize = 8;
+const GROUP_DEPTH: u32 = 3;
+
+/// The 2^depth increments of a Brownian path on each lane, in groups of eight steps.
+///
+/// Every dyadic midpoint has a normal of its own, so all depths see the same path. The bridge keeps one group for each
+/// depth: memory grows with the depth, and reading the groups in order costs one normal a step.
+#[derive(Debug)]
+pub struct Bridge<'a, const N: usize> {
+    /// Indexed by depth, then step in the group, then component.
+    groups: &'a mut [Lanes<N>],
+    normals: &'a mut [Lanes<N>; 4],
+    /// The deviation of a midpoint given its neighbours, by the depth that it creates. Entry 0 is that of the end.
+    deviations: &'a mut [f64],
+    components: usize,
+    depth: u32,
+    held: Option<u64>,
+}
+
+impl<'a, const N: usize> Bridge<'a, N> {
+    /// A path of `components` independent Brownian motions over the time `span`, in 2^`depth` steps.
+    pub fn new(components: usize, span: f64, depth: u32, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        require(depth <= MAX_DEPTH, "level", "low enough that a path has at most 2^48 steps")?;
+        require((1..=1 << 16).contains(&components), "noises", "between 1 and 65,536")?;
+        let deviations = workspace.take(depth as usize + 1)?;
+        let (even, odd) = (sqrt(positive(span, "maturity")?), sqrt(0.5 * span));
+        for (d, deviation) in (0i32..).zip(deviations.iter_mut()) {
+            *deviation = if d == 0 { even } else { power_of_two(-(d + 1) / 2) * if d % 2 == 1 { even } else { odd } };
+        }
+        let groups = workspace.take((depth as usize + 1) * GROUP * components)?;
+        Ok(Self { groups, normals: workspace.take_one()?, deviations, components, depth, held: None })
+    }
+
+    /// The number of groups.
+    pub fn groups(&self) -> u64 {
+        1 << self.depth.saturating_sub(GROUP_DEPTH)
+    }
+
+    /// The steps in a group: eight, or fewer if the whole path is shorter.
+    pub fn group_steps(&self) -> usize {
+        1 << self.depth.min(GROUP_DEPTH)
+    }
+
+    /// Forgets the path held. Call it before loading a group of other streams.
+    pub fn restart(&mut self) {
+        self.held = None;
+    }
+
+    /// Computes group `group` of the paths of `streams`.
+    pub fn load(&mut self, streams: &Streams<N>, group: u64) {
+        let group = group & (self.groups() - 1);
+        let stale = match self.held.replace(group) {
+            Some(held) => self.depth + 1 - (u64::BITS - (held ^ group).leading_zeros()),
+            None => {
+                self.load_root(streams);
+                GROUP_DEPTH
+            }
+        };
+        for depth in stale..self.depth + 1 {
+            let index = group >> (self.depth - depth);
+            for component in 0..self.components {
+                let block = (1 << (depth - GROUP_DEPTH)) + index;
+                streams.fill_normals(Purpose::Bridge, component as u16, block, self.normals);
+                self.halve(streams, depth, component, 4 * (index & 1) as usize, 0..4);
+            }
+        }
+    }
+
+    /// The increments of the loaded group, by step and then by component.
+    pub fn increments(&self) -> &[Lanes<N>] {
+        self.steps(self.depth, 0, self.group_steps())
+    }
+
+    /// The increments over the same time at the depth above: half as many steps. Empty at depth 0.
+    pub fn coarse_increments(&self) -> &[Lanes<N>] {
+        let half = (self.held.unwrap_or(0) & 1) as usize;
+        self.steps(self.depth.saturating_sub(1), 4 * half, self.group_steps() / 2)
+    }
+
+    /// The value of each component at the end of the path.
+    pub fn end(&self) -> &[Lanes<N>] {
+        self.steps(0, 0, 1)
+    }
+
+    fn steps(&self, depth: u32, first: usize, count: usize) -> &[Lanes<N>] {
+        let start = (depth as usize * GROUP + first) * self.components;
+        self.groups.get(start..start + count * self.components).unwrap_or_default()
+    }
+
+    /// Block 0 holds the end of the path and the three midpoints of depths 1 and 2.
+    fn load_root(&mut self, streams: &Streams<N>) {
+        let deviation = self.deviations.first().copied().unwrap_or(f64::NAN);
+        for component in 0..self.components {
+            streams.fill_normals(Purpose::Bridge, component as u16, 0, self.normals);
+            if let Some(end) = self.groups.get_mut(component) {
+                vectorised!(streams.simd(), Lanes<N>, *end = self.normals[0] * deviation);
+            }
+            for depth in 1..GROUP_DEPTH.min(self.depth + 1) {
+                self.halve(streams, depth, component, 0, depth as usize..2 * depth as usize);
+            }
+        }
+    }
+
+    /// Halves steps `first..` of the depth above, one for each of the `normals`.
+    #[inline(never)]
+    fn halve(
+        &mut self,
+        streams: &Streams<N>,
+        depth: u32,
+        component: usize,
+        first: usize,
+        normals: core::ops::Range<usize>,
+    ) {
+        let (width, depth) = (self.components, depth as usize);
+        let deviation = self.deviations.get(depth).copied().unwrap_or(f64::NAN);
+        let Some((above, children)) = self.groups.split_at_mut_checked(depth * GROUP * width) else { return };
+        let (parents, normals) = (row(above, depth - 1, GROUP * width), self.normals.get(normals).unwrap_or_default());
+        vectorised!(streams.simd(), Lanes<N>, {
+            for (step, normal) in normals.iter().enumerate() {
+                let Some(parent) = parents.get((first + step) * width + component) else { return };
+                let Some([left, .., right]) =
+                    row_mut(children, step, 2 * width).get_mut(component..component + width + 1)
+                else {
+                    return;
+                };
+                let (half, shift) = (*parent * 0.5, *normal * deviation);
+                (*left, *right) = (half + shift, half - shift);
+            }
+        });
+    }
+}

@@ -1,0 +1,91 @@
+//! The one error type of the kernel.
+
+use core::fmt;
+
+/// Why a constructor refused its input, or why sampling could not go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// A parameter lies outside its domain.
+    #[non_exhaustive]
+    Invalid {
+        /// The parameter, by the name it has in problem files.
+        parameter: &'static str,
+        /// What it must be, as the end of the sentence "`parameter` must be …".
+        requirement: &'static str,
+    },
+    /// The method is unsound for this problem.
+    #[non_exhaustive]
+    Unsuited {
+        /// Why.
+        reason: &'static str,
+        /// A method that does work.
+        remedy: &'static str,
+    },
+    /// A sample came out as NaN or infinite.
+    #[non_exhaustive]
+    NotFinite {
+        /// The level of the sample.
+        level: u32,
+        /// Its index on that level.
+        sample: u64,
+    },
+    /// The samples are finite, but so large that their moments overflow.
+    #[non_exhaustive]
+    Overflow {
+        /// The level of the samples.
+        level: u32,
+    },
+    /// The [`Workspace`](crate::Workspace) is too small for this problem and level.
+    OutOfMemory,
+}
+
+impl Error {
+    /// An [`Error::Invalid`], for use in your own constructors and samplers.
+    pub const fn invalid(parameter: &'static str, requirement: &'static str) -> Self {
+        Self::Invalid { parameter, requirement }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Invalid { parameter, requirement } => write!(f, "`{parameter}` must be {requirement}"),
+            Self::Unsuited { reason, remedy } => write!(f, "{reason}; {remedy}"),
+            Self::NotFinite { level, sample } => write!(
+                f,
+                "sample {sample} of level {level} is not a finite number. Likely causes: a root or logarithm of a \
+                 negative state (guard it with max), a division by zero, or steps so long that the path overflows \
+                 (raise `first_level`)"
+            ),
+            Self::Overflow { level } => write!(
+                f,
+                "the samples of level {level} are too large for their moments to be computed; rescale the quantity, \
+                 or raise `first_level` if long steps make the path explode"
+            ),
+            Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+pub(crate) fn require(holds: bool, parameter: &'static str, requirement: &'static str) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::invalid(parameter, requirement)) }
+}
+
+pub(crate) fn suited(holds: bool, reason: &'static str, remedy: &'static str) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::Unsuited { reason, remedy }) }
+}
+
+pub(crate) fn finite(value: f64, parameter: &'static str) -> Result<f64, Error> {
+    require(value.is_finite(), parameter, "a finite number").map(|()| value)
+}
+
+pub(crate) fn positive(value: f64, parameter: &'static str) -> Result<f64, Error> {
+    require(value.is_finite() && value > 0.0, parameter, "a finite number above 0").map(|()| value)
+}
+
+pub(crate) fn non_negative(value: f64, parameter: &'static str) -> Result<f64, Error> {
+    require(value.is_finite() && value >= 0.0, parameter, "a finite number, 0 or above").map(|()| value)
+}

@@ -1,0 +1,165 @@
+//! Approximations of one sample that can be refined again and again.
+
+use crate::math::{Lanes, Real};
+use crate::path::{COARSE, FINE, Paths, Payoff, Walker};
+use crate::random::Streams;
+use crate::sde::{Scheme, Sde};
+use crate::{Error, Profile, Workspace};
+
+/// Numbers that a sample may keep between depths.
+pub(super) const MEMORY: usize = 4;
+
+/// The approximation at one depth of `N` samples of amount·1{g > 0}.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub struct Approximation<const N: usize>([Lanes<N>; 3 + MEMORY]);
+
+impl<const N: usize> Approximation<N> {
+    pub(super) fn reset(&mut self) {
+        self.0.fill(Lanes::ZERO);
+        (self.0[1], self.0[2]) = (Lanes::constant(1.0), Lanes::constant(1.0));
+    }
+
+    /// The approximation gₖ of g.
+    #[inline(always)]
+    pub fn margin(&mut self) -> &mut Lanes<N> {
+        &mut self.0[0]
+    }
+
+    /// The amount paid where g > 0. It is 1 if the hierarchy never sets it.
+    #[inline(always)]
+    pub fn amount(&mut self) -> &mut Lanes<N> {
+        &mut self.0[1]
+    }
+
+    /// The sample's own σₖ. It is read if [`Hierarchy::knows_uncertainty`].
+    #[inline(always)]
+    pub fn uncertainty(&mut self) -> &mut Lanes<N> {
+        &mut self.0[2]
+    }
+
+    /// What the sample keeps from one depth to the next: the first [`Hierarchy::memory`] of these four.
+    #[inline(always)]
+    pub fn memory(&mut self) -> &mut [Lanes<N>] {
+        &mut self.0[3..]
+    }
+
+    #[inline(always)]
+    pub(crate) fn parts(&mut self) -> [&mut Lanes<N>; 3] {
+        let [margin, amount, uncertainty, ..] = &mut self.0;
+        [margin, amount, uncertainty]
+    }
+}
+
+/// Approximations g₀, g₁, … of a random number g, on which [`Adaptive`](super::Adaptive) estimates P[g > 0].
+///
+/// The error of gₖ should be about σ·2^(−k·[`strong_rate`](Hierarchy::strong_rate)) and its work about 2ᵏ.
+pub trait Hierarchy: Sync {
+    /// Computes the samples of `streams` at `depth`.
+    ///
+    /// If `previous` names a depth, `out` holds the memory left there, which may save work. The result must not depend
+    /// on it in any other way.
+    fn approximate<const N: usize>(
+        &self,
+        streams: &Streams<N>,
+        previous: Option<u32>,
+        depth: u32,
+        out: &mut Approximation<N>,
+        workspace: Workspace<'_>,
+    ) -> Result<(), Error>;
+
+    /// The counted work of one sample at `depth`.
+    fn work(&self, depth: u32) -> u64;
+
+    /// Computes new samples at two depths, the coarse one first. Override it if one pass can give both.
+    fn approximate_pair<const N: usize>(
+        &self,
+        streams: &Streams<N>,
+        depths: [u32; 2],
+        out: [&mut Approximation<N>; 2],
+        workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        one_after_the_other(self, streams, depths, out, workspace)
+    }
+
+    /// The rate at which the error of gₖ falls: half the β of Haji-Ali, Spence and Teckentrup.
+    fn strong_rate(&self) -> f64 {
+        0.5
+    }
+
+    /// Whether each sample sets its own [`Approximation::uncertainty`]. If not, one σ is measured for all.
+    fn knows_uncertainty(&self) -> bool {
+        false
+    }
+
+    /// How many entries of [`Approximation::memory`] are in use. With any, refining is taken to add to the work done,
+    /// so that a sample costs only its deepest approximation.
+    fn memory(&self) -> usize {
+        0
+    }
+
+    /// What is known of the indicators at depths 0, 1, 2, … without refinement.
+    fn profile(&self) -> Profile {
+        Profile::new().indicator(true)
+    }
+}
+
+fn one_after_the_other<H: Hierarchy + ?Sized, const N: usize>(
+    hierarchy: &H,
+    streams: &Streams<N>,
+    depths: [u32; 2],
+    [coarse, fine]: [&mut Approximation<N>; 2],
+    mut workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    hierarchy.approximate(streams, None, depths[0], coarse, workspace.lend())?;
+    *fine = *coarse;
+    hierarchy.approximate(streams, Some(depths[0]), depths[1], fine, workspace)
+}
+
+impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
+    fn approximate<const N: usize>(
+        &self,
+        streams: &Streams<N>,
+        _: Option<u32>,
+        depth: u32,
+        out: &mut Approximation<N>,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let mut walker = Walker::new(*self, depth, false, &mut workspace.lend())?;
+        walker.walk(streams);
+        let [margin, amount, _] = out.parts();
+        walker.outcome(FINE, amount, margin);
+        Ok(())
+    }
+
+    fn approximate_pair<const N: usize>(
+        &self,
+        streams: &Streams<N>,
+        depths: [u32; 2],
+        out: [&mut Approximation<N>; 2],
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        if depths[0] + 1 != depths[1] {
+            return one_after_the_other(self, streams, depths, out, workspace);
+        }
+        let mut walker = Walker::new(*self, depths[1], true, &mut workspace.lend())?;
+        walker.walk(streams);
+        for (path, out) in [COARSE, FINE].into_iter().zip(out) {
+            let [margin, amount, _] = out.parts();
+            walker.outcome(path, amount, margin);
+        }
+        Ok(())
+    }
+
+    fn work(&self, depth: u32) -> u64 {
+        Paths::work(self, depth)
+    }
+
+    fn strong_rate(&self) -> f64 {
+        if self.scheme == Scheme::Milstein { 1.0 } else { 0.5 }
+    }
+
+    fn profile(&self) -> Profile {
+        Paths::profile(self, 1)
+    }
+}

@@ -1,0 +1,146 @@
+//! Forward-mode derivatives.
+
+use super::Real;
+use super::real::sealed::Sealed;
+use core::ops::{Add, Div, Mul, Neg, Sub};
+
+/// A value and its derivative in one direction.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Dual<T>([T; 2]);
+
+impl<T: Real> Dual<T> {
+    #[inline(always)]
+    pub fn new(value: T, slope: T) -> Self {
+        Self([value, slope])
+    }
+
+    /// A value that does not vary.
+    #[inline(always)]
+    pub fn fixed(value: T) -> Self {
+        Self([value, T::constant(0.0)])
+    }
+
+    #[inline(always)]
+    pub fn value(self) -> T {
+        self.0[0]
+    }
+
+    #[inline(always)]
+    pub fn slope(self) -> T {
+        self.0[1]
+    }
+
+    /// The chain rule, for a function with this value and derivative at `self`.
+    #[inline(always)]
+    fn chain(self, value: T, derivative: T) -> Self {
+        Self([value, derivative * self.slope()])
+    }
+}
+
+macro_rules! operator {
+    ($trait:ident $method:ident $other:ty, |$a:ident, $b:ident| $parts:expr) => {
+        impl<T: Real> $trait<$other> for Dual<T> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, $b: $other) -> Self {
+                let $a = self;
+                Self($parts)
+            }
+        }
+    };
+}
+
+operator!(Add add Self, |a, b| [a.value() + b.value(), a.slope() + b.slope()]);
+operator!(Sub sub Self, |a, b| [a.value() - b.value(), a.slope() - b.slope()]);
+operator!(Mul mul Self, |a, b| [a.value() * b.value(), a.slope() * b.value() + a.value() * b.slope()]);
+operator!(Div div Self, |a, b| {
+    let ratio = a.value() / b.value();
+    [ratio, (a.slope() - ratio * b.slope()) / b.value()]
+});
+operator!(Add add f64, |a, b| [a.value() + b, a.slope()]);
+operator!(Sub sub f64, |a, b| [a.value() - b, a.slope()]);
+operator!(Mul mul f64, |a, b| [a.value() * b, a.slope() * b]);
+operator!(Div div f64, |a, b| [a.value() / b, a.slope() / b]);
+
+impl<T: Real> Neg for Dual<T> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self([-self.value(), -self.slope()])
+    }
+}
+
+impl<T: Real> Sealed for Dual<T> {
+    const WIDTH: usize = T::WIDTH;
+}
+
+impl<T: Real> Real for Dual<T> {
+    #[inline(always)]
+    fn constant(value: f64) -> Self {
+        Self::fixed(T::constant(value))
+    }
+
+    #[inline(always)]
+    fn if_above(self, other: Self, then: Self, otherwise: Self) -> Self {
+        let (a, b) = (self.value(), other.value());
+        Self([a.if_above(b, then.value(), otherwise.value()), a.if_above(b, then.slope(), otherwise.slope())])
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        let (root, zero) = (self.value().sqrt(), T::constant(0.0));
+        self.chain(root, root.if_above(zero, T::constant(0.5) / root, zero))
+    }
+
+    #[inline(always)]
+    fn exp(self) -> Self {
+        let growth = self.value().exp();
+        self.chain(growth, growth)
+    }
+
+    #[inline(always)]
+    fn ln(self) -> Self {
+        Self([self.value().ln(), self.slope() / self.value()])
+    }
+
+    #[inline(always)]
+    fn sin(self) -> Self {
+        self.chain(self.value().sin(), self.value().cos())
+    }
+
+    #[inline(always)]
+    fn cos(self) -> Self {
+        self.chain(self.value().cos(), -self.value().sin())
+    }
+
+    #[inline(always)]
+    fn sinh(self) -> Self {
+        self.chain(self.value().sinh(), self.value().cosh())
+    }
+
+    #[inline(always)]
+    fn cosh(self) -> Self {
+        self.chain(self.value().cosh(), self.value().sinh())
+    }
+
+    #[inline(always)]
+    fn tanh(self) -> Self {
+        let value = self.value().tanh();
+        self.chain(value, -(value * value) + 1.0)
+    }
+
+    #[inline(always)]
+    fn normal_cdf(self) -> Self {
+        let x = self.value();
+        self.chain(x.normal_cdf(), (x * x * -0.5).exp() * super::normal_density(0.0))
+    }
+
+    #[inline(always)]
+    fn pow(self, exponent: Self) -> Self {
+        let (base, zero) = (self.value(), T::constant(0.0));
+        let power = base.pow(exponent.value());
+        let slope = power * (exponent.slope() * base.ln() + exponent.value() * self.slope() / base);
+        Self([power, base.if_above(zero, slope, zero)])
+    }
+}

@@ -1,0 +1,41 @@
+//! The quantity whose mean is estimated.
+
+use crate::math::Real;
+use crate::sde::Point;
+
+/// A function of a path: [`amount`](Payoff::amount), paid where [`margin`](Payoff::margin) is above 0.
+///
+/// Mark the generic methods `#[inline(always)]`, as for an [`Sde`](crate::sde::Sde).
+pub trait Payoff: Sync {
+    /// The amount paid at the end of the path. It should be continuous: put a jump into the margin.
+    fn amount<T: Real>(&self, at: &mut Point<'_, T>) -> T;
+
+    /// The signed distance to the edge of the event in which the amount is paid, positive inside. Any continuous
+    /// function with that sign will do. It is read only if [`form`](Payoff::form) says that there is an event.
+    #[inline(always)]
+    fn margin<T: Real>(&self, _at: &mut Point<'_, T>) -> T {
+        T::constant(1.0)
+    }
+
+    /// Whether the payoff has an event.
+    fn form(&self) -> Form {
+        Form::Continuous
+    }
+
+    /// How many numbers of scratch space [`Point::registers`] must hold.
+    fn registers(&self) -> usize {
+        0
+    }
+}
+
+/// How a [`Payoff`] is made of its amount and its margin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// The amount is always paid.
+    Continuous,
+    /// A constant of about 1 is paid in the event: a probability, discounted or not.
+    Digital,
+    /// An amount that varies is paid in the event.
+    Gated,
+}

@@ -1,0 +1,8 @@
+//! Random numbers as functions of their address. `docs/reproducibility.md` specifies every bit.
+
+mod philox;
+mod streams;
+mod ziggurat;
+
+pub(crate) use streams::{Purpose, derive_seed};
+pub use streams::{SampleRng, Streams};

@@ -1,0 +1,174 @@
+//! The address of a random number, and the numbers at an address.
+
+use super::philox::{Key, pack};
+use super::ziggurat::{propose, settle, uniform};
+use crate::math::{Lanes, Simd, vectorised};
+use core::convert::Infallible;
+
+const LOW_48: u64 = (1 << 48) - 1;
+
+/// What a number is for. Each purpose has its own part of the address space.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Midpoints of the Brownian path.
+    Bridge = 0,
+    /// [`Streams::normals`].
+    UserNormal = 1,
+    /// [`Streams::uniforms`].
+    UserUniform = 2,
+    /// [`Streams::rng`].
+    Generator = 3,
+    /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
+    Retry = 248,
+    /// Seeds of the stages of a composite estimate.
+    Seed = 255,
+}
+
+/// The random numbers of `N` samples of one level, one sample a lane.
+///
+/// A number depends only on the seed, the level, the sample, the method called and that method's arguments. Asking
+/// twice gives the same number. A `position` has 48 bits.
+#[derive(Clone, Copy, Debug)]
+pub struct Streams<const N: usize> {
+    key: Key,
+    /// The level and the term, in their place in the counter.
+    tag: u64,
+    samples: [u64; N],
+    simd: Simd,
+}
+
+impl<const N: usize> Streams<N> {
+    /// The streams of samples `0..N`. `term` has two bits.
+    pub(crate) fn new(seed: u64, level: u32, term: u8, simd: Simd) -> Self {
+        let tag = u64::from(level & 63) << 48 | u64::from(term & 3) << 54;
+        Self { key: Key::new(seed), tag, samples: core::array::from_fn(|lane| lane as u64), simd }
+    }
+
+    /// Puts the sample `index(lane)` in each lane.
+    #[inline(always)]
+    pub(crate) fn select(&mut self, index: impl Fn(usize) -> u64) {
+        for (lane, sample) in self.samples.iter_mut().enumerate() {
+            *sample = index(lane) & LOW_48;
+        }
+    }
+
+    /// The index of the sample in each lane.
+    pub fn samples(&self) -> &[u64; N] {
+        &self.samples
+    }
+
+    /// The instruction set that draws these numbers.
+    pub fn simd(&self) -> Simd {
+        self.simd
+    }
+
+    /// Four independent standard normals for each sample.
+    pub fn normals(&self, component: u16, position: u64) -> [Lanes<N>; 4] {
+        let mut normals = [Lanes::ZERO; 4];
+        self.fill_normals(Purpose::UserNormal, component, position, &mut normals);
+        normals
+    }
+
+    /// Two independent uniforms, strictly between 0 and 1, for each sample.
+    pub fn uniforms(&self, component: u16, position: u64) -> [Lanes<N>; 2] {
+        self.draw_uniforms(Purpose::UserUniform, component, position)
+    }
+
+    /// A generator for each sample, for models that draw a varying count of numbers.
+    pub fn rng(&self, component: u16, position: u64) -> [SampleRng; N] {
+        let words = self.words(Purpose::Generator, component, &[position; N]);
+        core::array::from_fn(|lane| {
+            let [low, high] = block_of(&words, lane);
+            SampleRng(rand_pcg::Pcg64::new(u128::from(high) << 64 | u128::from(low), 0))
+        })
+    }
+
+    /// The four random words of each lane at an address.
+    #[inline(always)]
+    fn words(&self, purpose: Purpose, component: u16, positions: &[u64; N]) -> [[u64; N]; 4] {
+        let (mut a, mut b) = (self.samples, *positions);
+        for lane in 0..N {
+            a[lane] |= self.tag | (purpose as u64) << 56;
+            b[lane] = b[lane] & LOW_48 | u64::from(component) << 48;
+        }
+        self.key.words(&a, &b)
+    }
+
+    #[inline(never)]
+    pub(crate) fn fill_normals(&self, purpose: Purpose, component: u16, position: u64, out: &mut [Lanes<N>; 4]) {
+        vectorised!(self.simd, Lanes<N>, to_normals(&self.key, &self.words(purpose, component, &[position; N]), out));
+    }
+
+    #[inline(never)]
+    pub(crate) fn draw_uniforms(&self, purpose: Purpose, component: u16, position: u64) -> [Lanes<N>; 2] {
+        vectorised!(self.simd, Lanes<N>, {
+            let (words, mut out) = (self.words(purpose, component, &[position; N]), [Lanes::ZERO; 2]);
+            for lane in 0..N {
+                let [first, second] = block_of(&words, lane);
+                (out[0].0[lane], out[1].0[lane]) = (uniform(first), uniform(second));
+            }
+            out
+        })
+    }
+}
+
+#[inline(always)]
+fn block_of<const N: usize>(words: &[[u64; N]; 4], lane: usize) -> [u64; 2] {
+    pack([words[0][lane % N], words[1][lane % N], words[2][lane % N], words[3][lane % N]])
+}
+
+#[inline(always)]
+fn to_normals<const N: usize>(key: &Key, words: &[[u64; N]; 4], out: &mut [Lanes<N>; 4]) {
+    const { assert!(0 < N && N <= 32, "streams have 1 to 32 lanes") };
+    let mut doubts = 0u128;
+    for slot in 0..4 {
+        let mut mask = 0u64;
+        for lane in 0..N {
+            let (normal, in_doubt) = propose(words[slot][lane]);
+            out[slot].0[lane] = normal;
+            mask |= u64::from(in_doubt) << lane;
+        }
+        doubts |= u128::from(mask) << (32 * slot);
+    }
+    while doubts != 0 {
+        let (slot, lane) = (doubts.trailing_zeros() as usize / 32 % 4, doubts.trailing_zeros() as usize % 32 % N);
+        out[slot].0[lane] = retry(key, block_of(words, lane), slot);
+        doubts &= doubts - 1;
+    }
+}
+
+/// Settles the normal in `slot` of `block`. Each further block has the last one as its counter, under a purpose that
+/// no address has.
+#[cold]
+#[inline(never)]
+fn retry(key: &Key, mut block: [u64; 2], slot: usize) -> f64 {
+    settle(block[slot / 2 % 2] >> (32 * (slot % 2)), || {
+        block = key.block(block[0] & !(0xFF << 56) | (Purpose::Retry as u64 + slot as u64) << 56, block[1]);
+        block
+    })
+}
+
+/// The seed of stage `stage` of an estimate that takes several independent runs.
+pub(crate) fn derive_seed(seed: u64, stage: u64) -> u64 {
+    Key::new(seed).block((Purpose::Seed as u64) << 56, stage)[0]
+}
+
+/// A PCG generator that belongs to one sample. It implements [`rand_core::Rng`].
+#[derive(Clone, Debug)]
+pub struct SampleRng(rand_pcg::Pcg64);
+
+impl rand_core::TryRng for SampleRng {
+    type Error = Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        self.0.try_next_u32()
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        self.0.try_next_u64()
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        self.0.try_fill_bytes(bytes)
+    }
+}

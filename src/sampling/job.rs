@@ -1,0 +1,102 @@
+//! A range of samples of one level.
+
+use super::{Recorder, Sampler};
+use crate::error::require;
+use crate::random::Streams;
+use crate::stats::LevelStats;
+use crate::{Error, Simd, Workspace};
+use core::ops::Range;
+
+/// Which term of the telescoping sum a job samples. Each has random streams of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Term {
+    /// P_ℓ alone, on the first level of the sum. The coarse term is 0.
+    Base = 0,
+    /// P_ℓ − P_ℓ₋₁, both on the same randomness.
+    Correction = 1,
+}
+
+/// A range of samples of one term on one level.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Job {
+    seed: u64,
+    level: u32,
+    term: Term,
+    samples: Range<u64>,
+}
+
+impl Job {
+    /// Samples that a level can address.
+    pub const MAX_SAMPLES: u64 = 1 << 48;
+
+    /// The given samples of `term` on `level`.
+    pub fn new(seed: u64, level: u32, term: Term, samples: Range<u64>) -> Self {
+        Self { seed, level, term, samples }
+    }
+
+    /// The seed of the run.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// The level of the fine term.
+    pub fn level(&self) -> u32 {
+        self.level
+    }
+
+    /// The term.
+    pub fn term(&self) -> Term {
+        self.term
+    }
+
+    /// The level of the coarse term, if the job has one.
+    pub fn coarse_level(&self) -> Option<u32> {
+        self.level.checked_sub(1).filter(|_| self.term != Term::Base)
+    }
+
+    /// The indices of the samples.
+    pub fn samples(&self) -> Range<u64> {
+        self.samples.clone()
+    }
+
+    /// The number of samples.
+    pub fn count(&self) -> u64 {
+        self.samples.end.saturating_sub(self.samples.start)
+    }
+
+    /// The random streams of the `N` samples from `first` on.
+    pub fn streams<const N: usize>(&self, first: u64, simd: Simd) -> Streams<N> {
+        let mut streams = Streams::new(self.seed, self.level, self.term as u8, simd);
+        streams.select(|lane| first.wrapping_add(lane as u64));
+        streams
+    }
+
+    /// Calls `batch` with the streams of each `N` samples in turn. The last batch may reach past the job's end;
+    /// [`Recorder::push_lanes`] drops those lanes.
+    pub fn for_each_batch<const N: usize>(
+        &self,
+        simd: Simd,
+        mut batch: impl FnMut(&Streams<N>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut streams = self.streams(0, simd);
+        let mut first = self.samples.start;
+        while first < self.samples.end {
+            streams.select(|lane| first.wrapping_add(lane as u64));
+            batch(&streams)?;
+            first = first.saturating_add(N.max(1) as u64);
+        }
+        Ok(())
+    }
+
+    /// Samples the job and returns its statistics.
+    pub fn run(&self, sampler: &dyn Sampler, mut workspace: Workspace<'_>) -> Result<LevelStats, Error> {
+        require(self.level <= sampler.profile().max_level, "level", "at most the deepest level of the estimator")?;
+        require(self.samples.end <= Self::MAX_SAMPLES, "samples", "at most 2^48")?;
+        let mut recorder = Recorder::new(self, &mut workspace)?;
+        sampler.sample(self, &mut recorder, workspace)?;
+        let stats = recorder.finish()?;
+        require(stats.samples() == self.count(), "sampler", "one that records each sample of a job once")?;
+        Ok(stats)
+    }
+}

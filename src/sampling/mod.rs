@@ -1,0 +1,56 @@
+//! The joint between estimators and the driver: "sample this range of this level".
+
+mod job;
+mod profile;
+mod recorder;
+
+pub use job::{Job, Term};
+pub use profile::{MAX_LEVEL, Profile};
+pub use recorder::Recorder;
+
+use crate::math::LANES;
+use crate::{Error, Workspace};
+
+/// A hierarchy of ever better approximations P₀, P₁, … of a random quantity.
+///
+/// The coarse term of a level must have the same mean as the fine term of the level below. A sample must depend only
+/// on its index and the job's random streams.
+pub trait Sampler: Sync {
+    /// Computes each sample of `job`, and gives it to `out`.
+    fn sample(&self, job: &Job, out: &mut Recorder<'_>, workspace: Workspace<'_>) -> Result<(), Error>;
+
+    /// What is known of the hierarchy before any sample is drawn.
+    fn profile(&self) -> Profile {
+        Profile::new()
+    }
+}
+
+/// A [`Sampler`] written for any number of lanes. The workspace's instruction set picks `N`.
+pub trait LaneSampler: Sync {
+    /// As [`Sampler::sample`], on `N` lanes.
+    fn sample_lanes<const N: usize>(
+        &self,
+        job: &Job,
+        out: &mut Recorder<'_>,
+        workspace: Workspace<'_>,
+    ) -> Result<(), Error>;
+
+    /// As [`Sampler::profile`].
+    fn lane_profile(&self) -> Profile {
+        Profile::new()
+    }
+}
+
+impl<S: LaneSampler> Sampler for S {
+    fn sample(&self, job: &Job, out: &mut Recorder<'_>, workspace: Workspace<'_>) -> Result<(), Error> {
+        if workspace.simd().is_vector() {
+            self.sample_lanes::<LANES>(job, out, workspace)
+        } else {
+            self.sample_lanes::<1>(job, out, workspace)
+        }
+    }
+
+    fn profile(&self) -> Profile {
+        self.lane_profile()
+    }
+}

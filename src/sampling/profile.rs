@@ -1,0 +1,76 @@
+//! What a sampler tells the driver beforehand.
+
+/// The deepest level of any hierarchy.
+pub const MAX_LEVEL: u32 = 30;
+
+/// Facts about a hierarchy that follow from its construction. The driver measures everything else.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Profile {
+    pub(crate) weak_rate: Option<f64>,
+    pub(crate) indicator: bool,
+    pub(crate) max_level: u32,
+    pub(crate) exact: bool,
+    /// The share of a correction's cost that its fine term would have alone.
+    pub(crate) fine_share: f64,
+    /// Work spent before the first job, on calibration.
+    pub(crate) setup_work: u64,
+}
+
+impl Default for Profile {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Profile {
+    /// A hierarchy of which nothing is known.
+    pub const fn new() -> Self {
+        Self {
+            weak_rate: None,
+            indicator: false,
+            max_level: MAX_LEVEL,
+            exact: false,
+            fine_share: 2.0 / 3.0,
+            setup_work: 0,
+        }
+    }
+
+    /// In theory the bias falls like 2^(−`alpha`·ℓ). The driver never counts on a faster fall, and believes a slower
+    /// one when it measures it.
+    #[must_use]
+    pub const fn weak_rate(mut self, alpha: f64) -> Self {
+        self.weak_rate = if alpha >= 0.5 && alpha <= 8.0 { Some(alpha) } else { None };
+        self
+    }
+
+    /// Whether the terms are indicators. The error bar then allows for an event that no sample has shown yet.
+    #[must_use]
+    pub const fn indicator(mut self, indicator: bool) -> Self {
+        self.indicator = indicator;
+        self
+    }
+
+    /// The deepest level that may be sampled.
+    pub const fn deepest_level(&self) -> u32 {
+        self.max_level
+    }
+
+    /// The work that went into setting the sampler up. It is added to the work of a result.
+    pub const fn setup_work(&self) -> u64 {
+        self.setup_work
+    }
+
+    /// There is no level beyond `level`.
+    #[must_use]
+    pub const fn max_level(mut self, level: u32) -> Self {
+        self.max_level = if level < MAX_LEVEL { level } else { MAX_LEVEL };
+        self
+    }
+
+    /// There is no level beyond `level`, and that one has no bias.
+    #[must_use]
+    pub const fn exact_at(mut self, level: u32) -> Self {
+        self.exact = level <= MAX_LEVEL;
+        self.max_level(level)
+    }
+}

@@ -1,0 +1,131 @@
+//! Stochastic differential equations, and the schemes that step them.
+
+mod correlation;
+mod euler;
+mod milstein;
+mod stepper;
+
+pub use correlation::Correlation;
+pub use stepper::Scheme;
+pub(crate) use stepper::Stepper;
+
+use crate::Simd;
+use crate::math::{Real, entry};
+
+/// The Itô equation dXᵢ = aᵢ(t, X) dt + Σⱼ bᵢⱼ(t, X) dWⱼ on [0, T].
+///
+/// One definition serves plain numbers, vector lanes and derivatives. Mark [`coefficients`](Sde::coefficients)
+/// `#[inline(always)]` so that it is compiled for each set of vector instructions.
+pub trait Sde: Sync {
+    /// The end time T.
+    fn maturity(&self) -> f64;
+
+    /// The value of a state at time 0.
+    fn initial(&self, state: usize) -> f64;
+
+    /// Gives the coefficients at `at` to `terms`. One that is left out is 0.
+    fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>);
+
+    /// The number of states.
+    fn states(&self) -> usize {
+        1
+    }
+
+    /// The number of Brownian motions.
+    fn noises(&self) -> usize {
+        1
+    }
+
+    /// The structure of the diffusion matrix. The default claims only what the dimensions prove.
+    fn noise(&self) -> Noise<'_> {
+        match (self.states(), self.noises()) {
+            (1, 1) => Noise::Diagonal,
+            (_, 1) => Noise::Commuting,
+            _ => Noise::General,
+        }
+    }
+
+    /// How many numbers of scratch space [`Point::registers`] must hold.
+    fn registers(&self) -> usize {
+        0
+    }
+}
+
+/// The structure of a diffusion matrix. It decides whether, and at what cost, Milstein's scheme has strong order 1.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Noise<'a> {
+    /// State i is driven by Brownian motion i alone, with a coefficient that depends on no other state.
+    Diagonal,
+    /// As `Diagonal`, with correlated Brownian motions.
+    Correlated(Correlation<'a>),
+    /// The columns commute: (bⱼ·∇)bₖ = (bₖ·∇)bⱼ.
+    Commuting,
+    /// Anything else.
+    General,
+}
+
+/// Receives the coefficients of an [`Sde`]. An index out of range makes the sample NaN, which is an error.
+pub trait Terms<T> {
+    /// The drift aᵢ of a state.
+    fn drift(&mut self, state: usize, value: T);
+
+    /// The coefficient bᵢⱼ of a Brownian motion in a state.
+    fn diffusion(&mut self, state: usize, noise: usize, value: T);
+}
+
+/// A time and a state, at which coefficients and payoffs are evaluated.
+#[derive(Debug)]
+pub struct Point<'a, T> {
+    time: &'a T,
+    states: &'a [T],
+    registers: &'a mut [T],
+    simd: Simd,
+}
+
+impl<'a, T: Real> Point<'a, T> {
+    #[inline(always)]
+    pub(crate) fn new(time: &'a T, states: &'a [T], registers: &'a mut [T], simd: Simd) -> Self {
+        Self { time, states, registers, simd }
+    }
+
+    /// The time.
+    #[inline(always)]
+    pub fn time(&self) -> T {
+        *self.time
+    }
+
+    /// One state; NaN if there is no such state.
+    #[inline(always)]
+    pub fn state(&self, index: usize) -> T {
+        entry(self.states, index)
+    }
+
+    /// All states.
+    #[inline(always)]
+    pub fn states(&self) -> &'a [T] {
+        self.states
+    }
+
+    /// The instruction set in use, for code that is not inlined: see [`Simd::run`].
+    #[inline(always)]
+    pub fn simd(&self) -> Simd {
+        self.simd
+    }
+
+    /// Scratch space with arbitrary contents, of the size that the model or payoff asked for.
+    #[inline(always)]
+    pub fn registers(&mut self) -> &mut [T] {
+        self.registers
+    }
+}
+
+/// Adds `value` to `sums[index]`. An index out of range is a fault of the model, and turns the first sum into NaN.
+#[inline(always)]
+pub(crate) fn accumulate<T: Real>(sums: &mut [T], index: usize, value: T) {
+    if let Some(sum) = sums.get_mut(index) {
+        *sum = *sum + value;
+    } else if let Some(first) = sums.first_mut() {
+        *first = T::constant(f64::NAN);
+    }
+}

@@ -1,0 +1,95 @@
+//! Times the hot loops beside their baselines, and ends with a table of ratios: `cargo bench [FILTER]`.
+
+mod plain;
+
+use criterion::{Criterion, SamplingMode};
+use mlmc_kernel::{Job, Simd, Term};
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+use std_harness::execute::{Memory, Threads};
+use std_harness::problem::{Arena, Problem, Source};
+use std_harness::run::{Goal, run};
+
+struct Bench {
+    criterion: Criterion,
+    /// The least time for a unit of work, in nanoseconds, by name.
+    times: Vec<(String, f64)>,
+}
+
+impl Bench {
+    /// `work` returns how many units it did.
+    fn time(&mut self, name: &str, mut work: impl FnMut() -> u64) {
+        let mut best = f64::INFINITY;
+        self.criterion.benchmark_group("speed").sampling_mode(SamplingMode::Flat).bench_function(name, |bencher| {
+            bencher.iter(|| {
+                let start = Instant::now();
+                let units = black_box(work());
+                best = best.min(start.elapsed().as_secs_f64() * 1e9 / units as f64);
+            });
+        });
+        if best.is_finite() {
+            self.times.push((name.to_owned(), best));
+        }
+    }
+
+    /// One job on one core, by counted work.
+    fn level(&mut self, name: &str, source: &Source, simd: Simd, level: u32, samples: u64) {
+        let (arena, mut memory) = (Arena::new(), Memory::new(simd));
+        let problem = Problem::read(source, &arena).expect("a valid problem");
+        let job = Job::new(0, level, if level == 0 { Term::Base } else { Term::Correction }, 0..samples);
+        self.time(name, || {
+            memory.with(|workspace| job.run(problem.sampler, workspace)).expect("finite samples").work()
+        });
+    }
+
+    /// A whole run.
+    fn run(&mut self, name: &str, source: &Source, tol: f64, threads: usize) {
+        self.time(name, || {
+            let (arena, mut executor) = (Arena::new(), Threads::new(threads, Simd::detect(), None));
+            let problem = Problem::read(source, &arena).expect("a valid problem");
+            black_box(run(&problem, Goal::absolute(tol), 0, &mut executor).expect("finite samples"));
+            1
+        });
+    }
+
+    fn ratio(&self, numerator: &str, denominator: &str) {
+        let find = |name: &str| self.times.iter().find(|(known, _)| known == name).map(|(_, time)| *time);
+        if let (Some(a), Some(b)) = (find(numerator), find(denominator)) {
+            println!("{numerator:28} / {denominator:28} = {:6.2}   ({a:.3e} / {b:.3e} ns)", a / b);
+        }
+    }
+}
+
+fn source(problem: &str, changes: &[&str]) -> Source {
+    Source::load(problem).and_then(|source| source.with(changes)).expect("a valid problem")
+}
+
+fn main() {
+    let criterion = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200));
+    let criterion = criterion.measurement_time(Duration::from_secs(1)).configure_from_args();
+    let (mut bench, widest) = (Bench { criterion, times: Vec::new() }, Simd::detect());
+    let (uniform, adaptive) =
+        (source("digital", &["method.estimator=uniform"]), source("digital", &["method.estimator=adaptive"]));
+
+    bench.time("euler/plain", || {
+        black_box(plain::coupled_euler(6, 1 << 14));
+        96 << 14
+    });
+    for simd in Simd::available() {
+        bench.level(&format!("euler/{}", simd.name()), &uniform, simd, 6, 1 << 14);
+    }
+    for level in [0, 2, 4, 6] {
+        bench.level(&format!("level-{level}/uniform"), &uniform, widest, level, 1 << (22 - level));
+        bench.level(&format!("level-{level}/adaptive"), &adaptive, widest, level, 1 << (22 - level));
+    }
+    for threads in [1, 2] {
+        bench.run(&format!("threads/{threads}"), &adaptive, 4.6e-5, threads);
+    }
+
+    println!("\nRatios of the least time for a unit of work");
+    Simd::available().for_each(|simd| bench.ratio("euler/plain", &format!("euler/{}", simd.name())));
+    [0, 2, 4, 6]
+        .iter()
+        .for_each(|level| bench.ratio(&format!("level-{level}/adaptive"), &format!("level-{level}/uniform")));
+    bench.ratio("threads/1", "threads/2");
+}

@@ -1,0 +1,25 @@
+//! What a Rust user would write without this library: `rand_pcg`, the ziggurat of `rand_distr`, and a loop.
+
+use rand_distr::{Distribution, StandardNormal};
+use rand_pcg::Pcg64Mcg;
+use std::hint::black_box;
+
+/// The sums of the corrections of `digital` on `level`, and of their squares.
+pub fn coupled_euler(level: u32, samples: u64) -> (f64, f64) {
+    let (drift, volatility, strike) = black_box((0.05, 0.4, 2.1254543553761527));
+    let h = 1.0 / f64::from(1u32 << level);
+    let (root, mut rng) = (h.sqrt(), Pcg64Mcg::new(0xcafe_f00d_d15e_a5e5));
+    let (mut sum, mut squares) = (0.0, 0.0);
+    for _ in 0..samples {
+        let (mut fine, mut coarse) = (1.0, 1.0);
+        for _ in 0..1u32 << (level - 1) {
+            let (a, b): (f64, f64) = (StandardNormal.sample(&mut rng), StandardNormal.sample(&mut rng));
+            fine *= 1.0 + drift * h + volatility * root * a;
+            fine *= 1.0 + drift * h + volatility * root * b;
+            coarse *= 1.0 + drift * 2.0 * h + volatility * root * (a + b);
+        }
+        let correction = f64::from(fine > strike) - f64::from(coarse > strike);
+        (sum, squares) = (sum + correction, squares + correction * correction);
+    }
+    (sum, squares)
+}

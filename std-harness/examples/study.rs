@@ -1,0 +1,80 @@
+//! The error-bar study: does the error stay within the tolerance, and does the 95% interval hold the truth?
+//!
+//!     cargo run --release --example study -- [NAME…] [--loose]
+//!
+//! Each case of `studies.txt` runs on seeds 1 to 200. It passes if the RMS error is at most 1.1 times the tolerance and
+//! 92% of the intervals hold the answer, which leaves two standard errors of slack on each. A case that misses is
+//! settled on 1,000 seeds, at 1.045 and 93.6%. NAME picks the cases that start with it; `--loose` runs only the first
+//! tolerance of each.
+
+use mlmc_kernel::Simd;
+use std::process::ExitCode;
+use std_harness::Failure;
+use std_harness::execute::Threads;
+use std_harness::output::RunRecord;
+use std_harness::problem::{Arena, Problem, Source};
+use std_harness::run::{Goal, run};
+
+/// Seeds, the largest RMS error over the tolerance, and the least coverage.
+const STAGES: [(u64, f64, f64); 2] = [(200, 1.1, 0.92), (1000, 1.045, 0.936)];
+
+fn run_seeds(source: &Source, tol: f64, seeds: u64) -> Result<Vec<RunRecord>, Failure> {
+    let share = |first: u64| -> Result<Vec<RunRecord>, Failure> {
+        let (arena, mut executor) = (Arena::new(), Threads::new(1, Simd::detect(), None));
+        let problem = Problem::read(source, &arena)?;
+        (first..=seeds)
+            .step_by(Threads::cores())
+            .map(|seed| run(&problem, Goal::absolute(tol), seed, &mut executor))
+            .collect()
+    };
+    std::thread::scope(|scope| {
+        let workers: Vec<_> = (1..=Threads::cores() as u64).map(|first| scope.spawn(move || share(first))).collect();
+        let shares: Result<Vec<_>, _> =
+            workers.into_iter().map(|worker| worker.join().expect("a run panicked")).collect();
+        Ok(shares?.concat())
+    })
+}
+
+fn passes(name: &str, source: &Source, exact: f64, tol: f64) -> Result<bool, Failure> {
+    for (seeds, most_error, least_coverage) in STAGES {
+        let records = run_seeds(source, tol, seeds)?;
+        let mean = |of: &dyn Fn(&RunRecord) -> f64| records.iter().map(of).sum::<f64>() / seeds as f64;
+        let error = mean(&|record| (record.estimate - exact) * (record.estimate - exact)).sqrt() / tol;
+        let coverage = mean(&|record| f64::from(record.interval[0] <= exact && exact <= record.interval[1]));
+        let (bias, work) = (mean(&|record| record.estimate - exact) / tol, mean(&|record| record.work as f64));
+        let pass = error <= most_error && coverage >= least_coverage && records.iter().all(|record| record.converged);
+        let verdict = if pass { "pass" } else { "MISS" };
+        println!(
+            "{name:28} {tol:8.1e} {seeds:5} {error:9.3} {bias:8.2} {:7.1}% {work:9.2e}  {verdict}",
+            100.0 * coverage
+        );
+        if pass {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
+    let (flags, names): (Vec<String>, Vec<String>) =
+        std::env::args().skip(1).partition(|argument| argument == "--loose");
+    std::env::set_current_dir(env!("CARGO_MANIFEST_DIR"))?;
+    println!("{:28} {:>8} seeds error/tol bias/tol coverage mean work", "case", "tol");
+    let (mut passed, mut failed) = (0, 0);
+    for line in
+        std::fs::read_to_string("studies.txt")?.lines().filter(|line| !line.is_empty() && !line.starts_with('#'))
+    {
+        let [name, problem, exact, tolerances, changes] = line.split('|').map(str::trim).collect::<Vec<_>>()[..] else {
+            return Err(format!("studies.txt: this line lacks its five fields: {line}").into());
+        };
+        if !names.is_empty() && !names.iter().any(|wanted| name.starts_with(wanted)) {
+            continue;
+        }
+        let source = Source::load(problem)?.with(changes.split(';').filter(|change| !change.is_empty()))?;
+        for tol in tolerances.split_whitespace().take(if flags.is_empty() { usize::MAX } else { 1 }) {
+            *if passes(name, &source, exact.parse()?, tol.parse()?)? { &mut passed } else { &mut failed } += 1;
+        }
+    }
+    println!("study: {passed} passed, {failed} failed");
+    Ok(if failed == 0 && passed > 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}

@@ -1,0 +1,131 @@
+//! The commands.
+
+mod arguments;
+
+use crate::execute::{Progress, Threads};
+use crate::output::{Machine, text, to_json};
+use crate::problem::{Arena, Problem, Source, builtin};
+use crate::{Failure, run};
+use arguments::{Arguments, Command, LevelsArguments, RunArguments};
+use clap::Parser;
+use mlmc_kernel::Simd;
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+use std::time::Instant;
+
+const BAD_INPUT: u8 = 2;
+const TOLERANCE_NOT_REACHED: u8 = 3;
+
+/// What every command shares.
+struct Session {
+    arguments: Arguments,
+    threads: usize,
+    simd: Simd,
+    start: Instant,
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let status = arguments.simd().and_then(|simd| {
+        let threads = arguments.threads.map_or_else(Threads::cores, usize::from);
+        Session { arguments, threads, simd, start: Instant::now() }.dispatch()
+    });
+    ExitCode::from(status.unwrap_or_else(|failure| {
+        note("error", &failure.0);
+        BAD_INPUT
+    }))
+}
+
+/// Writes to stdout. A reader that has gone away is no error.
+fn print(text: &str) -> Result<(), Failure> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes to stderr, if that is open.
+fn note(kind: &str, message: &str) {
+    let _ = writeln!(std::io::stderr(), "{kind}: {message}");
+}
+
+impl Session {
+    fn dispatch(&self) -> Result<u8, Failure> {
+        match &self.arguments.command {
+            Command::Run(arguments) => self.run(arguments),
+            Command::Levels(arguments) => self.levels(arguments),
+            Command::List => self.list(),
+            Command::Show { problem } => self.show(problem),
+        }
+    }
+
+    fn source(&self, problem: &str) -> Result<Source, Failure> {
+        Source::load(problem)?.with(&self.arguments.set)
+    }
+
+    fn executor(&self) -> Threads {
+        Threads::new(self.threads, self.simd, Progress::on_terminal())
+    }
+
+    fn machine(&self) -> Machine {
+        let seconds = self.start.elapsed().as_secs_f64();
+        Machine { seconds, threads: self.threads, simd: self.simd.name(), version: env!("CARGO_PKG_VERSION") }
+    }
+
+    fn run(&self, arguments: &RunArguments) -> Result<u8, Failure> {
+        let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
+        let problem = Problem::read(&source, &arena)?;
+        let record = run::run(&problem, arguments.goal.goal(), arguments.target.seed, &mut self.executor())?;
+        let machine = self.machine();
+        print(&if self.arguments.json { to_json(&record, &machine) } else { text::run(&record, &problem, &machine) })?;
+        record.warnings.iter().for_each(|warning| note("warning", warning));
+        Ok(text::shortfall(&record, &machine).map_or(0, |advice| {
+            note("tolerance not reached", &advice);
+            TOLERANCE_NOT_REACHED
+        }))
+    }
+
+    fn levels(&self, arguments: &LevelsArguments) -> Result<u8, Failure> {
+        let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
+        let problem = Problem::read(&source, &arena)?;
+        let levels = arguments.levels.clone().unwrap_or(0..=problem.sampler.profile().deepest_level().min(6));
+        let record = run::levels(&problem, levels, arguments.samples, arguments.target.seed, &mut self.executor())?;
+        let machine = self.machine();
+        print(&if self.arguments.json {
+            to_json(&record, &machine)
+        } else {
+            text::levels(&record, &problem, &machine)
+        })?;
+        record.warnings.iter().for_each(|warning| note("warning", warning));
+        Ok(0)
+    }
+
+    fn list(&self) -> Result<u8, Failure> {
+        let problems = builtin::PROBLEMS.iter().map(|(name, text)| (*name, builtin::summary(text)));
+        print(&if self.arguments.json {
+            let entry = |(name, summary): (&str, &str)| serde_json::json!({ "name": name, "summary": summary });
+            format!("{:#}\n", serde_json::json!({ "problems": problems.map(entry).collect::<Vec<_>>() }))
+        } else {
+            text::table(
+                &problems.map(|(name, summary)| vec![name.to_owned(), summary.to_owned()]).collect::<Vec<_>>(),
+                2,
+            )
+        })?;
+        Ok(0)
+    }
+
+    fn show(&self, problem: &str) -> Result<u8, Failure> {
+        let (source, arena) = (self.source(problem)?, Arena::new());
+        let problem = Problem::read(&source, &arena)?;
+        print(&if self.arguments.json {
+            format!("{:#}\n", serde_json::json!(problem.resolved))
+        } else {
+            source.to_toml()
+        })?;
+        Ok(0)
+    }
+}

@@ -1,0 +1,17 @@
+//! The inside of the `mlmc` command: problem files, threads and output.
+//!
+//! This library exists for the command's tests and benchmarks, and is not a stable interface. To embed the methods, use
+//! `mlmc-kernel`.
+
+#![forbid(unsafe_code)]
+#![doc(hidden)]
+
+pub mod cli;
+pub mod execute;
+mod failure;
+mod input;
+pub mod output;
+pub mod problem;
+pub mod run;
+
+pub use failure::Failure;

@@ -1,0 +1,5 @@
+//! The `mlmc` command.
+
+fn main() -> std::process::ExitCode {
+    std_harness::cli::main()
+}

@@ -1,0 +1,126 @@
+//! Results for people.
+
+use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, digest};
+use crate::problem::Problem;
+use std::time::Duration;
+
+/// The power of ten of a number's first digit, after rounding to two digits.
+fn exponent(number: f64) -> i32 {
+    format!("{number:.1e}").split_once('e').and_then(|(_, power)| power.parse().ok()).unwrap_or(0)
+}
+
+/// `value`, down to the second digit of `error`.
+pub fn to_error(value: f64, error: f64) -> String {
+    if error <= 0.0 {
+        return format!("{value}");
+    }
+    let (last, first) = (exponent(error) - 1, exponent(if value.abs() > error { value } else { error }));
+    if last <= 0 && first >= -5 || (0..9).contains(&first) {
+        format!("{value:.*}", (-last).clamp(0, 17) as usize)
+    } else {
+        format!("{value:.*e}", (exponent(value) - last).clamp(0, 16) as usize)
+    }
+}
+
+/// Rows of cells, with the first `left` columns aligned left and the others right.
+pub fn table(rows: &[Vec<String>], left: usize) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let pad = |(column, cell): (usize, &String)| {
+        if column < left { format!("{cell:<0$}", width(column)) } else { format!("{cell:>0$}", width(column)) }
+    };
+    rows.iter()
+        .map(|row| row.iter().enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n")
+        .collect()
+}
+
+fn level_table(levels: &[LevelRow], rates: &RatesRecord) -> String {
+    let header = ["level", "samples", "mean", "variance", "kurtosis", "fine mean", "fine variance", "cost"];
+    let mut rows = vec![header.map(String::from).to_vec()];
+    rows.extend(levels.iter().map(|row| {
+        vec![
+            row.level.to_string(),
+            row.samples.to_string(),
+            format!("{:.4e}", row.mean),
+            format!("{:.3e}", row.variance),
+            format!("{:.1}", row.kurtosis),
+            format!("{:.4e}", row.fine_mean),
+            format!("{:.3e}", row.fine_variance),
+            format!("{:.2}", row.cost),
+        ]
+    }));
+    let [alpha, beta, gamma] = [rates.alpha, rates.beta, rates.gamma].map(rate);
+    format!("{}\nrates         alpha {alpha}, beta {beta}, gamma {gamma}\n", table(&rows, 0))
+}
+
+/// A measured rate, or a dash.
+pub fn rate(rate: Option<f64>) -> String {
+    rate.map_or("-".to_owned(), |rate| format!("{rate:.2}"))
+}
+
+fn method(problem: &Problem<'_>) -> String {
+    let names: Vec<&str> = ["estimator", "scheme"].iter().filter_map(|key| problem.name_of("method", key)).collect();
+    names.join(", ")
+}
+
+fn footer(problem: &Problem<'_>, seed: u64, machine: &Machine, digest: &str) -> String {
+    let Machine { seconds, threads, simd, .. } = machine;
+    let plural = if *threads == 1 { "" } else { "s" };
+    format!(
+        "method        {}; seed {seed}\ntime          {seconds:.2} s on {threads} thread{plural}, {simd}\ndigest        {digest}\n",
+        method(problem)
+    )
+}
+
+/// The result of `mlmc run`, answer first.
+pub fn run(record: &RunRecord, problem: &Problem<'_>, machine: &Machine) -> String {
+    let show = |value: f64| to_error(value, record.rms_error);
+    let status = if record.converged { "" } else { "; tolerance NOT reached" };
+    format!(
+        "{} ± {} (RMS error{status})\n\n95% interval  {} to {}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
+        show(record.estimate),
+        show(record.rms_error),
+        show(record.interval[0]),
+        show(record.interval[1]),
+        record.std_error,
+        record.bias,
+        record.tol,
+        record.work as f64,
+        level_table(&record.levels, &record.rates),
+        footer(problem, record.seed, machine, &digest(record)),
+    )
+}
+
+/// The result of `mlmc levels`.
+pub fn levels(record: &LevelsRecord, problem: &Problem<'_>, machine: &Machine) -> String {
+    level_table(&record.levels, &record.rates) + &footer(problem, record.seed, machine, &digest(record))
+}
+
+/// Why a run did not reach its tolerance, and what to do.
+pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
+    let projected = record.projected_work?;
+    let seconds = (projected / record.work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
+    let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
+    let need = format!("the tolerance needs work of about {projected:.1e}, or {time} at this speed");
+    Some(match record.stop.as_str() {
+        "work-limit" => format!("--max-work is spent; {need}"),
+        "too-much-work" => format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", 3.0 * projected),
+        "near-zero" => "the estimate cannot be told from 0, so no relative error can be reached; give an absolute one with --tol".to_owned(),
+        _ => "the bias does not fall far enough on the levels within reach; loosen the tolerance, or look at the level means with `mlmc levels`".to_owned(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::to_error;
+
+    #[test]
+    fn an_answer_has_the_digits_that_its_error_supports() {
+        assert_eq!(to_error(0.0250312, 2.46e-4), "0.02503");
+        assert_eq!(to_error(897.123, 8.9), "897.1");
+        assert_eq!(to_error(123456.7, 1234.0), "123457");
+        assert_eq!(to_error(1.99506e-9, 2e-11), "1.995e-9");
+        assert_eq!(to_error(0.5, 0.0), "0.5");
+    }
+}

@@ -1,0 +1,70 @@
+//! From a problem file to the kernel's objects.
+
+pub mod builtin;
+mod gbm;
+mod path_methods;
+mod quantities;
+mod section;
+mod source;
+
+pub use bumpalo::Bump as Arena;
+pub use source::Source;
+
+use crate::Failure;
+use mlmc_kernel::{Options, Sampler};
+use section::Section;
+
+/// The version of the problem file format.
+const FORMAT: u32 = 1;
+
+/// A problem that is ready to run. The kernel's objects borrow from an [`Arena`].
+pub struct Problem<'a> {
+    pub source: &'a Source,
+    /// Every key in use, with each default and each measured setting filled in.
+    pub resolved: toml::Table,
+    pub sampler: &'a dyn Sampler,
+    first_level: Option<u32>,
+    pilot: u32,
+}
+
+/// The three tables of a problem while they are read.
+struct Reader<'a> {
+    arena: &'a Arena,
+    model: Section<'a>,
+    quantity: Section<'a>,
+    method: Section<'a>,
+}
+
+type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<&'a dyn Sampler, Failure>;
+
+const MODELS: &[(&str, ReadModel)] = &[("gbm", gbm::read)];
+
+impl<'a> Problem<'a> {
+    /// Reads and checks every key.
+    pub fn read(source: &'a Source, arena: &'a Arena) -> Result<Self, Failure> {
+        let mut root = Section::root(source);
+        if root.count_or("format", FORMAT)? != FORMAT {
+            return Err(root.blame("format", &format!("this mlmc reads format {FORMAT} only; install a newer one")));
+        }
+        let (model, quantity) = (root.open_required("model")?, root.open_required("quantity")?);
+        let mut reader = Reader { arena, model, quantity, method: root.open("method")? };
+        let sampler = reader.model.choice("type", MODELS, None)?(&mut reader)?;
+        let (first_level, pilot) =
+            (reader.method.optional_count("first_level")?, reader.method.count_or("pilot", 1024)?);
+        for section in [reader.model, reader.quantity, reader.method] {
+            root.close(section)?;
+        }
+        Ok(Self { source, resolved: root.finish()?, sampler, first_level, pilot })
+    }
+
+    /// `options`, with the problem's own settings for the driver.
+    pub fn options(&self, options: Options) -> Options {
+        let options = options.pilot(self.pilot.into());
+        self.first_level.map_or(options, |level| options.first_level(level))
+    }
+
+    /// The name under `key` in the resolved `[section]`.
+    pub fn name_of(&self, section: &str, key: &str) -> Option<&str> {
+        self.resolved.get(section)?.get(key)?.as_str()
+    }
+}
