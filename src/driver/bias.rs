@@ -98,7 +98,9 @@ fn floor(window: &[Mean], fastest: f64) -> f64 {
     let flips = |a: Mean, b: Mean| a.is_clear() && b.is_clear() && a.value * b.value < 0.0;
     let grows =
         window.len() > 1 && last.is_clear() && last.at_least() > 0.9 * (previous.value.abs() + 2.0 * previous.error);
-    if grows || flips(last, previous) {
+    // A fall much faster than theory allows is a mean on its way through 0.
+    let collapses = 2.0 * ratio * (last.value.abs() + 3.0 * last.error) < previous.at_least();
+    if grows || collapses || flips(last, previous) {
         LAWLESS_TAIL * max(last.value.abs(), previous.value.abs() / ratio)
     } else if flips(previous, mean(2)) {
         LAWLESS_TAIL * max(last.at_least(), previous.value.abs() / ratio)

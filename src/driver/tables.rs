@@ -102,7 +102,9 @@ impl Tables {
         let current = level == self.first && self.base.samples() > 0;
         let own = if current { &self.base.fine } else { &self.corrections[level].fine };
         // A fine term is much like its neighbour, which may have seen an event that it has missed.
-        let neighbour = &self.corrections[if level < self.last { level + 1 } else { level.saturating_sub(1) }].fine;
+        let mut above = (level + 1..self.last + 1).map(|level| &self.corrections[level].fine);
+        let neighbour =
+            above.find(|fine| fine.variance() > 0.0).unwrap_or(&self.corrections[level.saturating_sub(1)].fine);
         let prior_kurtosis = if own.variance() > 0.0 { 0.0 } else { neighbour.kurtosis() };
         Figures {
             variance: shrink(own, neighbour.variance(), prior_kurtosis, profile.indicator),

@@ -1,0 +1,103 @@
+//! Every estimator: its mean, its telescoping, its variance rate and its bits.
+
+use crate::{assert_answer, assert_within, levels, run, with_problem};
+use mlmc_kernel::Simd;
+use std::ops::RangeInclusive;
+use std_harness::execute::Threads;
+use std_harness::output::digest;
+use std_harness::run::Goal;
+
+/// A problem with its changes, the exact answer, a tolerance, the levels and samples that show the rate, and β.
+type Case = (&'static str, f64, f64, RangeInclusive<u32>, u64, f64);
+
+/// A measured β must lie within this of the theory, which tells any two of ½, 1, 1½ and 2 apart.
+const RATE_MARGIN: f64 = 0.2;
+
+#[rustfmt::skip]
+const CASES: &[Case] = &[
+    ("digital; method.estimator=uniform", 0.025, 3e-4, 4..=7, 400_000, 0.5),
+    ("digital; method.estimator=uniform; method.gamma=2", 0.025, 3e-4, 2..=4, 400_000, 1.0),
+    ("digital; method.estimator=uniform; method.scheme=milstein", 0.025, 1e-4, 2..=5, 2_000_000, 1.0),
+    ("digital; method.estimator=adaptive", 0.025, 1e-4, 3..=6, 1_000_000, 1.0),
+    ("digital; method.estimator=adaptive; method.gamma=2", 0.025, 2e-4, 3..=4, 2_000_000, 2.0),
+    ("digital; method.estimator=adaptive; method.scheme=milstein", 0.025, 1e-4, 2..=5, 8_000_000, 2.0),
+    ("basket-digital; method.estimator=adaptive", 0.02527, 2e-4, 3..=5, 400_000, 1.0),
+];
+
+#[test]
+fn each_mean_is_the_exact_value() {
+    for (case, exact, tol, ..) in CASES {
+        assert_answer(case, *exact, *tol);
+    }
+}
+
+#[test]
+fn each_sum_telescopes_and_each_variance_falls_at_its_rate() {
+    for (case, _, _, range, samples, beta) in CASES {
+        let record = levels(case, range.clone(), *samples);
+        let measured = record.rates.beta.unwrap();
+        assert!((measured - beta).abs() < RATE_MARGIN, "{case}: β is {measured}, not {beta}");
+        // The coarsest levels are where a term that does not telescope shows most.
+        for pair in levels(case, 0..=2, 2_000_000).levels.windows(2).chain(record.levels.windows(2)) {
+            let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
+            let std_error = (variance / pair[0].samples as f64).sqrt() + 1e-12;
+            assert_within(
+                &format!("{case}, level {}", pair[1].level),
+                pair[1].fine_mean - pair[1].mean,
+                pair[0].fine_mean,
+                std_error,
+            );
+        }
+    }
+}
+
+/// Runs on several thread counts and on every instruction set.
+pub fn assert_one_digest(case: &str, tol: f64) {
+    let machines = [1, 2, 3, 7]
+        .map(|threads| (threads, Simd::detect()))
+        .into_iter()
+        .chain(Simd::available().map(|simd| (2, simd)));
+    let result = |(threads, simd)| {
+        with_problem(case, |problem| {
+            std_harness::run::run(problem, Goal::absolute(tol), 3, &mut Threads::new(threads, simd, None))
+        })
+    };
+    let digests: Vec<String> = machines.map(|machine| digest(&result(machine))).collect();
+    assert!(digests.iter().all(|digest| *digest == digests[0]), "{case}: {digests:?}");
+}
+
+#[test]
+fn each_has_one_digest() {
+    CASES.iter().for_each(|(case, _, tol, ..)| assert_one_digest(case, 8.0 * tol));
+}
+
+#[test]
+fn adaptive_work_meets_its_target_at_every_scale() {
+    let work = |scale: f64| {
+        let case = format!(
+            "digital; method.estimator=adaptive; model.spot={scale}; quantity.strike={}",
+            scale * 2.1254543553761527
+        );
+        assert_answer(&case, 0.025, 4.6e-5).work as f64
+    };
+    let unit = work(1.0);
+    assert!(unit <= 7e8, "{unit}");
+    assert!([100.0, 0.01].iter().all(|&scale| (work(scale) / unit - 1.0).abs() < 0.1));
+}
+
+#[test]
+fn an_event_that_no_sample_shows_still_has_an_error_bar() {
+    let record = run("digital; method.estimator=adaptive; quantity.strike=40", 1e-4);
+    assert!(record.converged && record.estimate == 0.0 && record.interval[1] > 1e-5);
+    assert_answer("digital; method.estimator=adaptive; quantity.strike=4", 1.9950638e-4, 2e-5);
+}
+
+#[test]
+fn no_volatility_gives_the_deterministic_answer() {
+    // e^0.05 = 1.05127, which Euler's scheme passes 1.0512 on the way to only from 32 steps on.
+    for (strike, exact) in [(1.0512, 1.0), (1.0513, 0.0)] {
+        let record =
+            run(&format!("digital; method.estimator=adaptive; model.volatility=0; quantity.strike={strike}"), 1e-3);
+        assert!(record.estimate == exact && record.levels.iter().all(|row| row.variance == 0.0), "{record:?}");
+    }
+}
