@@ -13,11 +13,11 @@ use crate::{Error, Job, Profile, Sampler, Term};
 /// misjudged by a third then still keeps the error within 10% of the tolerance.
 const PLANNED_BIAS: f64 = 0.5;
 const ACCEPTED_BIAS: f64 = 0.55;
-/// No run ends before this level, if it exists: fewer corrections cannot show a law.
-const LEAST_LAST_LEVEL: u32 = 4;
+/// The noise that the last means may have, from the last level down, as a share of a mean whose tail is the tolerance.
+const GAUGE_NOISE: [f64; WINDOW as usize] = [0.4, 0.4, 0.6, 1.2];
 /// The work after which a projection is trusted, and after which an estimate near 0 is given up.
-const PROJECTION_WORK: f64 = 2e8;
-const NEAR_ZERO_WORK: f64 = 1e9;
+pub(crate) const PROJECTION_WORK: f64 = 2e8;
+pub(crate) const NEAR_ZERO_WORK: f64 = 1e9;
 /// A quantity that has not varied is sampled this often before it is taken as constant.
 const CONSTANT_SAMPLES: f64 = 131_072.0;
 
@@ -69,8 +69,13 @@ impl Driver {
             "first_level",
             "at least two levels short of the estimator's deepest",
         )?;
-        let last = (first + 2).max(LEAST_LAST_LEVEL).min(profile.max_level);
-        let tables = Tables { first, last, lowest: first + 1, ..Tables::default() };
+        let last = (first + 2).max(profile.least_last_level).min(profile.max_level);
+        let tables = Tables {
+            first: if profile.single_level { last } else { first },
+            last,
+            lowest: first + 1,
+            ..Tables::default()
+        };
         Ok(Self { profile, options, tables, work: 0, out_of_work: false })
     }
 
@@ -110,7 +115,7 @@ impl Driver {
     /// Decides what to do, given all that has been recorded.
     pub fn step(&mut self) -> Step {
         let mut view = self.view();
-        if self.tables.base.samples() == 0 {
+        if self.work == 0 {
             // A few samples tell the cost, without which no limit can be kept.
             return Step::Sample(self.round(&view, &Plan { base: 32.0, ..Plan::default() }, 0.0));
         }
@@ -129,7 +134,9 @@ impl Driver {
         }
         let round = self.round(&view, &plan, projected);
         if round.requests().is_empty() {
-            let stop = if self.out_of_work { Stop::WorkLimit } else { Stop::TooMuchWork };
+            let spent =
+                if self.can_deepen() || view.bias.size <= view.tolerance { Stop::TooMuchWork } else { Stop::Bias };
+            let stop = if self.out_of_work { Stop::WorkLimit } else { spent };
             return Step::Done(self.estimate(&view, stop, projected));
         }
         Step::Sample(round)
@@ -176,10 +183,16 @@ impl Driver {
         self.tables.last < self.profile.max_level
     }
 
-    /// Halves the error, and comes to the tolerance in two steps so that the last plan is made with half the work done.
+    /// Halves the error, and then slows down: each last plan rests on most of the final samples, and so wastes few.
     fn next_target(&self, view: &View) -> f64 {
-        let error = view.error();
-        if error > 1.7 * view.tolerance { max(0.5 * error, 1.45 * view.tolerance) } else { view.tolerance }
+        let (error, tolerance) = (view.error(), view.tolerance);
+        if error > 1.8 * tolerance {
+            max(0.5 * error, 1.6 * tolerance)
+        } else if error > 1.25 * tolerance {
+            1.12 * tolerance
+        } else {
+            tolerance
+        }
     }
 
     /// Adds a level if the bias needs it or if that is cheaper, and moves the first level to where the rest of the work
@@ -189,11 +202,25 @@ impl Driver {
         let deeper_bias = view.bias.size * exp2(-view.bias.alpha);
         let work =
             |last: u32, bias: f64| allocation::remaining_work(view.terms(view.base, first, last), budget(target, bias));
-        let pays = || target <= view.tolerance && work(last + 1, deeper_bias) < 0.9 * work(last, view.bias.size);
+        let single = self.profile.single_level;
+        let pays = || {
+            !single && target <= 1.2 * view.tolerance && work(last + 1, deeper_bias) < 0.9 * work(last, view.bias.size)
+        };
         let limit = if view.error() <= target { ACCEPTED_BIAS } else { PLANNED_BIAS };
         if self.can_deepen() && (view.bias.size > limit * target || pays()) {
             self.tables.last += 1;
             view.bias.size = deeper_bias;
+        }
+        if single {
+            if self.tables.last > first {
+                let base = Figures {
+                    cost: view.base.cost * view.corrections[last + 1].cost / view.corrections[last].cost,
+                    samples: 0.0,
+                    ..view.base
+                };
+                (self.tables.first, self.tables.base, view.base) = (last + 1, LevelStats::default(), base);
+            }
+            return;
         }
         let goal = budget(max(view.tolerance, target / 16.0), min(view.bias.size, 0.3 * view.tolerance));
         let work_from = |base: Figures, first: u32, goal: f64| {
@@ -226,25 +253,22 @@ impl Driver {
         // The bias is read off the last means, so each should be sharp enough to matter, for a tenth of the work at most.
         let total =
             view.terms(view.base, first, last).map(|term| allocation::samples(&term, lambda) * term.cost).sum::<f64>();
-        let ratio = exp2(view.bias.alpha);
-        let mut noise = 0.3 * target * (ratio - 1.0);
-        for level in (self.tables.lowest..last + 1)
-            .rev()
-            .take(WINDOW as usize)
-            .filter(|_| !self.profile.exact || self.can_deepen())
-        {
-            let term = &view.corrections[level];
+        let gauged = (self.tables.lowest..last + 1).rev().filter(|_| !self.profile.exact || self.can_deepen());
+        for (level, share) in gauged.zip(GAUGE_NOISE) {
+            let (term, noise) = (&view.corrections[level], share * target * (exp2(view.bias.alpha) - 1.0));
             let wanted = min(term.variance / (noise * noise), 0.1 * total / term.cost);
             plan.corrections[level] = max(plan.corrections[level], wanted);
-            noise *= ratio;
         }
     }
 
     /// The samples without which no variance can be trusted.
     fn add_minimum(&self, view: &View, plan: &mut Plan) {
         let tables = &self.tables;
-        let pilot = |level: u32| (self.options.pilot >> level.saturating_sub(LEAST_LAST_LEVEL)).max(32) as f64;
-        plan.base = max(plan.base, pilot(tables.first));
+        let pilot =
+            |level: u32| (self.options.pilot >> level.saturating_sub(self.profile.least_last_level)).max(32) as f64;
+        // A base that has just moved needs samples of its own, to tell its cost.
+        let own = if tables.base.samples() == 0 { view.base.samples + 32.0 } else { 0.0 };
+        plan.base = max(plan.base, max(pilot(tables.first), own));
         for level in tables.lowest..tables.last + 1 {
             plan.corrections[level] = max(plan.corrections[level], pilot(level));
         }
@@ -253,13 +277,13 @@ impl Driver {
         }
         // Nothing bounds an event of this quantity that has not been seen, or seen only once or twice.
         let patience = CONSTANT_SAMPLES / 1024.0 * self.options.pilot as f64;
-        let level = tables.lowest.max(LEAST_LAST_LEVEL).min(tables.last);
+        let level = tables.lowest.max(self.profile.least_last_level).min(tables.last);
         if view.variance == 0.0 && level >= tables.lowest {
             plan.corrections[level] =
                 max(plan.corrections[level], min(8.0 * view.corrections[level].samples, patience));
         } else if view.variance == 0.0 {
             plan.base = max(plan.base, min(8.0 * view.base.samples, patience));
-        } else if view.base.samples < 8.0 * tables.base.fine.kurtosis() {
+        } else if view.base.samples < 8.0 * tables.first_term().fine.kurtosis() {
             plan.base = max(plan.base, min(4.0 * view.base.samples, 8.0 * patience));
         }
     }
@@ -283,7 +307,7 @@ impl Driver {
         let cut_short = work > spare && self.work > 0;
         let mut round = Round::default();
         for (level, term, figures, wanted) in self.orders(view, plan) {
-            let start = figures.samples as u64;
+            let start = if term == Term::Base { self.tables.base.samples() } else { figures.samples as u64 };
             let more = wanted - figures.samples;
             let count =
                 if cut_short { (more * spare / work) as u64 } else { (more as u64).saturating_add(31) / 32 * 32 };
@@ -322,7 +346,7 @@ impl Driver {
         let sampled = (tables.lowest..tables.last + 1).map(|level| (level, &tables.corrections[level]));
         let sampled = sampled.filter(|(_, stats)| stats.samples() > 0);
         let mut levels = Levels::new();
-        let _ = levels.push(Level { level: tables.first, term: Term::Base, stats: tables.base });
+        let _ = levels.push(Level { level: tables.first, term: Term::Base, stats: tables.first_term() });
         for (level, stats) in sampled.clone().filter(|(level, _)| *level > tables.first) {
             let _ = levels.push(Level { level, term: Term::Correction, stats: *stats });
         }

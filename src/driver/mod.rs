@@ -12,6 +12,7 @@ mod survey;
 mod tables;
 
 pub use continuation::{Driver, Step};
+pub(crate) use continuation::{NEAR_ZERO_WORK, PROJECTION_WORK};
 pub use executor::{Executor, Serial, estimate, with_stack_workspace};
 pub use options::{Options, Tolerance};
 pub use report::{Estimate, Level, Rates, Stop, Warning};

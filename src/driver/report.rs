@@ -142,16 +142,16 @@ pub(super) type Warnings = heapless::Vec<Warning, 8>;
 /// An answer with its error.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Estimate {
-    pub(super) value: f64,
-    pub(super) std_error: f64,
-    pub(super) bias: f64,
-    pub(super) tolerance: f64,
-    pub(super) stop: Stop,
-    pub(super) work: u64,
-    pub(super) projected_work: f64,
-    pub(super) levels: Levels,
-    pub(super) rates: Rates,
-    pub(super) warnings: Warnings,
+    pub(crate) value: f64,
+    pub(crate) std_error: f64,
+    pub(crate) bias: f64,
+    pub(crate) tolerance: f64,
+    pub(crate) stop: Stop,
+    pub(crate) work: u64,
+    pub(crate) projected_work: f64,
+    pub(crate) levels: Levels,
+    pub(crate) rates: Rates,
+    pub(crate) warnings: Warnings,
 }
 
 impl Estimate {

@@ -102,6 +102,23 @@ pub trait Hierarchy: Sync {
     fn profile(&self) -> Profile {
         Profile::new().indicator(true)
     }
+
+    /// Whether the coarse term is the mean of two runs, one on each [`half`](Hierarchy::half).
+    #[doc(hidden)]
+    fn has_halves(&self) -> bool {
+        false
+    }
+
+    /// One of two independent approximations at `depth` − 1, of which `whole` is made.
+    #[doc(hidden)]
+    fn half<const N: usize>(
+        &self,
+        _depth: u32,
+        _half: usize,
+        _whole: &mut Approximation<N>,
+        _out: &mut Approximation<N>,
+    ) {
+    }
 }
 
 fn one_after_the_other<H: Hierarchy + ?Sized, const N: usize>(

@@ -4,8 +4,13 @@ mod adaptive;
 mod calibration;
 mod hierarchy;
 mod queue;
+mod refine;
+mod single_level;
 mod uniform;
 
 pub use adaptive::{Adaptive, Refinement};
 pub use hierarchy::{Approximation, Hierarchy};
+pub(crate) use queue::{GROUP, Group, Queues, lanes_of};
+pub(crate) use refine::{Refiner, Rule};
+pub use single_level::SingleLevel;
 pub use uniform::Uniform;

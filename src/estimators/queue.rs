@@ -9,14 +9,14 @@ use crate::workspace::{row, row_mut};
 use crate::{Error, Job, Recorder, Workspace};
 
 /// Samples that pass a stage together. A multiple of every lane count.
-pub(super) const GROUP: usize = 32;
+pub(crate) const GROUP: usize = 32;
 /// A queue holds less than a group, and a stage adds a group at most.
 const CAPACITY: usize = 2 * GROUP;
 
 /// The samples in a stage, of which the first `live` are real.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(super) struct Group {
+pub(crate) struct Group {
     pub index: [u64; GROUP],
     pub fine: [f64; GROUP],
     pub coarse: [f64; GROUP],
@@ -27,7 +27,7 @@ pub(super) struct Group {
 
 /// Lanes `N·batch..` of a column of a [`Group`].
 #[inline(always)]
-pub(super) fn lanes_of<const N: usize, T>(column: &mut [T; GROUP], batch: usize) -> Option<&mut [T; N]> {
+pub(crate) fn lanes_of<const N: usize, T>(column: &mut [T; GROUP], batch: usize) -> Option<&mut [T; N]> {
     column.as_chunks_mut::<N>().0.get_mut(batch)
 }
 
@@ -46,7 +46,7 @@ impl Group {
 }
 
 /// The waiting samples of one job.
-pub(super) struct Queues<'a> {
+pub(crate) struct Queues<'a> {
     group: &'a mut Group,
     /// By stage (from 1), then place: the index with the state's second byte on top, both terms, and the memory.
     entries: &'a mut [u64],

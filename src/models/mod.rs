@@ -2,6 +2,12 @@
 
 mod contract;
 mod gbm;
+mod portfolio;
+mod quadratic;
+mod terms;
 
 pub use contract::Contract;
 pub use gbm::{Asset, Gbm};
+pub use portfolio::{Observation, Portfolio, Position};
+pub use quadratic::NestedQuadratic;
+pub use terms::{Knock, Right};

@@ -1,8 +1,10 @@
 //! Random numbers as functions of their address. `docs/reproducibility.md` specifies every bit.
 
+mod draws;
 mod philox;
 mod streams;
 mod ziggurat;
 
+pub use draws::Draws;
 pub(crate) use streams::{Purpose, derive_seed};
 pub use streams::{SampleRng, Streams};

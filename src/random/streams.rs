@@ -18,6 +18,15 @@ pub(crate) enum Purpose {
     UserUniform = 2,
     /// [`Streams::rng`].
     Generator = 3,
+    /// The scenario of a nested model.
+    ScenarioNormal = 4,
+    ScenarioUniform = 5,
+    /// Its inner samples.
+    InnerNormal = 6,
+    InnerUniform = 7,
+    /// Inner samples that only choose how many others are drawn.
+    PilotNormal = 8,
+    PilotUniform = 9,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.

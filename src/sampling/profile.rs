@@ -10,6 +10,10 @@ pub struct Profile {
     pub(crate) indicator: bool,
     pub(crate) max_level: u32,
     pub(crate) exact: bool,
+    /// Whether the sum must have one term only.
+    pub(crate) single_level: bool,
+    /// No run ends before this level, if it exists: fewer corrections cannot show a law.
+    pub(crate) least_last_level: u32,
     /// The share of a correction's cost that its fine term would have alone.
     pub(crate) fine_share: f64,
     /// Work spent before the first job, on calibration.
@@ -30,6 +34,8 @@ impl Profile {
             indicator: false,
             max_level: MAX_LEVEL,
             exact: false,
+            single_level: false,
+            least_last_level: 4,
             fine_share: 2.0 / 3.0,
             setup_work: 0,
         }

@@ -13,5 +13,6 @@ mod input;
 pub mod output;
 pub mod problem;
 pub mod run;
+mod sheet;
 
 pub use failure::Failure;

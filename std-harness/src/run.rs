@@ -2,8 +2,9 @@
 
 use crate::Failure;
 use crate::output::{LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord, RunRecord};
-use crate::problem::Problem;
-use mlmc_kernel::{Driver, Executor, Options, Stop, Tolerance};
+use crate::problem::{Problem, Task};
+use mlmc_kernel::risk::{Loss, Probe};
+use mlmc_kernel::{Driver, Error, Executor, Options, Sampler, Stop, Tolerance};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -43,13 +44,43 @@ fn stop_name(stop: Stop) -> &'static str {
     }
 }
 
+/// Calls `work` with the sampler whose levels the problem's result shows. For a risk measure that takes a rough VaR.
+pub fn with_sampler<R>(
+    problem: &Problem<'_>,
+    executor: &mut dyn Executor,
+    mut work: impl FnMut(&dyn Sampler, &mut dyn Executor) -> Result<R, Error>,
+) -> Result<R, Failure> {
+    let mut probed = |loss: &dyn Loss, probe: Probe, executor: &mut dyn Executor| {
+        let mut result = Err(Error::invalid("loss", "one that gives a sampler"));
+        loss.with_sampler(probe, &mut |sampler| work(sampler, executor).map(|found| result = Ok(found))).and(result)
+    };
+    let result = match problem.task {
+        Task::Mean(sampler) => work(sampler, executor),
+        Task::Probe(loss, probe) => probed(loss, probe, executor),
+        Task::Risk(loss, risk) => {
+            let rough = risk.quantile().run(
+                loss,
+                problem.options(Options::new(Tolerance::Relative(0.02)).max_work(1e9)),
+                executor,
+            );
+            rough.and_then(|quantile| probed(loss, risk.probe(quantile.value()), executor))
+        }
+    };
+    result.map_err(|error| problem.source.explain(error))
+}
+
 /// Estimates the problem's quantity.
 pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<RunRecord, Failure> {
     let goal = goal.resolved();
-    let profile = problem.sampler.profile();
-    let estimate = Driver::new(profile, problem.options(goal.options(seed)))
-        .and_then(|mut driver| driver.run(problem.sampler, executor));
-    let estimate = estimate.map_err(|error| problem.source.explain(error))?;
+    let options = problem.options(goal.options(seed));
+    let (estimate, setup_work) = match problem.task {
+        Task::Risk(loss, risk) => {
+            (risk.run(loss, options, executor).map_err(|error| problem.source.explain(error))?, 0)
+        }
+        _ => with_sampler(problem, executor, |sampler, executor| {
+            Ok((Driver::new(sampler.profile(), options)?.run(sampler, executor)?, sampler.profile().setup_work()))
+        })?,
+    };
     Ok(RunRecord {
         format: RESULT_FORMAT,
         problem: problem.resolved.clone(),
@@ -64,7 +95,7 @@ pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Exec
         converged: estimate.converged(),
         stop: stop_name(estimate.stop()).to_owned(),
         work: estimate.work(),
-        setup_work: profile.setup_work(),
+        setup_work,
         projected_work: (!estimate.converged()).then(|| estimate.projected_work()),
         levels: estimate.levels().iter().map(LevelRow::from).collect(),
         rates: RatesRecord::from(estimate.rates()),
@@ -72,16 +103,18 @@ pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Exec
     })
 }
 
-/// Draws the same number of samples on each of `levels`.
+/// Draws the same number of samples on each of `levels`, which by default are those up to 6 that exist.
 pub fn levels(
     problem: &Problem<'_>,
-    levels: RangeInclusive<u32>,
+    levels: Option<RangeInclusive<u32>>,
     samples: u64,
     seed: u64,
     executor: &mut dyn Executor,
 ) -> Result<LevelsRecord, Failure> {
-    let survey = mlmc_kernel::survey(problem.sampler, levels, samples, seed, executor)
-        .map_err(|error| problem.source.explain(error))?;
+    let survey = with_sampler(problem, executor, |sampler, executor| {
+        let levels = levels.clone().unwrap_or(0..=sampler.profile().deepest_level().min(6));
+        mlmc_kernel::survey(sampler, levels, samples, seed, executor)
+    })?;
     Ok(LevelsRecord {
         format: RESULT_FORMAT,
         problem: problem.resolved.clone(),

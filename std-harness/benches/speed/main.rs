@@ -8,7 +8,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 use std_harness::execute::{Memory, Threads};
 use std_harness::problem::{Arena, Problem, Source};
-use std_harness::run::{Goal, run};
+use std_harness::run::{Goal, run, with_sampler};
 
 struct Bench {
     criterion: Criterion,
@@ -37,9 +37,11 @@ impl Bench {
         let (arena, mut memory) = (Arena::new(), Memory::new(simd));
         let problem = Problem::read(source, &arena).expect("a valid problem");
         let job = Job::new(0, level, if level == 0 { Term::Base } else { Term::Correction }, 0..samples);
-        self.time(name, || {
-            memory.with(|workspace| job.run(problem.sampler, workspace)).expect("finite samples").work()
+        let timed = with_sampler(&problem, &mut Threads::new(1, simd, None), |sampler, _| {
+            self.time(name, || memory.with(|workspace| job.run(sampler, workspace)).expect("finite samples").work());
+            Ok(())
         });
+        timed.expect("a valid problem");
     }
 
     /// A whole run.
@@ -82,6 +84,11 @@ fn main() {
         bench.level(&format!("level-{level}/uniform"), &uniform, widest, level, 1 << (22 - level));
         bench.level(&format!("level-{level}/adaptive"), &adaptive, widest, level, 1 << (22 - level));
     }
+    bench.time("inner/plain", || {
+        black_box(plain::nested(1024, 1 << 10));
+        1 << 20
+    });
+    bench.level("inner/ours", &source("nested", &["method.estimator=uniform"]), widest, 5, 1 << 10);
     for threads in [1, 2] {
         bench.run(&format!("threads/{threads}"), &adaptive, 4.6e-5, threads);
     }
@@ -91,5 +98,6 @@ fn main() {
     [0, 2, 4, 6]
         .iter()
         .for_each(|level| bench.ratio(&format!("level-{level}/adaptive"), &format!("level-{level}/uniform")));
+    bench.ratio("inner/plain", "inner/ours");
     bench.ratio("threads/1", "threads/2");
 }

@@ -23,3 +23,19 @@ pub fn coupled_euler(level: u32, samples: u64) -> (f64, f64) {
     }
     (sum, squares)
 }
+
+/// How many of the scenarios of `nested` have a mean of `inner` samples above the threshold.
+pub fn nested(inner: u64, scenarios: u64) -> usize {
+    let (tau, threshold): (f64, f64) = black_box((0.02, 0.0805));
+    let mut rng = Pcg64Mcg::new(0xcafe_f00d_d15e_a5e5);
+    let exceeds = |_: &u64| {
+        let y: f64 = StandardNormal.sample(&mut rng);
+        let (square, loading, mut sum) = (y * y, 2.0 * (tau * (1.0 - tau)).sqrt() * y, 0.0);
+        for _ in 0..inner {
+            let (a, b): (f64, f64) = (StandardNormal.sample(&mut rng), StandardNormal.sample(&mut rng));
+            sum += tau * (square - a * a) + loading * b;
+        }
+        sum / inner as f64 > threshold
+    };
+    (0..scenarios).filter(exceeds).count()
+}

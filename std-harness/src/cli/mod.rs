@@ -92,7 +92,7 @@ impl Session {
     fn levels(&self, arguments: &LevelsArguments) -> Result<u8, Failure> {
         let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
         let problem = Problem::read(&source, &arena)?;
-        let levels = arguments.levels.clone().unwrap_or(0..=problem.sampler.profile().deepest_level().min(6));
+        let levels = arguments.levels.clone();
         let record = run::levels(&problem, levels, arguments.samples, arguments.target.seed, &mut self.executor())?;
         let machine = self.machine();
         print(&if self.arguments.json {

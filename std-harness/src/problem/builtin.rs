@@ -10,6 +10,8 @@ macro_rules! problems {
 problems! {
     "digital",
     "basket-digital",
+    "nested",
+    "put-var",
 }
 
 /// The text of a built-in problem.

@@ -1,15 +1,14 @@
 //! `type = "gbm"`.
 
 use super::section::{Section, number_of, numbers_of};
-use super::{Arena, Reader, path_methods, quantities};
+use super::{Arena, Reader, Task, path_methods, quantities};
 use crate::Failure;
-use mlmc_kernel::Sampler;
 use mlmc_kernel::models::{Asset, Gbm};
 use mlmc_kernel::sde::Correlation;
 
-const MAX_ASSETS: usize = 1000;
+pub(super) const MAX_ASSETS: usize = 1000;
 
-pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<&'a dyn Sampler, Failure> {
+pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     const KEYS: [&str; 3] = ["spot", "drift", "volatility"];
     let model = &mut reader.model;
     let lists = [model.numbers(KEYS[0])?, model.numbers(KEYS[1])?, model.numbers(KEYS[2])?];
@@ -35,7 +34,7 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<&'a dyn Sampler, Failu
         gbm = model.check(gbm.correlated(correlation))?;
     }
     let payoff = quantities::read(reader, count, maturity)?;
-    path_methods::read(reader, reader.arena.alloc(gbm), payoff)
+    path_methods::read(reader, reader.arena.alloc(gbm), payoff).map(Task::Mean)
 }
 
 /// The `correlation` of `size` assets: one pairwise number, or a matrix. `None` if they are independent.

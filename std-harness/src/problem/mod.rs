@@ -2,7 +2,9 @@
 
 pub mod builtin;
 mod gbm;
+mod nested;
 mod path_methods;
+mod portfolio;
 mod quantities;
 mod section;
 mod source;
@@ -11,6 +13,7 @@ pub use bumpalo::Bump as Arena;
 pub use source::Source;
 
 use crate::Failure;
+use mlmc_kernel::risk::{Loss, Probe, Risk};
 use mlmc_kernel::{Options, Sampler};
 use section::Section;
 
@@ -22,9 +25,17 @@ pub struct Problem<'a> {
     pub source: &'a Source,
     /// Every key in use, with each default and each measured setting filled in.
     pub resolved: toml::Table,
-    pub sampler: &'a dyn Sampler,
+    pub task: Task<'a>,
     first_level: Option<u32>,
     pilot: u32,
+}
+
+/// What is to be estimated.
+#[derive(Clone, Copy)]
+pub enum Task<'a> {
+    Mean(&'a dyn Sampler),
+    Probe(&'a dyn Loss, Probe),
+    Risk(&'a dyn Loss, Risk),
 }
 
 /// The three tables of a problem while they are read.
@@ -35,9 +46,10 @@ struct Reader<'a> {
     method: Section<'a>,
 }
 
-type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<&'a dyn Sampler, Failure>;
+type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<Task<'a>, Failure>;
 
-const MODELS: &[(&str, ReadModel)] = &[("gbm", gbm::read)];
+const MODELS: &[(&str, ReadModel)] =
+    &[("gbm", gbm::read), ("nested-quadratic", nested::read_quadratic), ("portfolio", portfolio::read)];
 
 impl<'a> Problem<'a> {
     /// Reads and checks every key.
@@ -48,13 +60,13 @@ impl<'a> Problem<'a> {
         }
         let (model, quantity) = (root.open_required("model")?, root.open_required("quantity")?);
         let mut reader = Reader { arena, model, quantity, method: root.open("method")? };
-        let sampler = reader.model.choice("type", MODELS, None)?(&mut reader)?;
+        let task = reader.model.choice("type", MODELS, None)?(&mut reader)?;
         let (first_level, pilot) =
             (reader.method.optional_count("first_level")?, reader.method.count_or("pilot", 1024)?);
         for section in [reader.model, reader.quantity, reader.method] {
             root.close(section)?;
         }
-        Ok(Self { source, resolved: root.finish()?, sampler, first_level, pilot })
+        Ok(Self { source, resolved: root.finish()?, task, first_level, pilot })
     }
 
     /// `options`, with the problem's own settings for the driver.

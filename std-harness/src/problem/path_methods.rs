@@ -1,6 +1,7 @@
 //! The `[method]` of a model with paths.
 
 use super::Reader;
+use super::section::Section;
 use crate::Failure;
 use crate::execute::Memory;
 use mlmc_kernel::estimators::{Adaptive, Hierarchy, Refinement, Uniform};
@@ -29,17 +30,20 @@ fn uniform<'a, M: Sde, P: Payoff>(reader: &mut Reader<'a>, paths: Paths<'a, M, P
     Ok(reader.arena.alloc(reader.method.check(Uniform::new(paths).gamma(gamma))?))
 }
 
-pub(super) fn adaptive<'a, H: Hierarchy + Copy + 'a>(
-    reader: &mut Reader<'a>,
-    hierarchy: H,
-) -> Result<&'a dyn Sampler, Failure> {
-    let method = &mut reader.method;
+/// The constants of the refinement rule that the problem sets.
+pub(super) fn refinement(method: &mut Section<'_>) -> Result<Refinement, Failure> {
     let mut refinement = Refinement::default().gamma(method.count_or("gamma", 1)?);
     let setters: [fn(Refinement, f64) -> Refinement; 4] =
         [Refinement::strictness, Refinement::range, Refinement::confidence, Refinement::sigma];
     for (key, set) in ["r", "theta", "c", "sigma"].into_iter().zip(setters) {
         refinement = method.optional_number(key)?.map_or(refinement, |value| set(refinement, value));
     }
+    Ok(refinement)
+}
+
+fn adaptive<'a, H: Hierarchy + Copy + 'a>(reader: &mut Reader<'a>, hierarchy: H) -> Result<&'a dyn Sampler, Failure> {
+    let method = &mut reader.method;
+    let refinement = refinement(method)?;
     let estimator = Memory::new(Simd::detect()).with(|workspace| Adaptive::new_in(hierarchy, refinement, workspace));
     let estimator = method.check(estimator)?;
     for (key, value) in

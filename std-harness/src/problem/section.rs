@@ -49,6 +49,10 @@ impl<'s> Section<'s> {
         })
     }
 
+    pub fn source(&self) -> &'s Source {
+        self.source
+    }
+
     pub fn has(&self, key: &str) -> bool {
         self.table.is_some_and(|table| table.contains_key(key))
     }
@@ -137,6 +141,10 @@ impl<'s> Section<'s> {
         Ok(self.optional_count(key)?.unwrap_or_else(|| self.record(key, default)))
     }
 
+    pub fn flag_or(&mut self, key: &str, default: bool) -> Result<bool, Failure> {
+        Ok(self.optional(key, "true or false", Value::as_bool)?.unwrap_or_else(|| self.record(key, default)))
+    }
+
     /// One of `options`, by its name. Without a `default` the key must be there.
     pub fn choice<T: Copy>(
         &mut self,
@@ -177,7 +185,9 @@ impl<'s> Section<'s> {
 
     /// The values in use, if no key is unknown.
     pub fn finish(self) -> Result<Table, Failure> {
-        let Some(key) = self.unknown().next() else { return Ok(self.resolved) };
+        let Some(key) = self.unknown().find(|key| !self.source.is_outdated(&self.path, key)) else {
+            return Ok(self.resolved);
+        };
         let known: Vec<&str> = self.known.iter().map(String::as_str).collect();
         Err(self.blame(key, &format!("unknown key `{key}` for this problem and method; {}", suggestion(key, &known))))
     }

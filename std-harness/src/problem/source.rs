@@ -81,6 +81,20 @@ impl Source {
         Ok(source)
     }
 
+    /// Whether `--set` has changed the kind of a section, and `key` was right for the kind that the text has.
+    pub(super) fn is_outdated(&self, section: &[String], key: &str) -> bool {
+        let is_set = |key: &str| {
+            self.changes
+                .iter()
+                .any(|(path, _)| path.split_last().is_some_and(|(last, rest)| last == key && rest == section))
+        };
+        let text_is_valid = || {
+            Self::parse(&self.name, &self.text, &self.folder)
+                .is_ok_and(|text| super::Problem::read(&text, &super::Arena::new()).is_ok())
+        };
+        (is_set("type") || is_set("estimator")) && !is_set(key) && text_is_valid()
+    }
+
     pub fn name(&self) -> &str {
         &self.name
     }

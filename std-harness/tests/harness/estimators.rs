@@ -22,6 +22,13 @@ const CASES: &[Case] = &[
     ("digital; method.estimator=adaptive; method.gamma=2", 0.025, 2e-4, 3..=4, 2_000_000, 2.0),
     ("digital; method.estimator=adaptive; method.scheme=milstein", 0.025, 1e-4, 2..=5, 8_000_000, 2.0),
     ("basket-digital; method.estimator=adaptive", 0.02527, 2e-4, 3..=5, 400_000, 1.0),
+    ("nested; method.estimator=uniform", 0.024983925617, 2e-3, 3..=6, 100_000, 0.5),
+    ("nested; method.estimator=uniform; method.gamma=2; method.antithetic=false", 0.024983925617, 2e-3, 2..=4, 100_000, 1.0),
+    ("nested; method.estimator=adaptive", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
+    ("nested; method.estimator=adaptive; method.sigma=0.28; method.antithetic=false", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
+    ("nested; method.estimator=resampled", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
+    ("nested; method.estimator=nested-mc", 0.024983925617, 2e-3, 3..=6, 100_000, 0.5),
+    ("nested; method.estimator=sequential", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
 ];
 
 #[test]

@@ -4,6 +4,7 @@
 mod command;
 mod estimators;
 mod reference;
+mod risk;
 mod threads;
 
 use mlmc_kernel::Simd;
@@ -36,7 +37,7 @@ fn run(case: &str, tol: f64) -> RunRecord {
 }
 
 fn levels(case: &str, levels: RangeInclusive<u32>, samples: u64) -> LevelsRecord {
-    with_problem(case, |problem| std_harness::run::levels(problem, levels, samples, 0, &mut all_cores()))
+    with_problem(case, |problem| std_harness::run::levels(problem, Some(levels), samples, 0, &mut all_cores()))
 }
 
 #[track_caller]
@@ -48,7 +49,13 @@ fn assert_within(what: &str, value: f64, expected: f64, std_error: f64) {
 #[track_caller]
 fn assert_answer(case: &str, exact: f64, tol: f64) -> RunRecord {
     let record = run(case, tol);
-    assert!(record.converged && record.rms_error <= tol, "{case}: {record:?}");
+    assert!(
+        record.converged && record.rms_error <= tol,
+        "{case}: {} at {} ± {}",
+        record.stop,
+        record.estimate,
+        record.rms_error
+    );
     assert_within(case, record.estimate, exact, tol);
     record
 }

@@ -1,0 +1,136 @@
+//! One holding of a portfolio: its terms, its closed form if it has one, and its payoff on a path.
+
+use crate::Error;
+use crate::error::{finite, positive, require};
+use crate::math::{Real, exp, ln, sqrt};
+use crate::models::{Asset, Knock, Right};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    Stock,
+    Vanilla,
+    Digital,
+    Asian,
+    /// With the logarithm of the barrier.
+    Barrier(Knock, f64),
+}
+
+/// A quantity of a stock or of an option on it. Times are in years from today.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Position<'a> {
+    pub(super) asset: usize,
+    pub(super) quantity: f64,
+    pub(super) kind: Kind,
+    right: Right,
+    strike: f64,
+    pub(super) maturity: f64,
+    pub(super) dates: &'a [f64],
+}
+
+impl<'a> Position<'a> {
+    /// `quantity` shares of asset number `asset`. A negative quantity is a short position.
+    pub fn stock(asset: usize, quantity: f64) -> Result<Self, Error> {
+        let quantity = finite(quantity, "quantity")?;
+        Ok(Self {
+            asset,
+            quantity,
+            kind: Kind::Stock,
+            right: Right::Call,
+            strike: 0.0,
+            maturity: f64::INFINITY,
+            dates: &[],
+        })
+    }
+
+    /// European calls or puts.
+    pub fn option(asset: usize, quantity: f64, right: Right, strike: f64, maturity: f64) -> Result<Self, Error> {
+        require(
+            maturity > 0.0 && maturity.is_finite(),
+            "maturity",
+            "above 0, in years from today: this position has expired",
+        )?;
+        Ok(Self {
+            kind: Kind::Vanilla,
+            right,
+            strike: positive(strike, "strike")?,
+            maturity,
+            ..Self::stock(asset, quantity)?
+        })
+    }
+
+    /// The same option, paying 1 if it ends in the money.
+    #[must_use]
+    pub fn digital(self) -> Self {
+        Self { kind: Kind::Digital, dates: &[], ..self }
+    }
+
+    /// The same option, on the mean of the prices on `dates`.
+    pub fn asian(self, dates: &'a [f64]) -> Result<Self, Error> {
+        let rising = dates.iter().zip(dates.iter().skip(1)).all(|(a, b)| a < b);
+        let inside =
+            dates.first().is_some_and(|&first| first > 0.0) && dates.last().is_some_and(|&last| last <= self.maturity);
+        require(
+            rising && inside && self.kind != Kind::Stock,
+            "dates",
+            "rising times after today and up to the maturity",
+        )?;
+        Ok(Self { kind: Kind::Asian, dates, ..self })
+    }
+
+    /// The same option, with a barrier that is monitored on `dates`.
+    pub fn barrier(self, knock: Knock, barrier: f64, dates: &'a [f64]) -> Result<Self, Error> {
+        Ok(Self { kind: Kind::Barrier(knock, ln(positive(barrier, "barrier")?)), ..self.asian(dates)? })
+    }
+
+    /// Whether the position still exists at `horizon`.
+    pub fn check_horizon(&self, horizon: f64) -> Result<(), Error> {
+        require(self.maturity >= horizon, "maturity", "at or after the horizon: this position has expired by then")
+    }
+
+    /// The value of one unit at `time`, by Black and Scholes's formulas.
+    #[inline(always)]
+    pub(super) fn closed_form<T: Real>(&self, price: T, log_price: T, time: f64, asset: &Asset, rate: f64) -> T {
+        if self.kind == Kind::Stock {
+            return price;
+        }
+        let (left, sign) = (self.maturity - time, self.right.sign());
+        // A tiny deviation stands in for none, and turns Φ into the step that it tends to.
+        let deviation = asset.volatility * sqrt(left) + 1e-150;
+        let d = (log_price + (rate * left - ln(self.strike))) * (sign / deviation);
+        let cash = (d - 0.5 * sign * deviation).normal_cdf() * exp(-rate * left);
+        if self.kind == Kind::Digital {
+            cash
+        } else {
+            (price * (d + 0.5 * sign * deviation).normal_cdf() - cash * self.strike) * sign
+        }
+    }
+
+    /// The record of a path before any date: the sum of prices, or the least signed log-price.
+    pub(super) fn blank_record(&self) -> f64 {
+        if self.kind == Kind::Asian { 0.0 } else { f64::INFINITY }
+    }
+
+    /// The record after one more date.
+    #[inline(always)]
+    pub(super) fn observe<T: Real>(&self, record: T, log_price: T) -> T {
+        match self.kind {
+            Kind::Barrier(knock, _) => record.min(log_price * knock.side()),
+            _ => record + log_price.exp(),
+        }
+    }
+
+    /// What one unit pays on a path that has the record `before` and the log-price `start` at the horizon, and then the
+    /// record `after` and the `growth` of a path that starts there at the price 1.
+    #[inline(always)]
+    pub(super) fn pays<T: Real>(&self, [before, start, price]: [T; 3], after: T, growth: T) -> T {
+        match self.kind {
+            Kind::Digital => ((price * growth - self.strike) * self.right.sign()).step(),
+            Kind::Asian => self.right.pays((before + price * after) * (1.0 / self.dates.len() as f64), self.strike),
+            Kind::Barrier(knock, log_barrier) => {
+                let untouched = (before.min(start * knock.side() + after) - log_barrier * knock.side()).step();
+                self.right.pays(price * growth, self.strike) * if knock.is_out() { untouched } else { -untouched + 1.0 }
+            }
+            Kind::Stock | Kind::Vanilla => self.right.pays(price * growth, self.strike),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! A nested model with a way to sample it.
+
+use super::hierarchy::InnerMeans;
+use super::inner::Setup;
+use super::resampled::Resampled;
+use super::sequential::Sequential;
+use super::{Nested, uniform::Uniform};
+use crate::error::{positive, require, suited};
+use crate::estimators::{Adaptive, Refinement, SingleLevel};
+use crate::math::sqrt;
+use crate::risk::{Loss, Probe};
+use crate::{Error, Sampler};
+
+/// How the inner samples of a scenario are chosen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Method {
+    /// N₀·2^(γℓ) samples for each scenario of level ℓ.
+    Uniform {
+        /// γ: 1 or 2.
+        gamma: u32,
+        /// Whether the coarse term averages blocks of the fine term's samples, instead of drawing its own.
+        antithetic: bool,
+    },
+    /// Haji-Ali, Spence and Teckentrup's Algorithm 1, which keeps every sample; c is 3/√N₀ by default. CVaR gains
+    /// nothing from it, so for the mean excess this is `Resampled` with r = 1.5 and C = 3.
+    Adaptive {
+        /// The constants of the rule.
+        refinement: Refinement,
+        /// Whether the coarse term is the mean of two runs, on the two halves of the fine term's samples.
+        antithetic: bool,
+    },
+    /// Giles and Haji-Ali's Algorithm 1, which chooses the number of samples from pilots.
+    Resampled {
+        /// r, between 1 and 2: a larger one draws fewer samples.
+        r: f64,
+        /// C: the standard errors that make a sign certain.
+        confidence: f64,
+    },
+    /// Gordy and Juneja's baseline: one level, with the same number of samples for each scenario.
+    NestedMc,
+    /// Broadie, Du and Moallemi's baseline: one level, with samples added until the sign is clear.
+    Sequential,
+}
+
+/// The [`Loss`] of a nested model.
+#[derive(Debug)]
+pub struct NestedLoss<'a, M> {
+    model: &'a M,
+    base_samples: u64,
+    method: Method,
+}
+
+impl<'a, M: Nested> NestedLoss<'a, M> {
+    /// Samples `model` by `method`, with N₀ = `inner_samples` on level 0. The papers take 32.
+    pub fn new(model: &'a M, inner_samples: u32, mut method: Method) -> Result<Self, Error> {
+        require(
+            inner_samples.is_multiple_of(8) && (8..=4096).contains(&inner_samples),
+            "inner_samples",
+            "a multiple of 8, up to 4,096",
+        )?;
+        match &mut method {
+            Method::Uniform { gamma, .. } => require((1..=2).contains(gamma), "gamma", "1 or 2")?,
+            Method::Adaptive { refinement, antithetic } => {
+                *refinement = refinement.or_confidence(3.0 / sqrt(inner_samples.into()));
+                let setup = Setup { model, probe: Probe::Value, base_samples: inner_samples.into() };
+                let gamma = Adaptive::unmeasured(InnerMeans { setup, antithetic: false }, *refinement)?.gamma;
+                suited(
+                    gamma == 1 || !*antithetic,
+                    "antithetic halves need levels that double the samples",
+                    "set antithetic = false or gamma = 1",
+                )?;
+            }
+            Method::Resampled { r, confidence } => {
+                require(*r > 1.0 && *r < 2.0, "r", "between 1 and 2")?;
+                positive(*confidence, "c")?;
+            }
+            Method::NestedMc | Method::Sequential => {}
+        }
+        Ok(Self { model, base_samples: inner_samples.into(), method })
+    }
+}
+
+impl<M: Nested> Loss for NestedLoss<'_, M> {
+    fn with_sampler(&self, probe: Probe, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
+        let setup = Setup { model: self.model, probe, base_samples: self.base_samples };
+        let plain = Uniform { setup, gamma: 1, antithetic: true };
+        match self.method {
+            _ if self.model.is_exact() || probe == Probe::Value => work(&plain),
+            Method::Uniform { gamma, antithetic } => work(&Uniform { setup, gamma, antithetic }),
+            Method::Adaptive { refinement, antithetic } if probe.is_event() => {
+                work(&Adaptive::unmeasured(InnerMeans { setup, antithetic }, refinement)?)
+            }
+            Method::Adaptive { .. } => work(&Resampled { setup, r: 1.5, confidence: 3.0 }),
+            Method::Resampled { r, confidence } => work(&Resampled { setup, r, confidence }),
+            Method::Sequential if probe.is_event() => work(&Sequential(InnerMeans { setup, antithetic: false })),
+            Method::NestedMc | Method::Sequential => work(&SingleLevel::new(&plain)),
+        }
+    }
+}

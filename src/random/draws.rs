@@ -1,0 +1,61 @@
+//! Random numbers one after the other, for models that do not want to name addresses.
+
+use super::{Purpose, Streams};
+use crate::math::Lanes;
+
+/// The next random numbers of `N` samples. A model gets its own sequence for each scenario and each inner sample.
+///
+/// A sequence holds 2²⁶ normals and 2²⁵ uniforms, and then repeats.
+#[derive(Debug)]
+pub struct Draws<'a, const N: usize> {
+    streams: &'a Streams<N>,
+    normals: &'a mut [Lanes<N>; 4],
+    purposes: [Purpose; 2],
+    sequence: u64,
+    /// How many normals and uniforms the sequence has given.
+    drawn: [u64; 2],
+}
+
+impl<'a, const N: usize> Draws<'a, N> {
+    pub(crate) fn new(streams: &'a Streams<N>, normals: &'a mut [Lanes<N>; 4], purposes: [Purpose; 2]) -> Self {
+        Self { streams, normals, purposes, sequence: 0, drawn: [0; 2] }
+    }
+
+    /// Goes to the start of sequence `sequence`, which has 40 bits.
+    #[inline(always)]
+    pub(crate) fn start(&mut self, sequence: u64) {
+        (self.sequence, self.drawn) = (sequence, [0; 2]);
+    }
+
+    /// The component and position of a block of the sequence.
+    #[inline(always)]
+    fn address(&self, block: u64) -> (u16, u64) {
+        (block as u16, self.sequence | (block >> 16 & 0xFF) << 40)
+    }
+
+    /// The next standard normal.
+    #[inline(always)]
+    pub fn normal(&mut self) -> Lanes<N> {
+        let index = self.drawn[0];
+        self.drawn[0] = index.wrapping_add(1);
+        if index.is_multiple_of(4) {
+            let (component, position) = self.address(index / 4);
+            self.streams.fill_normals(self.purposes[0], component, position, self.normals);
+        }
+        self.normals[(index % 4) as usize]
+    }
+
+    /// The next uniform, strictly between 0 and 1.
+    #[inline(always)]
+    pub fn uniform(&mut self) -> Lanes<N> {
+        let index = self.drawn[1];
+        self.drawn[1] = index.wrapping_add(1);
+        let (component, position) = self.address(index / 2);
+        self.streams.draw_uniforms(self.purposes[1], component, position)[(index % 2) as usize]
+    }
+
+    /// The instruction set in use, for code that is not inlined: see [`Simd::run`](crate::Simd::run).
+    pub fn simd(&self) -> crate::Simd {
+        self.streams.simd()
+    }
+}

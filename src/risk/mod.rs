@@ -1,0 +1,12 @@
+//! Value at risk and conditional value at risk, from a sequence of multilevel estimates.
+
+mod bracket;
+mod loss;
+mod measure;
+mod newton;
+mod session;
+mod stepping;
+
+pub use loss::{Loss, Probe};
+pub use measure::{Risk, Search};
+pub use session::Iterate;

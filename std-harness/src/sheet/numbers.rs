@@ -1,0 +1,101 @@
+//! Numbers as spreadsheets format them. One that could be read in two ways is refused.
+
+/// A file's decimal mark.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Decimal {
+    Point,
+    Comma,
+    Unknown,
+}
+
+/// Whether `digits` is 1 to 3 digits, not starting with 0, and then groups of 3, all with `mark` between them.
+fn is_grouped(digits: &str, mark: impl Fn(char) -> bool) -> bool {
+    let mut groups = digits.split(mark);
+    let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let leads = groups
+        .next()
+        .is_some_and(|group| (1..=3).contains(&group.len()) && is_digits(group) && !group.starts_with('0'));
+    leads && groups.all(|group| group.len() == 3 && is_digits(group))
+}
+
+/// The sign, the digits with their marks, and whether a percent sign follows.
+fn dissect(text: &str) -> (&'static str, &str, bool) {
+    let (text, percent) = text.strip_suffix('%').map_or((text, false), |text| (text.trim_end(), true));
+    let negative = text.strip_prefix(['-', '\u{2212}']).or_else(|| text.strip_prefix('(')?.strip_suffix(')'));
+    negative.map_or(("", text.strip_prefix('+').unwrap_or(text), percent), |digits| ("-", digits, percent))
+}
+
+/// The decimal mark that this number proves.
+pub fn decimal_shown(text: &str) -> Option<Decimal> {
+    let digits = dissect(text).1;
+    let mark = digits.chars().rfind(|c| matches!(c, '.' | ','))?;
+    let is_number = digits.chars().all(|c| c.is_ascii_digit() || ".,eE+-".contains(c));
+    (is_number && !is_grouped(digits, |c| c == mark)).then_some(if mark == '.' {
+        Decimal::Point
+    } else {
+        Decimal::Comma
+    })
+}
+
+pub fn parse(text: &str, decimal: Decimal) -> Result<f64, String> {
+    let (sign, digits, percent) = dissect(text);
+    let (mark, other) = if decimal == Decimal::Comma { (',', '.') } else { ('.', ',') };
+    let could_group = |c: char| digits.matches(c).count() == 1 && is_grouped(digits, |found| found == c);
+    if could_group(other) || (decimal == Decimal::Unknown && could_group(mark)) {
+        return Err(format!(
+            "`{text}` is ambiguous: its mark may be a decimal or a thousands separator; write it without thousands separators, or add a fourth decimal"
+        ));
+    }
+    let not_a_number = || {
+        format!(
+            "`{text}` is not a finite number in this file, whose decimal mark is `{mark}`; write it like 1234{mark}5"
+        )
+    };
+    let (whole, fraction) = digits.split_once(mark).map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
+    let is_separator = |c: char| c == other || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\'' | '\u{2019}');
+    if (whole.contains(is_separator) && !is_grouped(whole, is_separator)) || digits.starts_with(['+', '-']) {
+        return Err(not_a_number());
+    }
+    let fraction = fraction.map_or(String::new(), |fraction| format!(".{fraction}"));
+    // An exponent, unlike a division, gives 7% the very bits of 0.07.
+    let plain = format!("{sign}{}{fraction}{}", whole.replace(is_separator, ""), if percent { "e-2" } else { "" });
+    plain.parse().ok().filter(|number: &f64| number.is_finite()).map(|number| number + 0.0).ok_or_else(not_a_number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Decimal::{Comma, Point, Unknown};
+    use super::*;
+
+    #[test]
+    fn formats_are_read_and_doubtful_ones_refused() {
+        let read = [
+            ("1.234", Point, 1.234),
+            ("1,234", Comma, 1.234),
+            ("-1,234.5", Point, -1234.5),
+            ("1.234,5", Comma, 1234.5),
+            ("7 %", Point, 0.07),
+            ("(100)", Unknown, -100.0),
+            ("1 000", Comma, 1e3),
+            ("2,5E-1", Comma, 0.25),
+            ("1,000,000", Point, 1e6),
+        ];
+        for (text, decimal, value) in read {
+            assert_eq!(parse(text, decimal), Ok(value), "{text}");
+        }
+        for (text, decimal) in [
+            ("1,234", Point),
+            ("1.234", Comma),
+            ("1.234", Unknown),
+            ("1,5", Point),
+            ("0.5", Comma),
+            ("nan", Point),
+            ("1e999", Point),
+            ("--1", Point),
+            ("1 2", Point),
+            ("", Point),
+        ] {
+            assert!(parse(text, decimal).is_err(), "{text}");
+        }
+    }
+}
