@@ -43,6 +43,7 @@ pub mod brownian;
 mod driver;
 mod error;
 pub mod estimators;
+pub mod formula;
 pub mod math;
 pub mod models;
 pub mod nested;

@@ -46,7 +46,7 @@ impl Mean {
 pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
     let (expected, fastest) = profile.weak_rate.map_or((1.0, 2.0), |alpha| (alpha, alpha));
     if profile.exact && tables.last == profile.max_level {
-        return Bias { size: 0.0, alpha: expected };
+        return Bias { size: profile.known_bias, alpha: expected };
     }
     let mut window = heapless::Vec::<Mean, { WINDOW as usize }>::new();
     for level in (tables.lowest..tables.last + 1).rev().take(WINDOW as usize) {

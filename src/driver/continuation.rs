@@ -11,13 +11,13 @@ use crate::{Error, Job, Profile, Sampler, Term};
 
 /// The share of the tolerance that a plan leaves to the bias, and the share that a result may end with. A bias that is
 /// misjudged by a third then still keeps the error within 10% of the tolerance.
-const PLANNED_BIAS: f64 = 0.5;
+pub(super) const PLANNED_BIAS: f64 = 0.5;
 const ACCEPTED_BIAS: f64 = 0.55;
 /// The noise that the last means may have, from the last level down, as a share of a mean whose tail is the tolerance.
-const GAUGE_NOISE: [f64; WINDOW as usize] = [0.4, 0.4, 0.6, 1.2];
+pub(super) const GAUGE_NOISE: [f64; WINDOW as usize] = [0.4, 0.4, 0.6, 1.2];
 /// The work after which a projection is trusted, and after which an estimate near 0 is given up.
-pub(crate) const PROJECTION_WORK: f64 = 2e8;
-pub(crate) const NEAR_ZERO_WORK: f64 = 1e9;
+pub(super) const PROJECTION_WORK: f64 = 2e8;
+pub(super) const NEAR_ZERO_WORK: f64 = 1e9;
 /// A quantity that has not varied is sampled this often before it is taken as constant.
 const CONSTANT_SAMPLES: f64 = 131_072.0;
 

@@ -88,6 +88,11 @@ impl Tables {
         LevelStats { difference: fine, fine, work: (self.base.cost() * fine.count() as f64 + 0.5) as u64, capped }
     }
 
+    /// The work of all corrections.
+    pub fn work(&self) -> u64 {
+        self.corrections.0.iter().fold(0, |sum, stats| sum.saturating_add(stats.work))
+    }
+
     /// The estimate.
     pub fn value(&self) -> f64 {
         let corrections = (self.first + 1..self.last + 1).map(|level| self.corrections[level].difference.mean());

@@ -1,7 +1,7 @@
 //! Approximations of one sample that can be refined again and again.
 
 use crate::math::{Lanes, Real};
-use crate::path::{COARSE, FINE, Paths, Payoff, Walker};
+use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::sde::{Scheme, Sde};
 use crate::{Error, Profile, Workspace};
@@ -15,7 +15,7 @@ pub(super) const MEMORY: usize = 4;
 pub struct Approximation<const N: usize>([Lanes<N>; 3 + MEMORY]);
 
 impl<const N: usize> Approximation<N> {
-    pub(super) fn reset(&mut self) {
+    pub(crate) fn reset(&mut self) {
         self.0.fill(Lanes::ZERO);
         (self.0[1], self.0[2]) = (Lanes::constant(1.0), Lanes::constant(1.0));
     }
@@ -142,7 +142,7 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
         out: &mut Approximation<N>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let mut walker = Walker::new(*self, depth, false, &mut workspace.lend())?;
+        let mut walker = Walker::new(*self, depth, Company::Alone, &mut workspace.lend())?;
         walker.walk(streams);
         let [margin, amount, _] = out.parts();
         walker.outcome(FINE, amount, margin);
@@ -156,10 +156,11 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
         out: [&mut Approximation<N>; 2],
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        if depths[0] + 1 != depths[1] {
+        // A coarse path beside a fine one borrows its bridges, and so is not the path that it would be alone.
+        if depths[0] + 1 != depths[1] || matches!(self.payoff.watch(), Watch::Average | Watch::Minimum) {
             return one_after_the_other(self, streams, depths, out, workspace);
         }
-        let mut walker = Walker::new(*self, depths[1], true, &mut workspace.lend())?;
+        let mut walker = Walker::new(*self, depths[1], Company::Coarse(self.scheme), &mut workspace.lend())?;
         walker.walk(streams);
         for (path, out) in [COARSE, FINE].into_iter().zip(out) {
             let [margin, amount, _] = out.parts();
@@ -173,7 +174,11 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
     }
 
     fn strong_rate(&self) -> f64 {
-        if self.scheme == Scheme::Milstein { 1.0 } else { 0.5 }
+        if self.scheme == Scheme::Milstein && matches!(self.payoff.watch(), Watch::Nothing | Watch::Average) {
+            1.0
+        } else {
+            0.5
+        }
     }
 
     fn profile(&self) -> Profile {

@@ -2,9 +2,9 @@
 //!
 //! The variance falls like h (Euler) or h² (Milstein) for a Lipschitz payoff, and like the root of that for a digital.
 
-use crate::error::require;
+use crate::error::{require, suited};
 use crate::math::Lanes;
-use crate::path::{COARSE, FINE, Paths, Payoff, Walker};
+use crate::path::{Company, FINE, Paths, Payoff, Walker, Watch};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -24,6 +24,12 @@ impl<'a, M: Sde, P: Payoff> Uniform<'a, M, P> {
     /// Each level multiplies the steps by 2^`gamma`.
     pub fn gamma(self, gamma: u32) -> Result<Self, Error> {
         require((1..=3).contains(&gamma), "gamma", "1, 2 or 3")?;
+        let bridged = matches!(self.problem.payoff.watch(), Watch::Average | Watch::Minimum);
+        suited(
+            gamma == 1 || !bridged,
+            "the bridges of an average or a minimum couple only levels that double the steps",
+            "use gamma = 1",
+        )?;
         Ok(Self { gamma, ..self })
     }
 }
@@ -35,25 +41,21 @@ impl<M: Sde, P: Payoff> LaneSampler for Uniform<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (depth, coarse_depth) = (self.gamma * job.level(), job.coarse_level().map(|level| self.gamma * level));
-        let work = self.problem.work(depth) + coarse_depth.map_or(0, |depth| self.problem.work(depth));
-        let coupled = coarse_depth.is_some() && self.gamma == 1;
-        let mut workspace = workspace.lend();
-        let mut walker = Walker::<M, P, N>::new(self.problem, depth, coupled, &mut workspace)?;
-        let apart =
-            coarse_depth.filter(|_| !coupled).map(|depth| Walker::new(self.problem, depth, false, &mut workspace));
-        let mut apart = apart.transpose()?;
-        let (mut fine, mut coarse) = (Lanes::ZERO, Lanes::ZERO);
+        let (depth, mut workspace) = (self.gamma * job.level(), workspace.lend());
+        let Some(coarse_depth) = job.coarse_level().map(|level| self.gamma * level).filter(|_| self.gamma > 1) else {
+            let company = Company::of(job, self.problem.scheme);
+            return Walker::<M, P, N>::new(self.problem, depth, company, &mut workspace)?.sample(job, out);
+        };
+        let mut fine = Walker::<M, P, N>::new(self.problem, depth, Company::Alone, &mut workspace)?;
+        let mut coarse = Walker::<M, P, N>::new(self.problem, coarse_depth, Company::Alone, &mut workspace)?;
+        let mut terms = [Lanes::ZERO; 2];
         job.for_each_batch(workspace.simd(), |streams| {
-            walker.walk(streams);
-            walker.value(FINE, &mut fine);
-            if let Some(walker) = &mut apart {
+            for (walker, term) in [&mut fine, &mut coarse].into_iter().zip(&mut terms) {
                 walker.walk(streams);
-                walker.value(FINE, &mut coarse);
-            } else if coupled {
-                walker.value(COARSE, &mut coarse);
+                walker.value(FINE, term);
+                out.add_work(walker.work(out.live(streams)));
             }
-            out.push_lanes(streams, &fine, &coarse, work)
+            out.push_lanes(streams, &terms[0], &terms[1], 0)
         })
     }
 

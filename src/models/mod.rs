@@ -2,12 +2,14 @@
 
 mod contract;
 mod gbm;
+mod heston;
 mod portfolio;
 mod quadratic;
 mod terms;
 
 pub use contract::Contract;
 pub use gbm::{Asset, Gbm};
+pub use heston::Heston;
 pub use portfolio::{Observation, Portfolio, Position};
 pub use quadratic::NestedQuadratic;
 pub use terms::{Knock, Right};

@@ -22,6 +22,17 @@ pub trait Payoff: Sync {
         Form::Continuous
     }
 
+    /// What the payoff needs of the path before its end.
+    fn watch(&self) -> Watch {
+        Watch::Nothing
+    }
+
+    /// The number that is watched along the path.
+    #[inline(always)]
+    fn watched<T: Real>(&self, at: &mut Point<'_, T>) -> T {
+        at.state(0)
+    }
+
     /// How many numbers of scratch space [`Point::registers`] must hold.
     fn registers(&self) -> usize {
         0
@@ -38,4 +49,21 @@ pub enum Form {
     Digital,
     /// An amount that varies is paid in the event.
     Gated,
+}
+
+/// What is done with [`Payoff::watched`] along a path.
+///
+/// Between two steps, the average and the minimum treat it as a Brownian bridge with the volatility of the step's
+/// start (Giles, "Improved Multilevel Monte Carlo Convergence using the Milstein Scheme").
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Watch {
+    /// Only the end of the path counts.
+    Nothing,
+    /// Its mean over time becomes [`Point::statistic`].
+    Average,
+    /// Its minimum becomes [`Point::statistic`].
+    Minimum,
+    /// The path ends at the first step where it is above 0, and the payoff is evaluated at that time and state.
+    Stop,
 }

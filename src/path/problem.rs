@@ -1,18 +1,30 @@
 //! A model, a payoff and a scheme that are known to fit together.
 
-use super::{Form, Payoff};
+use super::{Form, Payoff, Watch};
 use crate::error::{finite, positive, require, suited};
 use crate::sde::{Noise, Scheme, Sde};
 use crate::{Error, Profile};
 
+/// How the work on paths is counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WorkUnit {
+    /// One step of one state. A step of RI6 counts as many Euler steps as have the same number of evaluations.
+    #[default]
+    Steps,
+    /// One evaluation of one entry of the drift or the diffusion matrix, as Debrabant and Rößler count.
+    Evaluations,
+}
+
 /// The mean of a payoff on the paths of an SDE: the problem that the path estimators solve.
 ///
-/// Depth k has 2ᵏ equal steps. The unit of work is one step of one state.
+/// Depth k has 2ᵏ equal steps.
 #[derive(Debug)]
 pub struct Paths<'a, M, P> {
     pub(crate) model: &'a M,
     pub(crate) payoff: &'a P,
     pub(crate) scheme: Scheme,
+    unit: WorkUnit,
 }
 
 impl<M, P> Clone for Paths<'_, M, P> {
@@ -42,19 +54,50 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         suited(
             scheme != Scheme::Milstein || !matches!(model.noise(), Noise::General),
             "Milstein's scheme has strong order 1 only if the noise commutes, and this model's does not",
-            "use scheme = \"euler\"",
+            "use estimator = \"antithetic\", or scheme = \"euler\"",
         )?;
-        Ok(Self { model, payoff, scheme })
+        suited(
+            scheme != Scheme::Ri6 || payoff.watch() == Watch::Nothing,
+            "RI6 has weak order 2 only for a payoff of the path's end",
+            "use Euler's or Milstein's scheme",
+        )?;
+        Ok(Self { model, payoff, scheme, unit: WorkUnit::Steps })
+    }
+
+    /// The same problem, with its work counted in `unit`.
+    #[must_use]
+    pub fn work_unit(self, unit: WorkUnit) -> Self {
+        Self { unit, ..self }
+    }
+
+    /// The same problem under another scheme, which is not checked.
+    pub(crate) fn with_scheme(self, scheme: Scheme) -> Self {
+        Self { scheme, ..self }
     }
 
     /// The work of one path of `depth`.
     pub(crate) fn work(&self, depth: u32) -> u64 {
-        (self.model.states() as u64) << depth.min(50)
+        let (states, noises) = (self.model.states() as u64, self.model.noises() as u64);
+        let columns = match self.scheme {
+            Scheme::Euler => 1 + noises,
+            Scheme::Milstein => 1 + 2 * noises,
+            Scheme::Ri6 => 2 + if noises == 1 { 3 } else { 5 * noises },
+        };
+        let per_state = match (self.unit, self.scheme) {
+            (WorkUnit::Evaluations, _) => columns,
+            (WorkUnit::Steps, Scheme::Ri6) => columns.div_ceil(1 + noises),
+            (WorkUnit::Steps, _) => 1,
+        };
+        (states * per_state).saturating_mul(1 << depth.min(50))
     }
 
     /// What holds for levels that are `gamma` depths apart.
     pub(crate) fn profile(&self, gamma: u32) -> Profile {
-        let profile = Profile::new().weak_rate(gamma.into()).indicator(self.payoff.form() == Form::Digital);
+        let mut profile = Profile::new().indicator(self.payoff.form() == Form::Digital);
+        // Steps miss exits, which may make the order of a stopped path as low as ½. The driver measures it.
+        if self.payoff.watch() != Watch::Stop {
+            profile = profile.weak_rate(f64::from(gamma) * if self.scheme == Scheme::Ri6 { 2.0 } else { 1.0 });
+        }
         let fine = f64::from(1u32 << gamma);
         Profile { fine_share: fine / (fine + 1.0), ..profile.max_level(crate::brownian::MAX_DEPTH / gamma.max(1)) }
     }

@@ -27,6 +27,11 @@ pub(crate) enum Purpose {
     /// Inner samples that only choose how many others are drawn.
     PilotNormal = 8,
     PilotUniform = 9,
+    /// What a path does between two steps: its area and its minimum. The component is the depth.
+    Area = 10,
+    Minimum = 11,
+    /// The coin tosses of RI6.
+    Coin = 12,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.

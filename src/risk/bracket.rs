@@ -1,8 +1,9 @@
 //! Finds, without a guess from the user, two thresholds that lie closely on either side of a quantile.
 
 use super::Probe;
-use super::session::{Belief, Halt, Session};
+use super::session::Session;
 use crate::Stop;
+use crate::driver::{Belief, Halt};
 use crate::math::{max, min, sqrt};
 
 /// The error of a rough probability, as a share of the tail's. A gap in log-odds has about the same error.
@@ -21,12 +22,12 @@ pub(super) struct Mark {
 /// A first guess at the quantile and the spread of the loss, from its mean and variance.
 pub(super) fn first_guess(session: &mut Session<'_>) -> Result<(f64, f64), Halt> {
     let run = session.run(Probe::Value, f64::MAX, true);
-    let (mean, variance) = session.latest.as_ref().map_or((0.0, 0.0), |estimate| {
+    let (mean, variance) = session.stages.latest.as_ref().map_or((0.0, 0.0), |estimate| {
         let variances = estimate.levels().iter().map(|row| row.stats().fine().variance());
         (estimate.value(), variances.fold(0.0, max))
     });
     // Cantelli's inequality bounds the quantile's distance from the mean.
-    session.belief = Belief { value: mean, std_error: sqrt(variance / session.tail()), bias: 0.0 };
+    session.stages.belief = Belief { value: mean, std_error: sqrt(variance / session.tail()), bias: 0.0 };
     run?;
     let logistic_quantile = 0.55 * session.gap(0.5);
     Ok((mean + sqrt(variance) * logistic_quantile, sqrt(variance)))
@@ -53,7 +54,7 @@ pub(super) fn find(
         };
         if let (Some(low), Some(high)) = (pair(1.0).0, pair(-1.0).0) {
             let half = 0.5 * (high.threshold - low.threshold);
-            session.belief = Belief { value: low.threshold + half, std_error: half.abs(), bias: 0.0 };
+            session.stages.belief = Belief { value: low.threshold + half, std_error: half.abs(), bias: 0.0 };
         }
         let next = |side: f64| match pair(side) {
             (Some(sure), _) if side * sure.gap <= FARTHEST && pair(-side).0.is_some() => Ok(sure),

@@ -1,10 +1,11 @@
 //! VaR and CVaR to a tolerance.
 
-use super::session::{Belief, Halt, Iterate, Session};
+use super::session::{Iterate, Session};
 use super::{Loss, Probe, bracket, newton, stepping};
+use crate::driver::{Belief, Halt, Stages};
 use crate::error::require;
 use crate::math::{max, min, sqrt};
-use crate::{Error, Estimate, Executor, Options, Stop};
+use crate::{Error, Estimate, Executor, Options, Stop, Warning};
 
 /// How a quantile is found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,52 +70,22 @@ impl Risk {
         executor: &mut dyn Executor,
         observer: &mut dyn FnMut(Iterate),
     ) -> Result<Estimate, Error> {
-        options.validate()?;
-        let (probability, belief) = (self.probability, Belief::default());
-        let mut session = Session {
-            loss,
-            executor,
-            observer,
-            options,
-            probability,
-            belief,
-            latest: None,
-            runs: 0,
-            work: 0,
-            projected_work: 0.0,
-        };
-        let stop = match self.solve(&mut session) {
-            Ok(()) => Stop::Converged,
-            Err(Halt::Stopped(stop)) => stop,
-            Err(Halt::Failed(error)) => return Err(error),
-        };
-        let Belief { value, std_error, bias } = session.belief;
-        let latest = session.latest.ok_or(Error::invalid("loss", "one that gives a sampler"))?;
-        let (tolerance, work) = (options.tolerance.at(value), session.work);
-        let estimate = Estimate {
-            value,
-            std_error,
-            bias,
-            tolerance,
-            stop,
-            work,
-            projected_work: max(session.projected_work, work as f64),
-            ..latest
-        };
-        // A bracket can close on a quantile of exactly 0, which no relative tolerance fits.
-        Ok(if stop == Stop::Converged && estimate.rms_error() > tolerance {
-            Estimate { stop: Stop::NearZero, ..estimate }
-        } else {
-            estimate
-        })
+        let mut session =
+            Session { stages: Stages::new(options, executor)?, loss, observer, probability: self.probability };
+        let outcome = self.solve(&mut session);
+        let mut estimate = session.stages.finish(outcome)?;
+        // Beside an atom the last run may see only one side of it, which says nothing of the loss.
+        let varies = estimate.rms_error() > 0.0;
+        estimate.warnings.retain(|warning| !(varies && matches!(warning, Warning::NoVariation { .. })));
+        Ok(estimate)
     }
 
     fn solve(&self, session: &mut Session<'_>) -> Result<(), Halt> {
-        let tolerance = session.options.tolerance;
+        let tolerance = session.stages.options.tolerance;
         let (guess, spread) = bracket::first_guess(session)?;
         if spread == 0.0 {
             // A loss that does not vary is its own quantile.
-            session.belief = session.run(Probe::Value, 0.9 * tolerance.at(guess), false)?;
+            session.stages.belief = session.run(Probe::Value, 0.9 * tolerance.at(guess), false)?;
             return Ok(());
         }
         match (self.conditional, self.search) {
@@ -129,39 +100,35 @@ impl Risk {
     /// CVaR is the minimum of f(x) = x + E[(L − x)⁺]/p, which lies at the VaR (Rockafellar and Uryasev). With a density,
     /// an error e in x adds ½f″e² = ½·slope·(1 − p)·e². Without one, it adds at most e if x is too high.
     fn shortfall(&self, session: &mut Session<'_>, guess: f64, spread: f64) -> Result<(), Halt> {
-        let (tolerance, p) = (session.options.tolerance, self.probability);
+        let (tolerance, p) = (session.stages.options.tolerance, self.probability);
         let goal = |x: f64, slope: Option<f64>| {
             let allowed = QUANTILE_SHARE * tolerance.at(max(x.abs(), 0.1 * spread));
             slope.map_or(0.5 * allowed, |slope| sqrt(2.0 * allowed / slope))
         };
         let found = newton::search(session, guess, spread, &goal);
-        let quantile = session.belief;
+        let quantile = session.stages.belief;
         // Until the excess is known, Cauchy and Schwarz's inequality bounds it.
-        session.belief.bias += spread / sqrt(p);
+        session.stages.belief.bias += spread / sqrt(p);
         let (x, excess_bias) = match found? {
-            Some(slope) => (
-                quantile.value,
-                0.5 * slope * (1.0 - p) * (quantile.std_error * quantile.std_error + quantile.bias * quantile.bias),
-            ),
+            Some(slope) => (quantile.value, 0.5 * slope * (1.0 - p) * quantile.error() * quantile.error()),
             None => (quantile.value + quantile.bias, 2.0 * quantile.bias),
         };
         let mut target = max(0.1 * spread, 4.0 * tolerance.at(x));
         loop {
             let excess = session.run(Probe::Excess(x), p * target, false)?;
-            session.belief = Belief {
+            session.stages.belief = Belief {
                 value: x + excess.value / p,
                 std_error: excess.std_error / p,
                 bias: excess.bias / p + excess_bias,
             };
-            let Belief { value, std_error, bias } = session.belief;
-            let (error, wanted) = (sqrt(std_error * std_error + bias * bias), tolerance.at(value));
+            let (error, wanted) = (session.stages.belief.error(), tolerance.at(session.stages.belief.value));
             if error <= wanted {
                 return Ok(());
             }
             if excess_bias > 0.5 * wanted && error < 2.0 * excess_bias {
                 return Err(Halt::Stopped(Stop::NearZero));
             }
-            session.look_ahead(error, wanted)?;
+            session.stages.look_ahead(error, wanted)?;
             let last = 0.97 * max(wanted - 0.7 * excess_bias, 0.4 * wanted);
             target = min(if error > 8.0 * wanted { max(error / 8.0, 4.0 * wanted) } else { last }, 0.9 * target);
         }

@@ -4,9 +4,11 @@ mod bracket;
 mod loss;
 mod measure;
 mod newton;
+mod paths;
 mod session;
 mod stepping;
 
 pub use loss::{Loss, Probe};
 pub use measure::{Risk, Search};
+pub use paths::PathLoss;
 pub use session::Iterate;

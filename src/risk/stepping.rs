@@ -5,8 +5,9 @@
 //! method because it goes on halving when the accuracy is already there.
 
 use super::Probe;
-use super::session::{Belief, Halt, Session};
+use super::session::Session;
 use crate::Stop;
+use crate::driver::{Belief, Halt};
 use crate::math::max;
 
 /// Leaves the quantile in the session's belief. `goal` is the tolerance near a threshold.
@@ -27,8 +28,8 @@ pub(super) fn search(
         let excess = session.run(Probe::Exceeds(x), lambda, false)?.value - session.probability;
         if step * excess < 0.0 {
             step *= -0.5;
-            session.belief = Belief { value: x, std_error: 2.0 * step.abs(), bias: 0.0 };
-            session.look_ahead(2.0 * step.abs(), goal(x))?;
+            session.stages.belief = Belief { value: x, std_error: 2.0 * step.abs(), bias: 0.0 };
+            session.stages.look_ahead(2.0 * step.abs(), goal(x))?;
         }
         if excess.abs() < 3.0 * lambda {
             lambda *= 0.5;

@@ -9,7 +9,9 @@ pub struct Profile {
     pub(crate) weak_rate: Option<f64>,
     pub(crate) indicator: bool,
     pub(crate) max_level: u32,
+    /// Whether the bias of `max_level` is known, and if so its size.
     pub(crate) exact: bool,
+    pub(crate) known_bias: f64,
     /// Whether the sum must have one term only.
     pub(crate) single_level: bool,
     /// No run ends before this level, if it exists: fewer corrections cannot show a law.
@@ -34,6 +36,7 @@ impl Profile {
             indicator: false,
             max_level: MAX_LEVEL,
             exact: false,
+            known_bias: 0.0,
             single_level: false,
             least_last_level: 4,
             fine_share: 2.0 / 3.0,

@@ -75,6 +75,16 @@ impl<'a> Correlation<'a> {
         }
     }
 
+    /// Lᵢⱼ, for j ≤ i.
+    #[inline(always)]
+    pub(crate) fn factor(&self, i: usize, j: usize) -> f64 {
+        match self.0 {
+            Factor::Pairwise(columns) => columns.get(j).map(|column| column[usize::from(i != j)]),
+            Factor::Dense(rows, size) => rows.get(i * size + j).copied(),
+        }
+        .unwrap_or(f64::NAN)
+    }
+
     /// `correlated` = L·`independent`.
     #[inline(always)]
     pub(crate) fn apply<T: Real>(&self, independent: &[T], correlated: &mut [T]) {

@@ -1,10 +1,13 @@
 //! Stochastic differential equations, and the schemes that step them.
 
+mod commutation;
 mod correlation;
 mod euler;
 mod milstein;
+mod ri6;
 mod stepper;
 
+pub use commutation::commutes;
 pub use correlation::Correlation;
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
@@ -79,6 +82,7 @@ pub trait Terms<T> {
 pub struct Point<'a, T> {
     time: &'a T,
     states: &'a [T],
+    statistic: Option<&'a T>,
     registers: &'a mut [T],
     simd: Simd,
 }
@@ -86,7 +90,27 @@ pub struct Point<'a, T> {
 impl<'a, T: Real> Point<'a, T> {
     #[inline(always)]
     pub(crate) fn new(time: &'a T, states: &'a [T], registers: &'a mut [T], simd: Simd) -> Self {
-        Self { time, states, registers, simd }
+        Self { time, states, statistic: None, registers, simd }
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_statistic(self, statistic: &'a T) -> Self {
+        Self { statistic: Some(statistic), ..self }
+    }
+
+    /// What the payoff's [`Watch`](crate::path::Watch) has gathered along the path; NaN before the path has ended.
+    #[inline(always)]
+    pub fn statistic(&self) -> T {
+        match self.statistic {
+            Some(statistic) => *statistic,
+            None => T::constant(f64::NAN),
+        }
+    }
+
+    /// The time by reference, which spares a copy where it goes to code that is not inlined.
+    #[inline(always)]
+    pub(crate) fn time_in_place(&self) -> &'a T {
+        self.time
     }
 
     /// The time.

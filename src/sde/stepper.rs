@@ -15,52 +15,62 @@ pub enum Scheme {
     Euler,
     /// Milstein: strong order 1, for diagonal or commuting noise.
     Milstein,
+    /// Rößler's Runge–Kutta scheme RI6: weak order 2, for any noise, if the coefficients and the payoff are smooth.
+    Ri6,
 }
 
 /// Steps states of type `T` through `M`.
 pub(crate) struct Stepper<'a, M, T> {
     model: &'a M,
-    scheme: Scheme,
-    simd: Simd,
-    noises: usize,
+    pub(super) simd: Simd,
+    pub(super) noises: usize,
     next: &'a mut [T],
     /// The Brownian increments after correlation.
     drivers: &'a mut [T],
     registers: &'a mut [T],
     duals: &'a mut [Dual<T>],
     dual_registers: &'a mut [Dual<T>],
-    /// The diffusion matrix, column by column, for Milstein's double sum.
-    columns: &'a mut [T],
+    /// The memory of a scheme: the coefficients for Milstein's double sum, or the stages of RI6.
+    pub(super) stages: &'a mut [T],
 }
 
-/// Stores the diffusion matrix column by column, and passes each term on.
-struct Keep<'a, T, S> {
-    columns: &'a mut [T],
+/// Stores the drift, and then each column of the diffusion matrix for independent Brownian motions.
+struct Dense<'a, T> {
+    rows: &'a mut [T],
     states: usize,
-    rest: S,
+    noise: Noise<'a>,
 }
 
-impl<T: Real, S: Terms<T>> Terms<T> for Keep<'_, T, S> {
+impl<T: Real> Terms<T> for Dense<'_, T> {
     #[inline(always)]
     fn drift(&mut self, state: usize, value: T) {
-        self.rest.drift(state, value);
+        accumulate(row_mut(self.rows, 0, self.states), state, value);
     }
 
     #[inline(always)]
     fn diffusion(&mut self, state: usize, noise: usize, value: T) {
-        accumulate(row_mut(self.columns, noise, self.states), state, value);
-        self.rest.diffusion(state, noise, value);
+        let Noise::Correlated(correlation) = self.noise else {
+            return accumulate(row_mut(self.rows, 1 + noise, self.states), state, value);
+        };
+        for column in 0..noise + 1 {
+            accumulate(row_mut(self.rows, 1 + column, self.states), state, value * correlation.factor(noise, column));
+        }
     }
 }
 
 impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
-    pub fn new(model: &'a M, scheme: Scheme, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+    /// A stepper that can run each of `schemes`.
+    pub fn new(model: &'a M, schemes: &[Scheme], workspace: &mut Workspace<'a>) -> Result<Self, Error> {
         let (states, noises) = (model.states(), model.noises());
-        let milstein = usize::from(scheme == Scheme::Milstein);
+        let milstein = usize::from(schemes.contains(&Scheme::Milstein));
         let coupled = usize::from(matches!(model.noise(), Noise::Commuting | Noise::General));
+        let stages = if schemes.contains(&Scheme::Ri6) {
+            super::ri6::memory(states, noises)
+        } else {
+            milstein * coupled * states * (noises + 1)
+        };
         Ok(Self {
             model,
-            scheme,
             simd: workspace.simd(),
             noises,
             next: workspace.take(states)?,
@@ -68,16 +78,29 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
             registers: workspace.take(model.registers())?,
             duals: workspace.take(milstein * states)?,
             dual_registers: workspace.take(milstein * model.registers())?,
-            columns: workspace.take(milstein * coupled * states * noises)?,
+            stages: workspace.take(stages)?,
         })
     }
 
-    /// Takes one step of length `h` for each row of independent Brownian `increments`, from the time `start`.
-    pub fn advance(&mut self, start: &T, h: &T, states: &mut [T], increments: &[T]) {
-        match (self.scheme, self.model.noise(), states) {
-            (Scheme::Euler, Noise::Diagonal, [state]) => self.advance_scalar::<false>(start, h, state, increments),
-            (Scheme::Milstein, Noise::Diagonal, [state]) => self.advance_scalar::<true>(start, h, state, increments),
-            (_, _, states) => self.advance_system(start, h, states, increments),
+    /// Fills `rows` with the drift, and then each column of the diffusion matrix for independent Brownian motions.
+    #[inline(never)]
+    pub fn coefficients(&mut self, time: &T, states: &[T], rows: &mut [T]) {
+        let (model, simd) = (self.model, self.simd);
+        vectorised!(simd, T, {
+            rows.fill(T::constant(0.0));
+            let terms = &mut Dense { rows, states: states.len(), noise: model.noise() };
+            model.coefficients(&mut Point::new(time, states, self.registers, simd), terms);
+        });
+    }
+
+    /// Takes one step of length `h` for each row of independent Brownian `increments`, from the time `start`. RI6 needs
+    /// more randomness than that, and has [a method of its own](Self::ri6).
+    pub fn advance(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
+        match (scheme == Scheme::Milstein, self.model.noise(), states) {
+            (false, Noise::Diagonal, [state]) => self.advance_scalar::<false>(start, h, state, increments),
+            (true, Noise::Diagonal, [state]) => self.advance_scalar::<true>(start, h, state, increments),
+            (true, Noise::Commuting | Noise::General, states) => self.advance_coupled(start, h, states, increments),
+            (milstein, _, states) => self.advance_system(milstein, start, h, states, increments),
         }
     }
 
@@ -103,8 +126,9 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         });
     }
 
+    /// Euler's scheme, or Milstein's for diagonal noise.
     #[inline(never)]
-    fn advance_system(&mut self, start: &T, h: &T, states: &mut [T], increments: &[T]) {
+    fn advance_system(&mut self, milstein: bool, start: &T, h: &T, states: &mut [T], increments: &[T]) {
         let (model, simd, noise) = (self.model, self.simd, self.model.noise());
         vectorised!(simd, T, {
             let mut time = *start;
@@ -114,35 +138,49 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
                     dw = self.drivers;
                 }
                 copy(self.next, states);
-                let mut at = Point::new(&time, states, self.registers, simd);
-                match (self.scheme, noise) {
-                    (Scheme::Euler, _) => model.coefficients(&mut at, &mut Euler { next: self.next, h, dw }),
-                    (Scheme::Milstein, Noise::Diagonal | Noise::Correlated(_)) => {
-                        for (dual, &x) in self.duals.iter_mut().zip(states.iter()) {
-                            *dual = Dual::new(x, T::constant(1.0));
-                        }
-                        let time = Dual::fixed(time);
-                        let mut at = Point::new(&time, self.duals, self.dual_registers, simd);
-                        model.coefficients(&mut at, &mut milstein::Diagonal { next: self.next, h, dw });
+                if milstein {
+                    for (dual, &x) in self.duals.iter_mut().zip(states.iter()) {
+                        *dual = Dual::new(x, T::constant(1.0));
                     }
-                    (Scheme::Milstein, _) => {
-                        self.columns.fill(T::constant(0.0));
-                        let rest = Euler { next: self.next, h, dw };
-                        model.coefficients(&mut at, &mut Keep { columns: self.columns, states: states.len(), rest });
-                        for column in 0..self.noises {
-                            let direction = row(self.columns, column, states.len());
-                            for ((dual, &x), &slope) in self.duals.iter_mut().zip(states.iter()).zip(direction) {
-                                *dual = Dual::new(x, slope);
-                            }
-                            let time = Dual::fixed(time);
-                            let mut at = Point::new(&time, self.duals, self.dual_registers, simd);
-                            model.coefficients(&mut at, &mut milstein::Column { next: self.next, h, dw, column });
-                        }
-                    }
+                    let time = Dual::fixed(time);
+                    let mut at = Point::new(&time, self.duals, self.dual_registers, simd);
+                    model.coefficients(&mut at, &mut milstein::Diagonal { next: self.next, h, dw });
+                } else {
+                    let mut at = Point::new(&time, states, self.registers, simd);
+                    model.coefficients(&mut at, &mut Euler { next: self.next, h, dw });
                 }
                 copy(states, self.next);
                 time = time + *h;
             }
         });
+    }
+
+    /// Milstein's scheme for noise that is not diagonal.
+    #[inline(never)]
+    fn advance_coupled(&mut self, start: &T, h: &T, states: &mut [T], increments: &[T]) {
+        let (model, simd, rows) = (self.model, self.simd, core::mem::take(&mut self.stages));
+        vectorised!(simd, T, {
+            let mut time = *start;
+            for dw in increments.chunks_exact(self.noises.max(1)) {
+                self.coefficients(&time, states, rows);
+                for ((next, &x), &drift) in self.next.iter_mut().zip(states.iter()).zip(rows.iter()) {
+                    *next = x + drift * *h;
+                }
+                for (column, &increment) in dw.iter().enumerate() {
+                    let direction = row(rows, 1 + column, states.len());
+                    for (((dual, next), &x), &b) in
+                        self.duals.iter_mut().zip(self.next.iter_mut()).zip(states.iter()).zip(direction)
+                    {
+                        (*dual, *next) = (Dual::new(x, b), *next + b * increment);
+                    }
+                    let time = Dual::fixed(time);
+                    let mut at = Point::new(&time, self.duals, self.dual_registers, simd);
+                    model.coefficients(&mut at, &mut milstein::Column { next: self.next, h, dw, column });
+                }
+                copy(states, self.next);
+                time = time + *h;
+            }
+        });
+        self.stages = rows;
     }
 }

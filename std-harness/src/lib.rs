@@ -9,6 +9,7 @@
 pub mod cli;
 pub mod execute;
 mod failure;
+pub mod formula;
 mod input;
 pub mod output;
 pub mod problem;

@@ -3,7 +3,6 @@
 use crate::Failure;
 use crate::output::{LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord, RunRecord};
 use crate::problem::{Problem, Task};
-use mlmc_kernel::risk::{Loss, Probe};
 use mlmc_kernel::{Driver, Error, Executor, Options, Sampler, Stop, Tolerance};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
@@ -47,26 +46,29 @@ fn stop_name(stop: Stop) -> &'static str {
 /// Calls `work` with the sampler whose levels the problem's result shows. For a risk measure that takes a rough VaR.
 pub fn with_sampler<R>(
     problem: &Problem<'_>,
+    last_level: u32,
     executor: &mut dyn Executor,
     mut work: impl FnMut(&dyn Sampler, &mut dyn Executor) -> Result<R, Error>,
 ) -> Result<R, Failure> {
-    let mut probed = |loss: &dyn Loss, probe: Probe, executor: &mut dyn Executor| {
-        let mut result = Err(Error::invalid("loss", "one that gives a sampler"));
-        loss.with_sampler(probe, &mut |sampler| work(sampler, executor).map(|found| result = Ok(found))).and(result)
-    };
-    let result = match problem.task {
-        Task::Mean(sampler) => work(sampler, executor),
-        Task::Probe(loss, probe) => probed(loss, probe, executor),
+    let mut result = Err(Error::invalid("method", "one that gives a sampler"));
+    let mut keep =
+        |sampler: &dyn Sampler, executor: &mut dyn Executor| work(sampler, executor).map(|found| result = Ok(found));
+    let outcome = match problem.task {
+        Task::Mean(sampler) => keep(sampler, executor),
+        Task::Procedure(procedure) => procedure.with_sampler(last_level, &mut |sampler| keep(sampler, executor)),
+        Task::Probe(loss, probe) => loss.with_sampler(probe, &mut |sampler| keep(sampler, executor)),
         Task::Risk(loss, risk) => {
             let rough = risk.quantile().run(
                 loss,
                 problem.options(Options::new(Tolerance::Relative(0.02)).max_work(1e9)),
                 executor,
             );
-            rough.and_then(|quantile| probed(loss, risk.probe(quantile.value()), executor))
+            rough.and_then(|quantile| {
+                loss.with_sampler(risk.probe(quantile.value()), &mut |sampler| keep(sampler, executor))
+            })
         }
     };
-    result.map_err(|error| problem.source.explain(error))
+    outcome.and(result).map_err(|error| problem.source.explain(error))
 }
 
 /// Estimates the problem's quantity.
@@ -77,7 +79,10 @@ pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Exec
         Task::Risk(loss, risk) => {
             (risk.run(loss, options, executor).map_err(|error| problem.source.explain(error))?, 0)
         }
-        _ => with_sampler(problem, executor, |sampler, executor| {
+        Task::Procedure(procedure) => {
+            (procedure.run(options, executor).map_err(|error| problem.source.explain(error))?, 0)
+        }
+        _ => with_sampler(problem, 0, executor, |sampler, executor| {
             Ok((Driver::new(sampler.profile(), options)?.run(sampler, executor)?, sampler.profile().setup_work()))
         })?,
     };
@@ -111,10 +116,11 @@ pub fn levels(
     seed: u64,
     executor: &mut dyn Executor,
 ) -> Result<LevelsRecord, Failure> {
-    let survey = with_sampler(problem, executor, |sampler, executor| {
-        let levels = levels.clone().unwrap_or(0..=sampler.profile().deepest_level().min(6));
-        mlmc_kernel::survey(sampler, levels, samples, seed, executor)
-    })?;
+    let survey =
+        with_sampler(problem, levels.as_ref().map_or(6, |levels| *levels.end()), executor, |sampler, executor| {
+            let levels = levels.clone().unwrap_or(0..=sampler.profile().deepest_level().min(6));
+            mlmc_kernel::survey(sampler, levels, samples, seed, executor)
+        })?;
     Ok(LevelsRecord {
         format: RESULT_FORMAT,
         problem: problem.resolved.clone(),

@@ -1,7 +1,7 @@
 use crate::{assert_within, with_workspace};
 use mlmc_kernel::estimators::{Adaptive, Approximation, Hierarchy, Refinement, Uniform};
 use mlmc_kernel::math::Real;
-use mlmc_kernel::models::{Asset, Contract, Gbm};
+use mlmc_kernel::models::{Asset, Contract, Gbm, Right};
 use mlmc_kernel::path::{Paths, Payoff};
 use mlmc_kernel::random::Streams;
 use mlmc_kernel::sde::{Correlation, Noise, Point, Scheme, Sde, Terms};
@@ -106,7 +106,7 @@ fn the_steps_add_up_to_the_maturity() {
 #[test]
 fn a_sample_alone_is_the_sample_of_a_full_run() {
     let assets = [Asset::new(1.0, 0.05, 0.4).unwrap()];
-    let (model, digital) = (Gbm::new(&assets, 1.0).unwrap(), Contract::digital(1.0).unwrap());
+    let (model, digital) = (Gbm::new(&assets, 1.0).unwrap(), Contract::digital(Right::Call, 1.0).unwrap());
     let uniform = Uniform::new(Paths::new(&model, &Product, Scheme::Euler).unwrap());
     let adaptive = Adaptive::new(Paths::new(&model, &digital, Scheme::Euler).unwrap(), Refinement::default()).unwrap();
     for sampler in [&uniform as &dyn Sampler, &adaptive] {

@@ -37,7 +37,7 @@ impl Bench {
         let (arena, mut memory) = (Arena::new(), Memory::new(simd));
         let problem = Problem::read(source, &arena).expect("a valid problem");
         let job = Job::new(0, level, if level == 0 { Term::Base } else { Term::Correction }, 0..samples);
-        let timed = with_sampler(&problem, &mut Threads::new(1, simd, None), |sampler, _| {
+        let timed = with_sampler(&problem, level, &mut Threads::new(1, simd, None), |sampler, _| {
             self.time(name, || memory.with(|workspace| job.run(sampler, workspace)).expect("finite samples").work());
             Ok(())
         });
@@ -89,6 +89,11 @@ fn main() {
         1 << 20
     });
     bench.level("inner/ours", &source("nested", &["method.estimator=uniform"]), widest, 5, 1 << 10);
+    let typed = |problem: &str, changes: &[&str]| source(problem, &[&["method.estimator=uniform"], changes].concat());
+    bench.level("gbm/built-in", &typed("call", &[]), widest, 6, 1 << 14);
+    bench.level("gbm/formulas", &typed("dr-linear", &[]), widest, 6, 1 << 14);
+    bench.level("heston/built-in", &typed("heston", &[]), widest, 6, 1 << 13);
+    bench.level("heston/formulas", &typed("heston-formulas", &[]), widest, 6, 1 << 13);
     for threads in [1, 2] {
         bench.run(&format!("threads/{threads}"), &adaptive, 4.6e-5, threads);
     }
@@ -99,5 +104,7 @@ fn main() {
         .iter()
         .for_each(|level| bench.ratio(&format!("level-{level}/adaptive"), &format!("level-{level}/uniform")));
     bench.ratio("inner/plain", "inner/ours");
+    bench.ratio("gbm/formulas", "gbm/built-in");
+    bench.ratio("heston/formulas", "heston/built-in");
     bench.ratio("threads/1", "threads/2");
 }

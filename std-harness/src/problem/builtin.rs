@@ -10,6 +10,13 @@ macro_rules! problems {
 problems! {
     "digital",
     "basket-digital",
+    "call",
+    "heston",
+    "heston-formulas",
+    "cir-bond",
+    "dr-linear",
+    "dr-nonlinear",
+    "dr-system",
     "nested",
     "put-var",
 }

@@ -1,7 +1,9 @@
 //! `type = "gbm"`.
 
+use super::formulas::Names;
+use super::quantities::Underlying;
 use super::section::{Section, number_of, numbers_of};
-use super::{Arena, Reader, Task, path_methods, quantities};
+use super::{Arena, Reader, Task, path_methods};
 use crate::Failure;
 use mlmc_kernel::models::{Asset, Gbm};
 use mlmc_kernel::sde::Correlation;
@@ -33,8 +35,8 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     if let Some(correlation) = correlation(model, count, reader.arena)? {
         gbm = model.check(gbm.correlated(correlation))?;
     }
-    let payoff = quantities::read(reader, count, maturity)?;
-    path_methods::read(reader, reader.arena.alloc(gbm), payoff).map(Task::Mean)
+    let names = Names::fixed((1..=count).map(|number| if count == 1 { "s".to_owned() } else { format!("s{number}") }));
+    path_methods::read(reader, reader.arena.alloc(gbm), &names, Underlying::Basket)
 }
 
 /// The `correlation` of `size` assets: one pairwise number, or a matrix. `None` if they are independent.

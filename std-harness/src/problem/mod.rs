@@ -1,11 +1,13 @@
 //! From a problem file to the kernel's objects.
 
 pub mod builtin;
+mod formulas;
 mod gbm;
 mod nested;
 mod path_methods;
 mod portfolio;
 mod quantities;
+mod sde;
 mod section;
 mod source;
 
@@ -14,7 +16,7 @@ pub use source::Source;
 
 use crate::Failure;
 use mlmc_kernel::risk::{Loss, Probe, Risk};
-use mlmc_kernel::{Options, Sampler};
+use mlmc_kernel::{Options, Procedure, Sampler};
 use section::Section;
 
 /// The version of the problem file format.
@@ -34,6 +36,7 @@ pub struct Problem<'a> {
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
     Mean(&'a dyn Sampler),
+    Procedure(&'a dyn Procedure),
     Probe(&'a dyn Loss, Probe),
     Risk(&'a dyn Loss, Risk),
 }
@@ -48,8 +51,14 @@ struct Reader<'a> {
 
 type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<Task<'a>, Failure>;
 
-const MODELS: &[(&str, ReadModel)] =
-    &[("gbm", gbm::read), ("nested-quadratic", nested::read_quadratic), ("portfolio", portfolio::read)];
+const MODELS: &[(&str, ReadModel)] = &[
+    ("gbm", gbm::read),
+    ("heston", sde::read_heston),
+    ("sde", sde::read),
+    ("nested", sde::read_nested),
+    ("nested-quadratic", nested::read_quadratic),
+    ("portfolio", portfolio::read),
+];
 
 impl<'a> Problem<'a> {
     /// Reads and checks every key.

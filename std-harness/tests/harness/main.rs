@@ -3,8 +3,10 @@
 
 mod command;
 mod estimators;
+mod formulas;
 mod reference;
 mod risk;
+mod schemes;
 mod threads;
 
 use mlmc_kernel::Simd;

@@ -1,0 +1,158 @@
+//! Estimates that take several independent runs of the driver, under one tolerance and one work limit.
+
+use super::continuation::{NEAR_ZERO_WORK, PROJECTION_WORK};
+use super::{Driver, Estimate, Executor, Options, Stop, Tolerance};
+use crate::math::{max, min, sqrt};
+use crate::random::derive_seed;
+use crate::{Error, Sampler};
+
+/// A method whose sampler depends on the tolerance, so that it runs the driver itself.
+pub trait Procedure: Sync {
+    /// Estimates the quantity.
+    fn run(&self, options: Options, executor: &mut dyn Executor) -> Result<Estimate, Error>;
+
+    /// Calls `work` once with a typical sampler of the method, for a [`survey`](super::survey) up to `last_level`.
+    fn with_sampler(
+        &self,
+        last_level: u32,
+        work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>,
+    ) -> Result<(), Error>;
+}
+
+/// Why a sequence of runs ended early.
+pub(crate) enum Halt {
+    Failed(Error),
+    Stopped(Stop),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// What is known of an answer.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Belief {
+    pub value: f64,
+    pub std_error: f64,
+    pub bias: f64,
+}
+
+impl Belief {
+    pub fn of(estimate: &Estimate) -> Self {
+        Self { value: estimate.value, std_error: estimate.std_error, bias: estimate.bias }
+    }
+
+    pub fn error(&self) -> f64 {
+        sqrt(self.std_error * self.std_error + self.bias * self.bias)
+    }
+}
+
+/// A run that only steers later ones has this share of the pilot.
+const ROUGH_PILOT: u64 = 4;
+
+pub(crate) struct Stages<'a> {
+    pub executor: &'a mut dyn Executor,
+    pub options: Options,
+    /// The answer, should the sequence end now.
+    pub belief: Belief,
+    /// The latest run, whose levels the result shows.
+    pub latest: Option<Estimate>,
+    pub work: u64,
+    runs: u64,
+    projected_work: f64,
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(options: Options, executor: &'a mut dyn Executor) -> Result<Self, Error> {
+        options.validate()?;
+        Ok(Self { executor, options, belief: Belief::default(), latest: None, work: 0, runs: 0, projected_work: 0.0 })
+    }
+
+    /// The options of the next run: a new seed, and the work that is left.
+    pub fn next_options(&mut self, tolerance: f64) -> Options {
+        self.runs += 1;
+        Options {
+            tolerance: Tolerance::Absolute(min(max(tolerance, 1e-150), 1e150)),
+            seed: derive_seed(self.options.seed, self.runs),
+            max_work: self.options.max_work.map(|limit| max(limit - self.work as f64, 1.0)),
+            ..self.options
+        }
+    }
+
+    /// Runs `sampler` to `tolerance`. A `rough` run cannot spoil the error bar, only the cost.
+    pub fn run(&mut self, sampler: &dyn Sampler, tolerance: f64, rough: bool) -> Result<Belief, Halt> {
+        let options = self.next_options(tolerance);
+        let options = if rough { options.pilot((options.pilot / ROUGH_PILOT).max(32)) } else { options };
+        let estimate = self.latest.insert(Driver::new(sampler.profile(), options)?.run(sampler, self.executor)?);
+        self.projected_work = max(self.projected_work, self.work as f64 + estimate.projected_work);
+        self.work = self.work.saturating_add(estimate.work);
+        if estimate.converged() { Ok(Belief::of(estimate)) } else { Err(Halt::Stopped(estimate.stop)) }
+    }
+
+    /// As [`run`](Self::run), for a sampler of the answer itself but for a further `bias`. A run that is cut short
+    /// becomes the belief if it is better than the present one.
+    pub fn answer(&mut self, sampler: &dyn Sampler, tolerance: f64, bias: f64, rough: bool) -> Result<(), Halt> {
+        let (is_first, outcome) = (self.latest.is_none(), self.run(sampler, tolerance, rough));
+        let found = self.latest.as_ref().map(Belief::of).map(|found| Belief { bias: found.bias + bias, ..found });
+        self.belief = found
+            .filter(|found| is_first || outcome.is_ok() || found.error() < self.belief.error())
+            .unwrap_or(self.belief);
+        outcome.map(|_| ())
+    }
+
+    /// Gives up if the latest run, which reached `error`, shows that `tolerance` is out of reach.
+    pub fn look_ahead(&mut self, error: f64, tolerance: f64) -> Result<(), Halt> {
+        let (work, latest) = (self.work as f64, self.latest.as_ref().map_or(0, Estimate::work) as f64);
+        let ratio = error / max(tolerance, 1e-100 * error + 1e-300);
+        self.projected_work = work + latest * ratio * ratio;
+        if matches!(self.options.tolerance, Tolerance::Relative(_)) && self.belief.value.abs() <= 3.0 * error {
+            return if work < NEAR_ZERO_WORK && self.runs < 500 { Ok(()) } else { Err(Halt::Stopped(Stop::NearZero)) };
+        }
+        let hopeless = self.options.max_work.is_none()
+            && work >= PROJECTION_WORK
+            && self.projected_work > Options::DEFAULT_WORK_LIMIT;
+        if hopeless { Err(Halt::Stopped(Stop::TooMuchWork)) } else { Ok(()) }
+    }
+
+    /// Calls `solve`, which leaves a belief within the absolute tolerance that it is given, until the caller's
+    /// tolerance is met. Rough runs come first if that is relative, or so far off that it may be out of reach.
+    pub fn approach(&mut self, mut solve: impl FnMut(&mut Self, f64) -> Result<(), Halt>) -> Result<(), Halt> {
+        let tolerance = self.options.tolerance;
+        while self.latest.is_none() || self.belief.error() > tolerance.at(self.belief.value) {
+            let (error, wanted) = (self.belief.error(), tolerance.at(self.belief.value));
+            self.look_ahead(error, wanted)?;
+            let target = match tolerance {
+                Tolerance::Absolute(_) if error <= 300.0 * wanted => wanted,
+                Tolerance::Absolute(_) => error / 16.0,
+                Tolerance::Relative(_) if error <= 0.03 * self.belief.value.abs() && error <= 300.0 * wanted => {
+                    tolerance.at(self.belief.value.abs() - 2.0 * error)
+                }
+                Tolerance::Relative(_) => max(error / 6.0, 0.7 * wanted),
+            };
+            solve(self, target)?;
+            if self.runs > 1000 {
+                return Err(Halt::Stopped(Stop::Bias));
+            }
+        }
+        Ok(())
+    }
+
+    /// The result: the belief, with the levels of the latest run.
+    pub fn finish(self, outcome: Result<(), Halt>) -> Result<Estimate, Error> {
+        let (Belief { value, std_error, bias }, tolerance) =
+            (self.belief, self.options.tolerance.at(self.belief.value));
+        let stop = match outcome {
+            // A bracket can close on an answer of exactly 0, which no relative tolerance fits.
+            Ok(()) if self.belief.error() > tolerance => Stop::NearZero,
+            Ok(()) => Stop::Converged,
+            Err(Halt::Stopped(stop)) => stop,
+            Err(Halt::Failed(error)) => return Err(error),
+        };
+        let (latest, work) = (self.latest.ok_or(Error::invalid("max-work", "enough for a first run"))?, self.work);
+        let projected_work =
+            if stop == Stop::Converged { work as f64 } else { min(max(self.projected_work, work as f64), 1e300) };
+        Ok(Estimate { value, std_error, bias, tolerance, stop, work, projected_work, ..latest })
+    }
+}

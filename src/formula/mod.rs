@@ -1,0 +1,9 @@
+//! Models and payoffs given as data: short programs that run on any [`Real`](crate::math::Real).
+//!
+//! The `mlmc` command compiles a problem file's formulas into these programs. Firmware can hold them as constants.
+
+mod models;
+mod program;
+
+pub use models::{Coefficient, FormulaNested, FormulaPayoff, FormulaSde};
+pub use program::{Binary, Instruction, Output, Program, Unary};

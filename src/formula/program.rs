@@ -1,0 +1,209 @@
+//! A register machine. One instruction works on a whole block of lanes, which spreads the cost of decoding it.
+
+use crate::error::require;
+use crate::math::{Real, vectorised};
+use crate::{Error, Simd};
+
+/// A function of one value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each is the method of `Real` with its name")]
+pub enum Unary {
+    Abs,
+    PositivePart,
+    Step,
+    Sqrt,
+    Exp,
+    Ln,
+    Sin,
+    Cos,
+    Sinh,
+    Cosh,
+    Tanh,
+    NormalCdf,
+}
+
+/// A function of two values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each is the operator or the method of `Real` with its name")]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Min,
+    Max,
+    Pow,
+}
+
+/// What one instruction computes. An operand is a slot: the inputs come first, and then the registers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Instruction {
+    /// A number.
+    Constant(f64),
+    /// The time.
+    Time,
+    /// The operand times the first number, plus the second.
+    Affine(u16, f64, f64),
+    /// A function of an operand.
+    Unary(Unary, u16),
+    /// A function of two operands.
+    Binary(Binary, u16, u16),
+    /// The second operand where the first is above 0, and the third elsewhere.
+    Select(u16, u16, u16),
+}
+
+impl Unary {
+    /// The function's value.
+    #[inline(always)]
+    pub fn apply<T: Real>(self, x: T) -> T {
+        match self {
+            Self::Abs => x.abs(),
+            Self::PositivePart => x.positive_part(),
+            Self::Step => x.step(),
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Ln => x.ln(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
+            Self::Tanh => x.tanh(),
+            Self::NormalCdf => x.normal_cdf(),
+        }
+    }
+}
+
+impl Binary {
+    /// The function's value.
+    #[inline(always)]
+    pub fn apply<T: Real>(self, a: T, b: T) -> T {
+        match self {
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Pow => a.pow(b),
+        }
+    }
+}
+
+/// A result of a program: a slot, times a factor. A coefficient that is linear in a state thus needs no instruction.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Output {
+    slot: u16,
+    factor: f64,
+}
+
+impl Output {
+    /// The value in `slot`, times `factor`.
+    pub const fn new(slot: u16, factor: f64) -> Self {
+        Self { slot, factor }
+    }
+
+    #[inline(always)]
+    pub(super) fn read<T: Real>(&self, inputs: &[T], registers: &[T]) -> T {
+        match slot(inputs, registers, self.slot) {
+            Some(value) => *value * self.factor,
+            None => T::constant(f64::NAN),
+        }
+    }
+}
+
+#[inline(always)]
+fn slot<'a, T>(inputs: &'a [T], registers: &'a [T], slot: u16) -> Option<&'a T> {
+    inputs.get(usize::from(slot)).or_else(|| registers.get(usize::from(slot).wrapping_sub(inputs.len())))
+}
+
+/// Instructions, each with the register that it writes.
+#[derive(Clone, Copy, Debug)]
+pub struct Program<'a> {
+    steps: &'a [(u16, Instruction)],
+    pub(super) inputs: usize,
+    pub(super) registers: usize,
+}
+
+impl<'a> Program<'a> {
+    /// Checks that each register is first written in turn, from 0 up, and before it is read.
+    pub fn new(inputs: usize, steps: &'a [(u16, Instruction)]) -> Result<Self, Error> {
+        let mut program = Self { steps, inputs, registers: 0 };
+        for &(register, instruction) in steps {
+            let highest = match instruction {
+                Instruction::Constant(_) | Instruction::Time => None,
+                Instruction::Affine(a, ..) | Instruction::Unary(_, a) => Some(a),
+                Instruction::Binary(_, a, b) => Some(a.max(b)),
+                Instruction::Select(a, b, c) => Some(a.max(b).max(c)),
+            };
+            highest.map_or(Ok(()), |slot| program.check(Output::new(slot, 1.0)))?;
+            require(usize::from(register) <= program.registers, "program", "one that takes up its registers in turn")?;
+            program.registers = program.registers.max(usize::from(register) + 1);
+        }
+        Ok(program)
+    }
+
+    pub(super) fn check(&self, output: Output) -> Result<(), Error> {
+        require(
+            usize::from(output.slot) < self.inputs.saturating_add(self.registers),
+            "program",
+            "one that reads only inputs and what it has written",
+        )
+    }
+
+    /// The value of `output` at a time and inputs. `registers` must hold as many numbers as the program writes.
+    #[inline(always)]
+    pub fn evaluate<T: Real>(&self, output: Output, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) -> T {
+        self.run(time, inputs, registers, simd);
+        output.read(inputs, registers)
+    }
+
+    #[inline(always)]
+    pub(super) fn run<T: Real>(&self, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) {
+        if !self.steps.is_empty() {
+            self.interpret(time, inputs, registers, simd);
+        }
+    }
+
+    #[inline(never)]
+    fn interpret<T: Real>(&self, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) {
+        vectorised!(simd, T, {
+            for &(register, instruction) in self.steps {
+                // Each arm stores its own result, which keeps a block of lanes out of a merge of all arms.
+                macro_rules! set {
+                    ($($operand:ident),* => $value:expr) => {{
+                        $(let Some(&$operand) = slot(inputs, registers, $operand) else { return };)*
+                        let Some(target) = registers.get_mut(usize::from(register)) else { return };
+                        *target = $value;
+                    }};
+                }
+                match instruction {
+                    Instruction::Constant(value) => set!( => T::constant(value)),
+                    Instruction::Time => set!( => *time),
+                    Instruction::Affine(a, factor, shift) => set!(a => a * factor + shift),
+                    Instruction::Unary(Unary::PositivePart, a) => set!(a => a.positive_part()),
+                    Instruction::Unary(Unary::Sqrt, a) => set!(a => a.sqrt()),
+                    Instruction::Binary(Binary::Add, a, b) => set!(a, b => a + b),
+                    Instruction::Binary(Binary::Sub, a, b) => set!(a, b => a - b),
+                    Instruction::Binary(Binary::Mul, a, b) => set!(a, b => a * b),
+                    Instruction::Select(a, b, c) => set!(a, b, c => a.if_above(T::constant(0.0), b, c)),
+                    Instruction::Unary(function, a) => set!(a => unary(function, &a, simd)),
+                    Instruction::Binary(function, a, b) => set!(a, b => binary(function, &a, &b, simd)),
+                }
+            }
+        });
+    }
+}
+
+/// The long functions stay out of the interpreter's loop, which then needs no large frame.
+#[inline(never)]
+fn unary<T: Real>(function: Unary, x: &T, simd: Simd) -> T {
+    vectorised!(simd, T, function.apply(*x))
+}
+
+#[inline(never)]
+fn binary<T: Real>(function: Binary, a: &T, b: &T, simd: Simd) -> T {
+    vectorised!(simd, T, function.apply(*a, *b))
+}

@@ -1,0 +1,81 @@
+//! The payoff of an SDE as a loss.
+
+use super::{Loss, Probe};
+use crate::estimators::{Adaptive, Approximation, Hierarchy, Refinement};
+use crate::math::{Lanes, Real, vectorised};
+use crate::random::Streams;
+use crate::{Error, Profile, Sampler, Workspace};
+
+/// The [`Loss`] whose approximations are the values, amount·1{margin > 0}, of a hierarchy such as
+/// [`Paths`](crate::path::Paths).
+#[derive(Clone, Copy, Debug)]
+pub struct PathLoss<H> {
+    hierarchy: H,
+    refinement: Refinement,
+}
+
+impl<H: Hierarchy> PathLoss<H> {
+    /// Probabilities are refined by `refinement`; one whose range is 0 gives uniform steps.
+    pub fn new(hierarchy: H, refinement: Refinement) -> Result<Self, Error> {
+        Adaptive::unmeasured(Probed(&hierarchy, Probe::Value), refinement)?;
+        Ok(Self { hierarchy, refinement })
+    }
+}
+
+impl<H: Hierarchy> Loss for PathLoss<H> {
+    fn with_sampler(&self, probe: Probe, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
+        // A continuous function of the loss gains nothing from refinement.
+        let refinement = if probe.is_event() { self.refinement } else { self.refinement.range(0.0).sigma(0.0) };
+        work(&Adaptive::new(Probed(&self.hierarchy, probe), refinement)?)
+    }
+}
+
+struct Probed<'a, H>(&'a H, Probe);
+
+impl<H> Probed<'_, H> {
+    fn apply<const N: usize>(&self, streams: &Streams<N>, out: &mut Approximation<N>) {
+        let [margin, amount, _] = out.parts();
+        vectorised!(streams.simd(), Lanes<N>, (*amount, *margin) = self.1.parts(*amount * margin.step()));
+    }
+}
+
+impl<H: Hierarchy> Hierarchy for Probed<'_, H> {
+    fn approximate<const N: usize>(
+        &self,
+        streams: &Streams<N>,
+        _: Option<u32>,
+        depth: u32,
+        out: &mut Approximation<N>,
+        workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        out.reset();
+        self.0.approximate(streams, None, depth, out, workspace).map(|()| self.apply(streams, out))
+    }
+
+    fn approximate_pair<const N: usize>(
+        &self,
+        streams: &Streams<N>,
+        depths: [u32; 2],
+        [coarse, fine]: [&mut Approximation<N>; 2],
+        workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        coarse.reset();
+        fine.reset();
+        self.0.approximate_pair(streams, depths, [coarse, fine], workspace)?;
+        self.apply(streams, coarse);
+        self.apply(streams, fine);
+        Ok(())
+    }
+
+    fn work(&self, depth: u32) -> u64 {
+        self.0.work(depth)
+    }
+
+    fn strong_rate(&self) -> f64 {
+        self.0.strong_rate()
+    }
+
+    fn profile(&self) -> Profile {
+        self.0.profile().indicator(self.1.is_event())
+    }
+}

@@ -1,0 +1,152 @@
+//! Formulas as one graph, in which constants are folded and equal terms are shared.
+
+use mlmc_kernel::formula::{Binary, Unary};
+use std::collections::HashMap;
+
+/// A node. Its operands have smaller numbers.
+pub type Id = usize;
+
+/// Numbers are kept as bits, so that nodes can be hashed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    Constant(u64),
+    Input(usize),
+    Time,
+    Affine(Id, u64, u64),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    Select(Id, Id, Id),
+}
+
+impl Node {
+    pub(super) fn operands(self) -> Vec<Id> {
+        match self {
+            Self::Constant(_) | Self::Input(_) | Self::Time => vec![],
+            Self::Affine(a, ..) | Self::Unary(_, a) => vec![a],
+            Self::Binary(_, a, b) => vec![a, b],
+            Self::Select(a, b, c) => vec![a, b, c],
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Graph {
+    pub(super) nodes: Vec<Node>,
+    known: HashMap<Node, Id>,
+}
+
+impl Graph {
+    fn add(&mut self, node: Node) -> Id {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+
+    pub fn constant(&mut self, value: f64) -> Id {
+        self.add(Node::Constant((value + 0.0).to_bits()))
+    }
+
+    pub fn input(&mut self, index: usize) -> Id {
+        self.add(Node::Input(index))
+    }
+
+    pub fn time(&mut self) -> Id {
+        self.add(Node::Time)
+    }
+
+    /// The node's value, if it is a constant.
+    pub fn value(&self, id: Id) -> Option<f64> {
+        if let Node::Constant(bits) = self.nodes[id] { Some(f64::from_bits(bits)) } else { None }
+    }
+
+    /// `a`·`factor` + `shift`.
+    pub fn affine(&mut self, a: Id, factor: f64, shift: f64) -> Id {
+        match self.nodes[a] {
+            Node::Constant(bits) => self.constant(f64::from_bits(bits) * factor + shift),
+            _ if factor == 0.0 => self.constant(shift),
+            _ if factor == 1.0 && shift == 0.0 => a,
+            // A shift joins the product before it, which changes no rounding.
+            Node::Affine(inner, earlier, 0) if factor.abs() == 1.0 => {
+                self.affine(inner, f64::from_bits(earlier) * factor, shift)
+            }
+            _ => self.add(Node::Affine(a, factor.to_bits(), (shift + 0.0).to_bits())),
+        }
+    }
+
+    pub fn unary(&mut self, function: Unary, a: Id) -> Id {
+        match self.value(a) {
+            Some(value) => self.constant(function.apply(value)),
+            None => self.add(Node::Unary(function, a)),
+        }
+    }
+
+    pub fn binary(&mut self, function: Binary, a: Id, b: Id) -> Id {
+        match (function, self.value(a), self.value(b)) {
+            (Binary::Pow, _, Some(exponent)) if exponent.fract() == 0.0 && exponent.abs() <= 1024.0 => {
+                self.whole_power(a, exponent as i32)
+            }
+            (Binary::Pow, _, Some(0.5)) => self.unary(Unary::Sqrt, a),
+            (_, Some(a), Some(b)) => self.constant(function.apply(a, b)),
+            (Binary::Add | Binary::Mul | Binary::Min | Binary::Max, Some(_), None) => self.binary(function, b, a),
+            (Binary::Add, _, Some(shift)) => self.affine(a, 1.0, shift),
+            (Binary::Sub, _, Some(shift)) => self.affine(a, 1.0, -shift),
+            (Binary::Sub, Some(shift), _) => self.affine(b, -1.0, shift),
+            (Binary::Mul, _, Some(factor)) => self.affine(a, factor, 0.0),
+            // Only a power of two has an exact reciprocal.
+            (Binary::Div, _, Some(divisor)) if divisor.is_normal() && divisor.to_bits() << 12 == 0 => {
+                self.affine(a, 1.0 / divisor, 0.0)
+            }
+            (Binary::Max, _, Some(0.0)) => self.unary(Unary::PositivePart, a),
+            (Binary::Add | Binary::Mul, None, None) => self.add(Node::Binary(function, a.min(b), a.max(b))),
+            _ => self.add(Node::Binary(function, a, b)),
+        }
+    }
+
+    /// By squaring, which also serves a negative base.
+    fn whole_power(&mut self, base: Id, exponent: i32) -> Id {
+        let (mut result, mut square, mut left) = (self.constant(1.0), base, exponent.unsigned_abs());
+        while left > 0 {
+            if left % 2 == 1 {
+                result = self.binary(Binary::Mul, result, square);
+            }
+            (square, left) = (self.binary(Binary::Mul, square, square), left / 2);
+        }
+        let one = self.constant(1.0);
+        if exponent < 0 { self.binary(Binary::Div, one, result) } else { result }
+    }
+
+    /// `then` where `margin` is above 0, and `otherwise` elsewhere.
+    pub fn select(&mut self, margin: Id, then: Id, otherwise: Id) -> Id {
+        match self.value(margin) {
+            Some(margin) if margin > 0.0 => then,
+            Some(margin) if margin <= 0.0 => otherwise,
+            _ => self.add(Node::Select(margin, then, otherwise)),
+        }
+    }
+
+    /// For each node, whether it depends on an input for which `picked` holds.
+    pub fn dependants(&self, picked: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut depends: Vec<bool> = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            depends.push(if let Node::Input(index) = node {
+                picked(*index)
+            } else {
+                node.operands().iter().any(|&id| depends[id])
+            });
+        }
+        depends
+    }
+
+    /// The nodes that `roots` need, in order. Nothing behind a node for which `given` holds is needed.
+    pub fn needed(&self, roots: &[Id], given: impl Fn(Id) -> bool) -> Vec<Id> {
+        let mut needed = vec![false; self.nodes.len()];
+        roots.iter().for_each(|&root| needed[root] = true);
+        for id in (0..needed.len()).rev() {
+            if needed[id] && !given(id) {
+                self.nodes[id].operands().into_iter().for_each(|operand| needed[operand] = true);
+            }
+        }
+        (0..needed.len()).filter(|&id| needed[id]).collect()
+    }
+}
