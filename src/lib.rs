@@ -40,6 +40,7 @@ extern crate std;
 compile_error!("x87 floating point rounds twice and would change results; build with the target feature sse2");
 
 pub mod brownian;
+pub mod cdf;
 mod driver;
 mod error;
 pub mod estimators;

@@ -12,6 +12,12 @@ pub const MAX_DEPTH: u32 = 48;
 const GROUP: usize = 8;
 const GROUP_DEPTH: u32 = 3;
 
+/// The deviation, given its neighbours, of a midpoint that creates `depth`: √(span·2^(−depth−1)). At depth 0 it is that
+/// of the path's end.
+pub(super) fn deviation(span: f64, depth: i32) -> f64 {
+    sqrt(if depth == 0 { span } else { span * power_of_two(-depth - 1) })
+}
+
 /// The 2^depth increments of a Brownian path on each lane, in groups of eight steps.
 ///
 /// Every dyadic midpoint has a normal of its own, so all depths see the same path. The bridge keeps one group for each
@@ -21,10 +27,15 @@ pub struct Bridge<'a, const N: usize> {
     /// Indexed by depth, then step in the group, then component.
     groups: &'a mut [Lanes<N>],
     normals: &'a mut [Lanes<N>; 4],
-    /// The deviation of a midpoint given its neighbours, by the depth that it creates. Entry 0 is that of the end.
     deviations: &'a mut [f64],
     components: usize,
     depth: u32,
+    /// The halvings of the span that [`narrow`](Self::narrow) has taken off, and the deviation of what is left.
+    narrowed: u32,
+    end_deviation: f64,
+    span: f64,
+    /// A unit vector, and the value that the end's standard normals are to have along it.
+    steering: Option<(&'a [f64], &'a mut Lanes<N>)>,
     held: Option<u64>,
 }
 
@@ -34,12 +45,37 @@ impl<'a, const N: usize> Bridge<'a, N> {
         require(depth <= MAX_DEPTH, "level", "low enough that a path has at most 2^48 steps")?;
         require((1..=1 << 16).contains(&components), "noises", "between 1 and 65,536")?;
         let deviations = workspace.take(depth as usize + 1)?;
-        let (even, odd) = (sqrt(positive(span, "maturity")?), sqrt(0.5 * span));
-        for (d, deviation) in (0i32..).zip(deviations.iter_mut()) {
-            *deviation = if d == 0 { even } else { power_of_two(-(d + 1) / 2) * if d % 2 == 1 { even } else { odd } };
-        }
+        positive(span, "maturity")?;
+        (0..).zip(deviations.iter_mut()).for_each(|(depth, value)| *value = deviation(span, depth));
         let groups = workspace.take((depth as usize + 1) * GROUP * components)?;
-        Ok(Self { groups, normals: workspace.take_one()?, deviations, components, depth, held: None })
+        let (normals, end_deviation) = (workspace.take_one()?, deviation(span, 0));
+        Ok(Self {
+            groups,
+            normals,
+            deviations,
+            components,
+            depth,
+            narrowed: 0,
+            end_deviation,
+            span,
+            steering: None,
+            held: None,
+        })
+    }
+
+    /// Becomes a path over 2^(−`halvings`) of the span that it was made with, in steps of the same length.
+    pub(crate) fn narrow(&mut self, halvings: u32) {
+        (self.depth, self.narrowed) = ((self.depth + self.narrowed).saturating_sub(halvings), halvings);
+        (self.end_deviation, self.held) = (deviation(self.span * power_of_two(-(halvings as i32)), 0), None);
+    }
+
+    /// From now on the end's standard normals, taken along the unit vector `direction`, are [`steered`](Self::steered).
+    pub(crate) fn steer(&mut self, direction: &'a [f64], workspace: &mut Workspace<'a>) -> Result<(), Error> {
+        workspace.take_one().map(|value| self.steering = Some((direction, value)))
+    }
+
+    pub(crate) fn steered(&mut self) -> Option<&mut Lanes<N>> {
+        self.steering.as_mut().map(|(_, value)| &mut **value)
     }
 
     /// The number of groups.
@@ -100,16 +136,40 @@ impl<'a, const N: usize> Bridge<'a, N> {
 
     /// Block 0 holds the end of the path and the three midpoints of depths 1 and 2.
     fn load_root(&mut self, streams: &Streams<N>) {
-        let deviation = self.deviations.first().copied().unwrap_or(f64::NAN);
+        if self.steering.is_some() {
+            self.load_steered_end(streams);
+        }
         for component in 0..self.components {
-            streams.fill_normals(Purpose::Bridge, component as u16, 0, self.normals);
-            if let Some(end) = self.groups.get_mut(component) {
-                vectorised!(streams.simd(), Lanes<N>, *end = self.normals[0] * deviation);
+            if self.steering.is_none() || self.depth > 0 {
+                streams.fill_normals(Purpose::Bridge, component as u16, 0, self.normals);
+            }
+            if let Some(end) = self.groups.get_mut(component).filter(|_| self.steering.is_none()) {
+                vectorised!(streams.simd(), Lanes<N>, *end = self.normals[0] * self.end_deviation);
             }
             for depth in 1..GROUP_DEPTH.min(self.depth + 1) {
                 self.halve(streams, depth, component, 0, depth as usize..2 * depth as usize);
             }
         }
+    }
+
+    #[inline(never)]
+    fn load_steered_end(&mut self, streams: &Streams<N>) {
+        let Some((direction, value)) = &self.steering else { return };
+        vectorised!(streams.simd(), Lanes<N>, {
+            let mut missing = **value;
+            for (component, (end, &weight)) in self.groups.iter_mut().zip(*direction).enumerate() {
+                // With one component nothing of its own normal is left.
+                *end = Lanes::ZERO;
+                if direction.len() > 1 {
+                    streams.fill_normals(Purpose::Bridge, component as u16, 0, self.normals);
+                    *end = self.normals[0];
+                }
+                missing = missing - *end * weight;
+            }
+            for (end, &weight) in self.groups.iter_mut().zip(*direction) {
+                *end = (*end + missing * weight) * self.end_deviation;
+            }
+        });
     }
 
     /// Halves steps `first..` of the depth above, one for each of the `normals`.
@@ -123,7 +183,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
         normals: core::ops::Range<usize>,
     ) {
         let (width, depth) = (self.components, depth as usize);
-        let deviation = self.deviations.get(depth).copied().unwrap_or(f64::NAN);
+        let deviation = self.deviations.get(depth + self.narrowed as usize).copied().unwrap_or(f64::NAN);
         let Some((above, children)) = self.groups.split_at_mut_checked(depth * GROUP * width) else { return };
         let (parents, normals) = (row(above, depth - 1, GROUP * width), self.normals.get(normals).unwrap_or_default());
         vectorised!(streams.simd(), Lanes<N>, {

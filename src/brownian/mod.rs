@@ -1,5 +1,7 @@
 //! Brownian paths as functions of their address.
 
 mod bridge;
+mod mesh;
 
 pub use bridge::{Bridge, MAX_DEPTH};
+pub(crate) use mesh::{BATCH, Mesh};

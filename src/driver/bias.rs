@@ -44,7 +44,7 @@ impl Mean {
 }
 
 pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
-    let (expected, fastest) = profile.weak_rate.map_or((1.0, 2.0), |alpha| (alpha, alpha));
+    let (expected, fastest) = profile.weak_rate.map_or((0.7, 2.0), |alpha| (alpha, alpha));
     if profile.exact && tables.last == profile.max_level {
         return Bias { size: profile.known_bias, alpha: expected };
     }

@@ -93,7 +93,7 @@ impl Driver {
                 Step::Sample(round) => {
                     let before = self.work;
                     executor.execute(sampler, &round, &mut |index, stats| {
-                        if let Some(request) = round.requests().get(index) {
+                        if let (Some(request), [stats, ..]) = (round.requests().get(index), stats) {
                             self.record(request.whole(), stats);
                         }
                     })?;
@@ -162,7 +162,11 @@ impl Driver {
         let stuck = !self.can_deepen()
             && !bias_fits
             && view.variance <= max(view.tolerance * view.tolerance, view.bias.size * view.bias.size / 16.0);
-        if piloted && error <= view.tolerance && bias_fits {
+        // Where paths can be refined no further, corrections vanish although the bias does not.
+        let last = &self.tables.corrections[self.tables.last];
+        if piloted && last.capped > last.samples() / 100 {
+            Some(Stop::Bias)
+        } else if piloted && error <= view.tolerance && bias_fits {
             Some(Stop::Converged)
         } else if self.out_of_work {
             Some(Stop::WorkLimit)

@@ -71,6 +71,7 @@ pub(super) fn warnings(levels: &[Level], rates: Rates) -> Warnings {
     // Coarse levels may do anything, so a rate is judged only on a full window that reaches level 6.
     let deep = last.clone().count() == WINDOW as usize && levels.last().is_some_and(|row| row.level >= 6);
     let clear = last.clone().all(|row| is_clear(&row.stats, 3.0));
+    let sure = last.clone().all(|row| 30.0 * row.stats.difference.kurtosis() < row.stats.samples() as f64);
     let most = levels.iter().map(|row| row.stats.samples()).max().unwrap_or(0);
     let capped = levels.iter().fold(0u64, |sum, row| sum.saturating_add(row.stats.capped));
 
@@ -78,7 +79,7 @@ pub(super) fn warnings(levels: &[Level], rates: Rates) -> Warnings {
     for warning in [
         broken.map(|(_, upper)| Warning::Inconsistent { level: upper.level }),
         rates.alpha.filter(|&alpha| deep && clear && alpha < 0.2).map(|alpha| Warning::SlowRate { alpha }),
-        rates.beta.filter(|&beta| deep && beta < 0.1).map(|beta| Warning::Uncoupled { beta }),
+        rates.beta.filter(|&beta| deep && sure && beta < 0.1).map(|beta| Warning::Uncoupled { beta }),
         thin.map(|row| Warning::Kurtosis { level: row.level, kurtosis: row.stats.difference.kurtosis() }),
         (total == 0.0).then_some(Warning::NoVariation { samples: most }),
         (capped > 0).then_some(Warning::Capped { samples: capped }),

@@ -6,13 +6,13 @@ use crate::{Error, Sampler, Simd, Workspace};
 
 /// Runs the jobs of a round: in a plain loop, on threads, on other machines, or from a record of an earlier run.
 pub trait Executor {
-    /// Gives `record` the index and the statistics of each request, in order. The statistics of a request are those of
-    /// its jobs, merged in order into an empty [`LevelStats`].
+    /// Gives `record` the index and the statistics of each request, in order: one [`LevelStats`] for each output of the
+    /// sampler. They are those of the request's jobs, merged in order into empty ones.
     fn execute(
         &mut self,
         sampler: &dyn Sampler,
         round: &Round,
-        record: &mut dyn FnMut(usize, &LevelStats),
+        record: &mut dyn FnMut(usize, &[LevelStats]),
     ) -> Result<(), Error>;
 }
 
@@ -32,14 +32,15 @@ impl Executor for Serial<'_> {
         &mut self,
         sampler: &dyn Sampler,
         round: &Round,
-        record: &mut dyn FnMut(usize, &LevelStats),
+        record: &mut dyn FnMut(usize, &[LevelStats]),
     ) -> Result<(), Error> {
         for (index, request) in round.requests().iter().enumerate() {
-            let mut total = LevelStats::default();
+            let mut workspace = self.0.lend();
+            let totals = workspace.zeroed(sampler.profile().outputs)?;
             for job in 0..request.jobs() {
-                total.merge(&request.job(job).run(sampler, self.0.lend())?);
+                request.job(job).add_to(totals, sampler, workspace.lend())?;
             }
-            record(index, &total);
+            record(index, totals);
         }
         Ok(())
     }

@@ -7,15 +7,16 @@ use super::{Halt, Options, Round, Stages, Stop};
 use crate::math::{exp2, max, min};
 use crate::{Job, Sampler, Term};
 
-/// The level, and its bias. Sharpening the mean of one level takes at most the work `budget`.
+/// The level, above `first`, and its bias. Sharpening the mean of one level takes at most the work `budget`.
 pub(crate) fn find_last_level(
     stages: &mut Stages<'_>,
     sampler: &dyn Sampler,
+    first: u32,
     tolerance: f64,
     budget: f64,
 ) -> Result<(u32, f64), Halt> {
     let (profile, options) = (sampler.profile(), stages.next_options(tolerance));
-    let lowest = options.first_level.unwrap_or(0) + 1;
+    let lowest = first + 1;
     let mut tables = Tables { lowest, last: lowest + 2, ..Tables::default() };
     loop {
         let figures = tables.correction_figures(&profile);
@@ -39,7 +40,8 @@ pub(crate) fn find_last_level(
             (round.work_done, round.projected_work) = (stages.work, stages.work as f64 + work + 10.0 * budget);
             stages.executor.execute(sampler, &round, &mut |index, stats| {
                 let level = round.requests().get(index).map_or(0, |request| request.whole().level());
-                tables.corrections[level].merge(stats);
+                let stats = stats.first().copied().unwrap_or_default();
+                tables.corrections[level].merge(&stats);
                 stages.work = stages.work.saturating_add(stats.work);
             })?;
         } else if bias.size <= PLANNED_BIAS * tolerance {

@@ -3,6 +3,7 @@
 mod allocation;
 mod bias;
 mod continuation;
+mod curve;
 mod diagnostics;
 mod executor;
 mod last_level;
@@ -14,6 +15,7 @@ mod survey;
 mod tables;
 
 pub use continuation::{Driver, Step};
+pub(crate) use curve::{CurveStats, sample_curve};
 pub use executor::{Executor, Serial, estimate, with_stack_workspace};
 pub(crate) use last_level::find_last_level;
 pub use options::{Options, Tolerance};

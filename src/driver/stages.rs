@@ -1,6 +1,7 @@
 //! Estimates that take several independent runs of the driver, under one tolerance and one work limit.
 
 use super::continuation::{NEAR_ZERO_WORK, PROJECTION_WORK};
+use super::survey::{Survey, sample_levels};
 use super::{Driver, Estimate, Executor, Options, Stop, Tolerance};
 use crate::math::{max, min, sqrt};
 use crate::random::derive_seed;
@@ -102,6 +103,58 @@ impl<'a> Stages<'a> {
         outcome.map(|_| ())
     }
 
+    /// Draws `counts(level)` samples on the levels up to `last`. The belief that it returns knows of no bias.
+    pub fn sample(&mut self, sampler: &dyn Sampler, last: u32, counts: &dyn Fn(u32) -> u64) -> Result<Belief, Halt> {
+        let survey = sample_levels(sampler, 0..=last, counts, self.next_options(1.0).seed, self.executor)?;
+        self.work = survey.levels.iter().fold(self.work, |sum, row| sum.saturating_add(row.stats.work));
+        Ok(self.adopt(survey))
+    }
+
+    /// Makes `survey` the latest run.
+    pub(super) fn adopt(&mut self, Survey { levels, rates, warnings }: Survey) -> Belief {
+        let terms = || levels.iter().map(|row| row.stats.difference);
+        let (value, variance) =
+            (terms().map(|term| term.mean()).sum(), terms().map(|term| term.variance() / term.count() as f64).sum());
+        let work = levels.iter().fold(0u64, |sum, row| sum.saturating_add(row.stats.work));
+        let (std_error, stop) = (sqrt(variance), Stop::Converged);
+        let estimate = Estimate {
+            value,
+            std_error,
+            bias: 0.0,
+            tolerance: 0.0,
+            stop,
+            work,
+            projected_work: 0.0,
+            levels,
+            rates,
+            warnings,
+        };
+        Belief::of(self.latest.insert(estimate))
+    }
+
+    /// A first rough run, which gives the size of the answer and the work that a tolerance takes, and then `solve`
+    /// as in [`approach`](Self::approach). Besides the tolerance it gets a tenth of the work that is expected for it.
+    pub fn look_then_approach(
+        &mut self,
+        sampler: &dyn Sampler,
+        mut solve: impl FnMut(&mut Self, f64, f64) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
+        self.answer(sampler, f64::MAX, 0.0, true)?;
+        let levels = self.latest.as_ref().map_or(&[][..], Estimate::levels).iter().map(|row| row.stats());
+        let weight: f64 = levels.clone().map(|stats| sqrt(stats.difference().variance() * stats.cost())).sum();
+        self.belief.bias =
+            levels.skip(1).map(|stats| stats.difference().mean().abs()).sum::<f64>() + self.belief.std_error;
+        let mut solve = |stages: &mut Self, tolerance: f64| {
+            solve(stages, tolerance, 0.1 * (weight / tolerance) * (weight / tolerance))
+        };
+        // The first run knew nothing of the method's own bias, so it is not the answer however loose the tolerance is.
+        let wanted = self.options.tolerance.at(self.belief.value);
+        if self.belief.error() <= wanted {
+            solve(self, max(0.9 * wanted, 1e-150))?;
+        }
+        self.approach(solve)
+    }
+
     /// Gives up if the latest run, which reached `error`, shows that `tolerance` is out of reach.
     pub fn look_ahead(&mut self, error: f64, tolerance: f64) -> Result<(), Halt> {
         let (work, latest) = (self.work as f64, self.latest.as_ref().map_or(0, Estimate::work) as f64);
@@ -118,7 +171,7 @@ impl<'a> Stages<'a> {
 
     /// Calls `solve`, which leaves a belief within the absolute tolerance that it is given, until the caller's
     /// tolerance is met. Rough runs come first if that is relative, or so far off that it may be out of reach.
-    pub fn approach(&mut self, mut solve: impl FnMut(&mut Self, f64) -> Result<(), Halt>) -> Result<(), Halt> {
+    fn approach(&mut self, mut solve: impl FnMut(&mut Self, f64) -> Result<(), Halt>) -> Result<(), Halt> {
         let tolerance = self.options.tolerance;
         while self.latest.is_none() || self.belief.error() > tolerance.at(self.belief.value) {
             let (error, wanted) = (self.belief.error(), tolerance.at(self.belief.value));

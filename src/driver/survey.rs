@@ -10,9 +10,9 @@ use core::ops::RangeInclusive;
 /// The statistics of each level of a [`survey`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Survey {
-    levels: Levels,
-    rates: Rates,
-    warnings: Warnings,
+    pub(super) levels: Levels,
+    pub(super) rates: Rates,
+    pub(super) warnings: Warnings,
 }
 
 impl Survey {
@@ -43,8 +43,20 @@ pub fn survey(
     let valid = !levels.is_empty() && *levels.end() <= sampler.profile().max_level;
     require(valid, "levels", "a rising range that ends at or before the estimator's deepest level")?;
     require((2..=Job::MAX_SAMPLES).contains(&samples), "samples", "between 2 and 2^48")?;
+    sample_levels(sampler, levels, &|_| samples, seed, executor)
+}
+
+/// Draws `counts(level)` samples on each of `levels`.
+pub(super) fn sample_levels(
+    sampler: &dyn Sampler,
+    levels: RangeInclusive<u32>,
+    counts: &dyn Fn(u32) -> u64,
+    seed: u64,
+    executor: &mut dyn Executor,
+) -> Result<Survey, Error> {
     let (mut rows, mut work) = (Levels::new(), 0u64);
     for level in levels.clone() {
+        let samples = counts(level);
         let term = if level == 0 { Term::Base } else { Term::Correction };
         let mut stats = LevelStats::default();
         // The first few samples tell the cost, which decides how the rest are cut into jobs.
@@ -55,7 +67,8 @@ pub fn survey(
             round.work_done = work.saturating_add(stats.work);
             round.projected_work =
                 work as f64 + cost * samples as f64 * f64::from((2u32 << (levels.end() - level)) - 1);
-            executor.execute(sampler, &round, &mut |_, part| stats.merge(part))?;
+            executor
+                .execute(sampler, &round, &mut |_, parts| parts.iter().take(1).for_each(|part| stats.merge(part)))?;
         }
         work = work.saturating_add(stats.work);
         let _ = rows.push(Level { level, term, stats });

@@ -1,12 +1,14 @@
 //! The statistics gathered so far, and the variances and costs that the driver plans with.
 
-use crate::math::{exp2, max, min};
+use crate::math::{exp2, max, min, sqrt};
 use crate::stats::{LevelStats, Moments};
 use crate::{MAX_LEVEL, Profile};
 
 const LEVELS: usize = MAX_LEVEL as usize + 2;
 /// How many non-zero samples the level below is worth as evidence on a variance.
 const PRIOR_EVENTS: f64 = 4.0;
+/// How many events a level must be able to show before it is believed over the levels below.
+const TRUSTED_EVENTS: f64 = 10.0;
 
 /// A value for each level, and for one beyond the deepest.
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,17 +61,17 @@ fn event_size(moments: &Moments, fine: &Moments) -> Option<f64> {
     (moments.variance() > 1e-24 * fine.variance()).then(|| moments.variance() * moments.kurtosis())
 }
 
-/// A sample variance, drawn toward `prior` as far as few samples carry it, and with room for one more event of the
-/// squared size `event`, which keeps "none so far" from passing as certainty.
+/// A sample variance, drawn toward `prior` as far as few events of the squared size `event` carry it, and with room for
+/// one more such event, which keeps "none so far" from passing as certainty.
 ///
-/// Corrections of an indicator are nearly always 0, so their sample variance may be far off, or exactly 0. A set of n
-/// samples with kurtosis κ holds about n/κ events.
-fn shrink(moments: &Moments, prior: f64, prior_kurtosis: f64, event: f64) -> f64 {
+/// Corrections of a discontinuous payoff are nearly always small or 0, so their sample variance may be far too low.
+fn shrink(moments: &Moments, prior: f64, event: f64) -> f64 {
     let (n, observed) = (moments.count() as f64, moments.variance());
-    let weight = PRIOR_EVENTS * max(max(moments.kurtosis(), prior_kurtosis), 1.0);
-    // A prior far below what was seen is refuted.
-    let shrunk = if prior < 0.5 * observed { observed } else { (n * observed + weight * prior) / (n + weight) };
-    if n > 0.0 { max(shrunk, observed + event / n) } else { shrunk }
+    if n == 0.0 || prior <= observed {
+        return if n == 0.0 { prior } else { observed + event / n };
+    }
+    let weight = PRIOR_EVENTS * max(event / prior, 1.0);
+    max((n * observed + weight * prior) / (n + weight), observed + event / n)
 }
 
 impl Tables {
@@ -103,25 +105,30 @@ impl Tables {
     pub fn correction_figures(&self, profile: &Profile) -> ByLevel<Figures> {
         let mut figures = ByLevel::<Figures>::default();
         let base_cost = max(self.base.cost(), 1.0) / profile.fine_share;
-        let mut event = event_size(&self.base.fine, &self.base.fine).unwrap_or(0.0);
+        // What the levels below lead one to expect: the size of an event, and the variance's ratio from level to level.
+        let (mut event, mut ratio, mut last_trusted) =
+            (event_size(&self.base.fine, &self.base.fine).unwrap_or(0.0), 0.7, false);
         for level in self.lowest..self.last + 2 {
-            let (stats, below) = (&self.corrections[level], &self.corrections[level - 1]);
-            let (one, two) = (figures[level - 1], figures[level.saturating_sub(2)]);
-            let trend = |one: f64, two: f64, default: f64| if two > 0.0 { one / two } else { default };
-            let prior = one.variance * min(max(trend(one.variance, two.variance, 0.7), 0.25), 1.0);
-            let prior_kurtosis = if stats.difference.variance() > 0.0 { 0.0 } else { below.difference.kurtosis() };
+            let (stats, one, two) = (&self.corrections[level], figures[level - 1], figures[level.saturating_sub(2)]);
+            let (samples, prior) = (stats.samples() as f64, one.variance * ratio);
             let cost = match (stats.samples(), one.cost > 0.0) {
-                (0, true) => one.cost * max(trend(one.cost, two.cost, 2.0), 1.0),
+                (0, true) => one.cost * if two.cost > 0.0 { max(one.cost / two.cost, 1.0) } else { 2.0 },
                 (0, false) => base_cost * exp2(f64::from(level) - f64::from(self.first)),
                 _ => max(stats.cost(), 1.0),
             };
-            event = if profile.indicator {
-                1.0
-            } else {
-                event_size(&stats.difference, &stats.fine).unwrap_or(0.25 * event)
+            // Only samples that would have shown many large events can prove that the events have become smaller.
+            let trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * event;
+            event = match event_size(&stats.difference, &stats.fine) {
+                _ if profile.indicator => 1.0,
+                Some(own) if trusted => own,
+                Some(own) => max(own, sqrt(ratio) * event),
+                None => 0.25 * event,
             };
-            let variance = shrink(&stats.difference, prior, prior_kurtosis, event);
-            figures[level] = Figures { variance, cost, samples: stats.samples() as f64 };
+            figures[level] = Figures { variance: shrink(&stats.difference, prior, event), cost, samples };
+            if trusted && last_trusted && one.variance > 0.0 {
+                ratio = min(max(figures[level].variance / one.variance, 0.125), 1.0);
+            }
+            last_trusted = trusted;
         }
         figures
     }
@@ -134,14 +141,10 @@ impl Tables {
         let mut above = (level + 1..self.last + 1).map(|level| &self.corrections[level].fine);
         let neighbour =
             above.find(|fine| fine.variance() > 0.0).unwrap_or(&self.corrections[level.saturating_sub(1)].fine);
-        let prior_kurtosis = if own.variance() > 0.0 { 0.0 } else { neighbour.kurtosis() };
+        let event =
+            if profile.indicator { Some(1.0) } else { event_size(own, own).or(event_size(neighbour, neighbour)) };
         Figures {
-            variance: shrink(
-                own,
-                neighbour.variance(),
-                prior_kurtosis,
-                if profile.indicator { 1.0 } else { event_size(own, own).unwrap_or(0.0) },
-            ),
+            variance: shrink(own, neighbour.variance(), event.unwrap_or(0.0)),
             cost: max(if current { self.base.cost() } else { corrections[level].cost * profile.fine_share }, 1.0),
             samples: own.count() as f64,
         }

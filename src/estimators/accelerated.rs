@@ -5,7 +5,6 @@
 use super::Uniform;
 use crate::driver::{Halt, Stages, find_last_level};
 use crate::error::suited;
-use crate::math::sqrt;
 use crate::path::{Company, Form, Paths, Payoff, Walker};
 use crate::sde::{Scheme, Sde};
 use crate::{Error, Estimate, Executor, Job, LaneSampler, Options, Procedure, Profile, Recorder, Sampler, Workspace};
@@ -51,24 +50,15 @@ impl<'a, M: Sde, P: Payoff> Accelerated<'a, M, P> {
     }
 
     fn solve(&self, stages: &mut Stages<'_>) -> Result<(), Halt> {
-        // A first look gives the size of the answer, and the work that a tolerance takes.
-        let last = stages.options.first_level.unwrap_or(0) + 2;
-        stages.answer(&Closed { problem: self.0, last, bias: 0.0 }, f64::MAX, 0.0, true)?;
-        let levels = stages.latest.as_ref().map_or(&[][..], Estimate::levels).iter().map(|row| row.stats());
-        let weight: f64 = levels.clone().map(|stats| sqrt(stats.difference().variance() * stats.cost())).sum();
-        stages.belief.bias = levels.map(|stats| stats.difference().mean().abs()).sum::<f64>() + stages.belief.std_error;
-        let solve = |stages: &mut Stages<'_>, tolerance: f64| {
-            let (gauge, budget) =
-                (Uniform::new(self.0.with_scheme(Scheme::Ri6)), 0.1 * (weight / tolerance) * (weight / tolerance));
-            let (last, bias) = find_last_level(stages, &gauge, tolerance, budget)?;
-            stages.answer(&Closed { problem: self.0, last, bias }, tolerance, 0.0, false)
-        };
-        // The first look knew nothing of the bias, so it cannot be the answer however loose the tolerance is.
-        let wanted = stages.options.tolerance.at(stages.belief.value);
-        if stages.belief.error() <= wanted {
-            solve(stages, wanted)?;
-        }
-        stages.approach(solve)
+        let first = stages.options.first_level.unwrap_or(0);
+        stages.look_then_approach(
+            &Closed { problem: self.0, last: first.saturating_add(2), bias: 0.0 },
+            |stages, tolerance, budget| {
+                let (last, bias) =
+                    find_last_level(stages, &Uniform::new(self.0.with_scheme(Scheme::Ri6)), first, tolerance, budget)?;
+                stages.answer(&Closed { problem: self.0, last, bias }, tolerance, 0.0, false)
+            },
+        )
     }
 }
 

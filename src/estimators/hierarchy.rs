@@ -157,7 +157,7 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
         // A coarse path beside a fine one borrows its bridges, and so is not the path that it would be alone.
-        if depths[0] + 1 != depths[1] || matches!(self.payoff.watch(), Watch::Average | Watch::Minimum) {
+        if depths[0] + 1 != depths[1] || self.payoff.watch().is_bridged() {
             return one_after_the_other(self, streams, depths, out, workspace);
         }
         let mut walker = Walker::new(*self, depths[1], Company::Coarse(self.scheme), &mut workspace.lend())?;

@@ -4,7 +4,7 @@
 
 use crate::error::{require, suited};
 use crate::math::Lanes;
-use crate::path::{Company, FINE, Paths, Payoff, Walker, Watch};
+use crate::path::{Company, FINE, Paths, Payoff, Walker};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -24,7 +24,7 @@ impl<'a, M: Sde, P: Payoff> Uniform<'a, M, P> {
     /// Each level multiplies the steps by 2^`gamma`.
     pub fn gamma(self, gamma: u32) -> Result<Self, Error> {
         require((1..=3).contains(&gamma), "gamma", "1, 2 or 3")?;
-        let bridged = matches!(self.problem.payoff.watch(), Watch::Average | Watch::Minimum);
+        let bridged = self.problem.payoff.watch().is_bridged();
         suited(
             gamma == 1 || !bridged,
             "the bridges of an average or a minimum couple only levels that double the steps",

@@ -188,6 +188,7 @@ impl<'a> Program<'a> {
                     Instruction::Binary(Binary::Add, a, b) => set!(a, b => a + b),
                     Instruction::Binary(Binary::Sub, a, b) => set!(a, b => a - b),
                     Instruction::Binary(Binary::Mul, a, b) => set!(a, b => a * b),
+                    Instruction::Binary(Binary::Min, a, b) => set!(a, b => a.min(b)),
                     Instruction::Select(a, b, c) => set!(a, b, c => a.if_above(T::constant(0.0), b, c)),
                     Instruction::Unary(function, a) => set!(a => unary(function, &a, simd)),
                     Instruction::Binary(function, a, b) => set!(a, b => binary(function, &a, &b, simd)),

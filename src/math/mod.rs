@@ -9,6 +9,7 @@ mod elementary;
 mod lanes;
 mod real;
 mod simd;
+pub(crate) mod spline;
 
 pub(crate) use dual::Dual;
 pub use elementary::{cos, cosh, exp, ln, max, min, normal_cdf, normal_density, pow, sin, sinh, sqrt, tanh};

@@ -113,7 +113,8 @@ impl Payoff for Contract<'_> {
         match self.kind {
             Kind::Digital | Kind::Vanilla => Watch::Nothing,
             Kind::Asian => Watch::Average,
-            Kind::Lookback | Kind::Barrier(..) => Watch::Minimum,
+            Kind::Lookback => Watch::Minimum,
+            Kind::Barrier(..) => Watch::Barrier,
         }
     }
 

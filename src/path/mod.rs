@@ -3,8 +3,11 @@
 mod monitor;
 mod payoff;
 mod problem;
+mod state;
 mod walker;
 
+pub(crate) use monitor::Monitor;
 pub use payoff::{Form, Payoff, Watch};
 pub use problem::{Paths, WorkUnit};
-pub(crate) use walker::{COARSE, Company, FINE, Walker};
+pub(crate) use state::Path;
+pub(crate) use walker::{COARSE, Company, FINE, Walker, last_step};

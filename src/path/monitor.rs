@@ -1,7 +1,7 @@
 //! Follows the number that a payoff watches, from one step of a path to the next.
 
 use super::{Payoff, Watch};
-use crate::math::{Dual, Lanes, Real, vectorised};
+use crate::math::{Dual, Lanes, Real, entry, vectorised};
 use crate::sde::Point;
 use crate::workspace::row;
 use crate::{Error, Simd, Workspace};
@@ -41,6 +41,10 @@ impl<const N: usize> Track<N> {
 pub(crate) struct Monitor<'a, P, const N: usize> {
     payoff: &'a P,
     simd: Simd,
+    /// Whether [`load`](Self::load) is of the margin instead of the watched number.
+    pub loads_margin: bool,
+    /// Whether a barrier's statistic is the chance of not having touched it, instead of a sampled minimum.
+    pub survival: bool,
     registers: &'a mut [Lanes<N>],
     duals: &'a mut [Dual<Lanes<N>>],
     dual_registers: &'a mut [Dual<Lanes<N>>],
@@ -61,6 +65,8 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
         Ok(Self {
             payoff,
             simd: workspace.simd(),
+            loads_margin: false,
+            survival: false,
             registers: workspace.take(payoff.registers())?,
             duals: workspace.take(loads * states)?,
             dual_registers: workspace.take(loads * payoff.registers())?,
@@ -113,12 +119,40 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
                 {
                     *dual = Dual::new(x, b);
                 }
+                let mut at = Point::new(&time, self.duals, self.dual_registers, self.simd);
                 *loading =
-                    self.payoff.watched(&mut Point::new(&time, self.duals, self.dual_registers, self.simd)).slope();
+                    if self.loads_margin { self.payoff.margin(&mut at) } else { self.payoff.watched(&mut at) }.slope();
                 variance = variance + *loading * *loading;
             }
             *self.variance = variance;
         });
+    }
+
+    /// What the payoff pays.
+    #[inline(never)]
+    pub fn value(&mut self, time: &Lanes<N>, states: &[Lanes<N>], statistic: &Lanes<N>, value: &mut Lanes<N>) {
+        let mut margin = Lanes::ZERO;
+        self.outcome(time, states, statistic, value, &mut margin);
+        if self.payoff.form() != super::Form::Continuous {
+            vectorised!(self.simd, Lanes<N>, *value = *value * margin.step());
+        }
+    }
+
+    /// How far the noise moves `state` for each unit by which it moves the loaded number; 0 where it moves neither.
+    #[inline(always)]
+    pub fn direction(&self, state: usize, states: usize, coefficients: &[Lanes<N>]) -> Lanes<N> {
+        let mut covariance = Lanes::ZERO;
+        for (noise, &loading) in self.loadings.iter().enumerate() {
+            covariance = covariance + entry(row(coefficients, 1 + noise, states), state) * loading;
+        }
+        self.variance.if_above(Lanes::ZERO, covariance / *self.variance, Lanes::ZERO)
+    }
+
+    /// The move along [`direction`](Self::direction) that takes the `watched` number to just above 0, where a payoff
+    /// that jumps at the boundary has its outer value.
+    #[inline(always)]
+    pub fn way_out(&self, watched: Lanes<N>) -> Lanes<N> {
+        -watched + watched.abs() * 1e-9 + self.variance.sqrt() * 1e-12
     }
 
     /// Adds to `track` a Brownian bridge of length `h` from its watched number to `end`, with the loaded variance.
@@ -130,6 +164,9 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
             *track.statistic() = if self.payoff.watch() == Watch::Average {
                 // The area under a bridge has the variance h³/12.
                 statistic + ((start + *end) * 0.5 + (spread * (1.0 / 12.0)).sqrt() * *draw) * (h / maturity)
+            } else if self.survival {
+                let exponent = start.positive_part() * end.positive_part() * -2.0 / (spread + 1e-300);
+                statistic * (-exponent.max(Lanes::constant(-100.0)).exp() + 1.0)
             } else {
                 let rise = *end - start;
                 statistic.min((start + *end - (rise * rise - spread * *draw * 2.0).sqrt()) * 0.5)

@@ -64,6 +64,15 @@ pub enum Watch {
     Average,
     /// Its minimum becomes [`Point::statistic`].
     Minimum,
+    /// As `Minimum`, for a payoff that reads only whether the minimum is above 0.
+    Barrier,
     /// The path ends at the first step where it is above 0, and the payoff is evaluated at that time and state.
     Stop,
+}
+
+impl Watch {
+    /// Whether the path between two steps is a Brownian bridge of its own.
+    pub(crate) fn is_bridged(self) -> bool {
+        matches!(self, Self::Average | Self::Minimum | Self::Barrier)
+    }
 }

@@ -70,6 +70,39 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         Self { unit, ..self }
     }
 
+    /// Refuses RI6, and a payoff that needs more than the path's end, for an estimator that can use neither.
+    pub(crate) fn require_plain_end(&self) -> Result<(), Error> {
+        suited(
+            self.scheme != Scheme::Ri6,
+            "RI6 gains nothing where the payoff jumps",
+            "use Euler's or Milstein's scheme",
+        )?;
+        suited(
+            self.payoff.watch() == Watch::Nothing,
+            "this estimator needs a payoff of the path's end alone",
+            "use estimator = \"conditional\" for a barrier, \"exit-splitting\" with `stop`, and \"uniform\" otherwise",
+        )
+    }
+
+    /// Refuses a payoff that does not jump, for an estimator whose purpose is a jump.
+    pub(crate) fn require_event(&self) -> Result<(), Error> {
+        suited(
+            self.payoff.form() != Form::Continuous,
+            "this estimator treats the jump of a payoff, and this one has none",
+            "use estimator = \"uniform\"",
+        )
+    }
+
+    /// Refuses all but a constant paid in an event at the path's end.
+    pub(crate) fn require_digital(&self) -> Result<(), Error> {
+        self.require_plain_end().and(self.require_event())?;
+        suited(
+            self.payoff.form() == Form::Digital,
+            "this estimator needs a constant amount, and this one varies",
+            "use estimator = \"splitting\" or \"adaptive\"",
+        )
+    }
+
     /// The same problem under another scheme, which is not checked.
     pub(crate) fn with_scheme(self, scheme: Scheme) -> Self {
         Self { scheme, ..self }

@@ -1,12 +1,13 @@
 //! The one path loop: walks a fine path, and its company, along one Brownian path.
 
-use super::monitor::{Monitor, Track};
+use super::monitor::Monitor;
+use super::state::Path;
 use super::{Paths, Payoff, Watch};
 use crate::brownian::Bridge;
 use crate::math::{Lanes, Real, entry, power_of_two, vectorised};
 use crate::random::{Purpose, Streams};
 use crate::sde::{Scheme, Sde, Stepper};
-use crate::workspace::{copy, row};
+use crate::workspace::row;
 use crate::{Error, Job, Recorder, Simd, Workspace};
 
 pub(crate) const FINE: usize = 0;
@@ -30,25 +31,20 @@ impl Company {
     }
 }
 
-pub(crate) struct Path<'a, const N: usize> {
-    pub states: &'a mut [Lanes<N>],
-    pub track: &'a mut Track<N>,
-    scheme: Scheme,
-    depth: u32,
-}
-
 pub(crate) struct Walker<'a, M, P, const N: usize> {
-    problem: Paths<'a, M, P>,
+    pub problem: Paths<'a, M, P>,
     pub stepper: Stepper<'a, M, Lanes<N>>,
     pub monitor: Monitor<'a, P, N>,
     pub bridge: Bridge<'a, N>,
     /// Those of [`FINE`], [`COARSE`] and [`TWIN`] that walk.
     pub paths: heapless::Vec<Path<'a, N>, 3>,
     /// The model's coefficients, the state before a step, or RI6's coins.
-    scratch: &'a mut [Lanes<N>],
+    pub scratch: &'a mut [Lanes<N>],
     /// The length of a fine step.
     pub h: f64,
-    simd: Simd,
+    /// Whether a path stops at a boundary that is moved inward, to make up for the exits between its steps.
+    pub shifts_boundary: bool,
+    pub simd: Simd,
 }
 
 impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
@@ -57,6 +53,17 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         problem: Paths<'a, M, P>,
         depth: u32,
         company: Company,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        Self::with_loadings(problem, depth, company, false, workspace)
+    }
+
+    /// As [`new`](Self::new). With `loads`, the scratch holds the model's coefficients and the monitor can load them.
+    pub fn with_loadings(
+        problem: Paths<'a, M, P>,
+        depth: u32,
+        company: Company,
+        loads: bool,
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
         let (model, scheme, watch) = (problem.model, problem.scheme, problem.payoff.watch());
@@ -70,10 +77,10 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         for (scheme, depth) in
             [(scheme, depth), (coarse, depth.saturating_sub(1)), (scheme, depth)].into_iter().take(count)
         {
-            let _ = paths.push(Path { states: workspace.take(d)?, track: workspace.take_one()?, scheme, depth });
+            let _ = paths.push(Path::new(d, scheme, depth, workspace)?);
         }
-        let bridged = matches!(watch, Watch::Average | Watch::Minimum);
-        let scratch = if bridged {
+        let loads = loads || watch.is_bridged();
+        let scratch = if loads {
             d * (m + 1)
         } else if watch == Watch::Stop {
             d
@@ -86,46 +93,78 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             problem,
             bridge: Bridge::new(m, model.maturity(), depth, workspace)?,
             stepper: Stepper::new(model, &[scheme, coarse], workspace)?,
-            monitor: Monitor::new(problem.payoff, [d, m], bridged, workspace)?,
+            monitor: Monitor::new(problem.payoff, [d, m], loads, workspace)?,
             paths,
             scratch: workspace.take(scratch)?,
+            shifts_boundary: false,
             h: model.maturity() * power_of_two(-(depth as i32)),
             simd: workspace.simd(),
         })
     }
 
-    /// Samples a job: what the fine path pays, or with a twin their mean, and what the coarse path pays.
+    /// Samples a job whose terms are those of whole paths.
     pub fn sample(&mut self, job: &Job, out: &mut Recorder<'_>) -> Result<(), Error> {
+        self.sample_with(job, out, |walker, streams, terms| {
+            walker.walk(streams);
+            walker.terms(terms);
+            0
+        })
+    }
+
+    /// Samples a job. `batch` sets the terms, and returns the steps that each sample took beyond one walk.
+    pub fn sample_with(
+        &mut self,
+        job: &Job,
+        out: &mut Recorder<'_>,
+        mut batch: impl FnMut(&mut Self, &Streams<N>, &mut [Lanes<N>; 3]) -> u64,
+    ) -> Result<(), Error> {
         let mut terms = [Lanes::ZERO; 3];
         job.for_each_batch(self.simd, |streams| {
-            self.walk(streams);
-            for (path, term) in terms.iter_mut().enumerate().take(self.paths.len()) {
-                self.value(path, term);
-            }
-            if self.paths.len() > TWIN {
-                vectorised!(self.simd, Lanes<N>, terms[FINE] = (terms[FINE] + terms[TWIN]) * 0.5);
-            }
+            let extra = batch(self, streams, &mut terms);
             out.add_work(self.work(out.live(streams)));
-            out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
+            out.push_lanes(streams, &terms[FINE], &terms[COARSE], self.problem.work(0).saturating_mul(extra))
         })
+    }
+
+    /// Loads each group of the bridge in turn, for as long as `visit` returns true. It gets the number of the group's
+    /// first step, and whether the group is the last.
+    pub fn drive(&mut self, streams: &Streams<N>, mut visit: impl FnMut(&mut Self, u64, bool) -> bool) {
+        self.bridge.restart();
+        for group in 0..self.bridge.groups() {
+            self.bridge.load(streams, group);
+            if !visit(self, group * self.bridge.group_steps() as u64, group + 1 == self.bridge.groups()) {
+                break;
+            }
+        }
     }
 
     /// Walks the paths of `streams` from 0 to the maturity.
     pub fn walk(&mut self, streams: &Streams<N>) {
         self.reset();
-        self.bridge.restart();
         let plain = self.problem.payoff.watch() == Watch::Nothing && self.problem.scheme != Scheme::Ri6;
-        for group in 0..self.bridge.groups() {
-            self.bridge.load(streams, group);
-            let first = group * self.bridge.group_steps() as u64;
+        self.drive(streams, |walker, first, _| {
             if plain {
-                self.walk_group(first);
-            } else if !self.has_stopped() {
-                (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair));
+                walker.walk_group(first, 0);
             } else {
-                break;
+                (0..walker.bridge.group_steps().div_ceil(2)).for_each(|pair| walker.walk_pair(streams, first, pair));
             }
-        }
+            !walker.has_stopped()
+        });
+    }
+
+    /// Walks each path up to its last step, for a payoff that watches nothing.
+    pub fn walk_to_last_step(&mut self, streams: &Streams<N>) {
+        self.reset();
+        self.drive(streams, |walker, first, last| {
+            walker.walk_group(first, usize::from(last));
+            true
+        });
+    }
+
+    /// After [`walk_to_last_step`](Self::walk_to_last_step): the start and the length of a path's last step, and the
+    /// increment over the part of it that the fine path has already walked, which is empty for the fine path itself.
+    pub fn last_step(&self, path: usize) -> ([f64; 2], &[Lanes<N>]) {
+        last_step(&self.bridge, self.problem.model, self.h, path)
     }
 
     /// Puts every path at the model's initial state.
@@ -142,7 +181,8 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
                     self.monitor.watched(&Lanes::ZERO, path.states, path.track.watched());
                     *path.track.statistic() = match watch {
                         Watch::Stop => -path.track.watched().step() + 1.0,
-                        Watch::Minimum => *path.track.watched(),
+                        Watch::Barrier if self.monitor.survival => path.track.watched().step(),
+                        Watch::Minimum | Watch::Barrier => *path.track.watched(),
                         _ => Lanes::ZERO,
                     };
                 }
@@ -150,26 +190,35 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         });
     }
 
-    fn has_stopped(&mut self) -> bool {
+    pub fn has_stopped(&mut self) -> bool {
         self.problem.payoff.watch() == Watch::Stop
             && self.paths.iter_mut().all(|path| path.track.statistic().0.iter().all(|&runs| runs == 0.0))
     }
 
-    /// All steps of the loaded group, which starts at fine step `first`, with one call for each path.
+    /// The steps of the loaded group, which starts at fine step `first`, but for the last `spared` of each path.
     #[inline(never)]
-    fn walk_group(&mut self, first: u64) {
+    pub fn walk_group(&mut self, first: u64, spared: usize) {
+        fn all_but<T>(increments: &[T], count: usize) -> &[T] {
+            increments.get(..increments.len().saturating_sub(count)).unwrap_or_default()
+        }
         vectorised!(self.simd, Lanes<N>, {
             let (time, h, m) =
                 (Lanes::constant(first as f64 * self.h), Lanes::constant(self.h), self.problem.model.noises());
             for (index, path) in self.paths.iter_mut().enumerate() {
                 match index {
-                    FINE => self.stepper.advance(path.scheme, &time, &h, path.states, self.bridge.increments()),
+                    FINE => self.stepper.advance(
+                        path.scheme,
+                        &time,
+                        &h,
+                        path.states,
+                        all_but(self.bridge.increments(), spared * m),
+                    ),
                     COARSE => self.stepper.advance(
                         path.scheme,
                         &time,
                         &(h * 2.0),
                         path.states,
-                        self.bridge.coarse_increments(),
+                        all_but(self.bridge.coarse_increments(), spared * m),
                     ),
                     _ => {
                         for step in 0..self.bridge.group_steps() {
@@ -184,17 +233,18 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
 
     /// Fine steps 2·`pair` and the next of the loaded group, and the coarse step over them, one by one.
     #[inline(never)]
-    fn walk_pair(&mut self, streams: &Streams<N>, first: u64, pair: usize) {
+    pub fn walk_pair(&mut self, streams: &Streams<N>, first: u64, pair: usize) {
         let (m, watch, first) = (self.problem.model.noises(), self.problem.payoff.watch(), first + 2 * pair as u64);
         let (lengths, depth) =
             ([self.h, self.problem.model.maturity()], self.paths.first().map_or(0, |path| path.depth));
+        let shifts_boundary = self.shifts_boundary;
         let (stepper, monitor, bridge, scratch, simd) =
             (&mut self.stepper, &mut self.monitor, &self.bridge, &mut *self.scratch, self.simd);
         vectorised!(simd, Lanes<N>, {
             let mut draws = [Lanes::ZERO; 4];
             if watch == Watch::Average {
                 streams.fill_normals(Purpose::Area, depth as u16, first / 2, &mut draws);
-            } else if watch == Watch::Minimum {
+            } else if watch.is_bridged() && !monitor.survival {
                 for (draw, uniform) in
                     draws.iter_mut().zip(streams.draw_uniforms(Purpose::Minimum, depth as u16, first / 2))
                 {
@@ -220,9 +270,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
                     } else if watch == Watch::Nothing {
                         stepper.advance(path.scheme, &time, &h, path.states, dw);
                     } else if watch == Watch::Stop {
-                        copy(scratch, path.states);
-                        stepper.advance(path.scheme, &time, &h, path.states, dw);
-                        path.stop(monitor, scratch, &end, simd);
+                        path.step_or_stop(stepper, monitor, scratch, [&time, &h, &end], dw, shifts_boundary);
                     } else {
                         stepper.coefficients(&time, path.states, scratch);
                         monitor.load(&time, path.states, scratch);
@@ -257,10 +305,19 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
 
     /// What a path pays.
     pub fn value(&mut self, path: usize, value: &mut Lanes<N>) {
-        let mut margin = Lanes::ZERO;
-        self.outcome(path, value, &mut margin);
-        if self.problem.payoff.form() != super::Form::Continuous {
-            vectorised!(self.simd, Lanes<N>, *value = *value * margin.step());
+        if let Some(path) = self.paths.get_mut(path) {
+            let [statistic, _, time] = path.track.parts();
+            self.monitor.value(time, path.states, statistic, value);
+        }
+    }
+
+    /// Sets the terms to what the fine path pays, or with a twin their mean, and to what the coarse path pays.
+    pub fn terms(&mut self, terms: &mut [Lanes<N>; 3]) {
+        for (path, term) in terms.iter_mut().enumerate().take(self.paths.len()) {
+            self.value(path, term);
+        }
+        if self.paths.len() > TWIN {
+            vectorised!(self.simd, Lanes<N>, terms[FINE] = (terms[FINE] + terms[TWIN]) * 0.5);
         }
     }
 
@@ -280,26 +337,16 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     }
 }
 
-impl<const N: usize> Path<'_, N> {
-    /// Ends a step to the time `end` of a path that can stop. Lanes that had stopped go back to the state `before`.
-    #[inline(never)]
-    pub fn stop<P: Payoff>(
-        &mut self,
-        monitor: &mut Monitor<'_, P, N>,
-        before: &[Lanes<N>],
-        end: &Lanes<N>,
-        simd: Simd,
-    ) {
-        vectorised!(simd, Lanes<N>, {
-            let [runs, watched, time] = self.track.parts();
-            for (state, &before) in self.states.iter_mut().zip(before) {
-                *state = runs.if_above(Lanes::ZERO, *state, before);
-            }
-            *time = runs.if_above(Lanes::ZERO, *end, *time);
-            monitor.watched(time, self.states, watched);
-            *runs = watched.if_above(Lanes::ZERO, Lanes::ZERO, *runs);
-        });
-    }
+/// [`Walker::last_step`], for callers that hold other parts of the walker.
+pub(crate) fn last_step<'b, const N: usize>(
+    bridge: &'b Bridge<'_, N>,
+    model: &impl Sde,
+    h: f64,
+    path: usize,
+) -> ([f64; 2], &'b [Lanes<N>]) {
+    let length = if path == COARSE { 2.0 * h } else { h };
+    let known = row(bridge.increments(), bridge.group_steps().saturating_sub(2), model.noises());
+    ([model.maturity() - length, length], if path == COARSE { known } else { &[] })
 }
 
 /// Fills `coins` with a ±1 for each of `noises` − 1 Brownian motions, for one step of RI6.

@@ -32,6 +32,14 @@ pub(crate) enum Purpose {
     Minimum = 11,
     /// The coin tosses of RI6.
     Coin = 12,
+    /// Paths restarted near a boundary, for the duals there.
+    Restart = 13,
+    /// Copies of a last step, or of the rest of a path.
+    Split = 14,
+    /// The times, sizes and acceptance of jumps.
+    Jump = 15,
+    /// The level of a sample of the randomised estimator.
+    Level = 16,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.
@@ -48,6 +56,8 @@ pub struct Streams<const N: usize> {
     /// The level and the term, in their place in the counter.
     tag: u64,
     samples: [u64; N],
+    /// Upper bits of each position, which tell the branches of one sample apart.
+    pub(crate) branch: u64,
     simd: Simd,
 }
 
@@ -55,7 +65,7 @@ impl<const N: usize> Streams<N> {
     /// The streams of samples `0..N`. `term` has two bits.
     pub(crate) fn new(seed: u64, level: u32, term: u8, simd: Simd) -> Self {
         let tag = u64::from(level & 63) << 48 | u64::from(term & 3) << 54;
-        Self { key: Key::new(seed), tag, samples: core::array::from_fn(|lane| lane as u64), simd }
+        Self { key: Key::new(seed), tag, branch: 0, samples: core::array::from_fn(|lane| lane as u64), simd }
     }
 
     /// Puts the sample `index(lane)` in each lane.
@@ -103,7 +113,7 @@ impl<const N: usize> Streams<N> {
         let (mut a, mut b) = (self.samples, *positions);
         for lane in 0..N {
             a[lane] |= self.tag | (purpose as u64) << 56;
-            b[lane] = b[lane] & LOW_48 | u64::from(component) << 48;
+            b[lane] = (b[lane] | self.branch) & LOW_48 | u64::from(component) << 48;
         }
         self.key.words(&a, &b)
     }
@@ -111,6 +121,18 @@ impl<const N: usize> Streams<N> {
     #[inline(never)]
     pub(crate) fn fill_normals(&self, purpose: Purpose, component: u16, position: u64, out: &mut [Lanes<N>; 4]) {
         vectorised!(self.simd, Lanes<N>, to_normals(&self.key, &self.words(purpose, component, &[position; N]), out));
+    }
+
+    /// As [`fill_normals`](Self::fill_normals), with a position for each lane.
+    #[inline(never)]
+    pub(crate) fn fill_normals_at(
+        &self,
+        purpose: Purpose,
+        component: u16,
+        positions: &[u64; N],
+        out: &mut [Lanes<N>; 4],
+    ) {
+        vectorised!(self.simd, Lanes<N>, to_normals(&self.key, &self.words(purpose, component, positions), out));
     }
 
     #[inline(never)]

@@ -89,14 +89,24 @@ impl Job {
         Ok(())
     }
 
-    /// Samples the job and returns its statistics.
-    pub fn run(&self, sampler: &dyn Sampler, mut workspace: Workspace<'_>) -> Result<LevelStats, Error> {
-        require(self.level <= sampler.profile().max_level, "level", "at most the deepest level of the estimator")?;
+    /// Samples the job and returns its statistics, or those of the first output if there are several.
+    pub fn run(&self, sampler: &dyn Sampler, workspace: Workspace<'_>) -> Result<LevelStats, Error> {
+        let mut stats = [LevelStats::default()];
+        self.add_to(&mut stats, sampler, workspace).map(|()| stats[0])
+    }
+
+    /// Samples the job, and merges the statistics of each [output](super::Profile::outputs) into `totals`.
+    pub fn add_to(
+        &self,
+        totals: &mut [LevelStats],
+        sampler: &dyn Sampler,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let profile = sampler.profile();
+        require(self.level <= profile.max_level, "level", "at most the deepest level of the estimator")?;
         require(self.samples.end <= Self::MAX_SAMPLES, "samples", "at most 2^48")?;
-        let mut recorder = Recorder::new(self, &mut workspace)?;
+        let mut recorder = Recorder::new(self, profile.outputs, &mut workspace)?;
         sampler.sample(self, &mut recorder, workspace)?;
-        let stats = recorder.finish()?;
-        require(stats.samples() == self.count(), "sampler", "one that records each sample of a job once")?;
-        Ok(stats)
+        recorder.finish(self.count(), totals)
     }
 }

@@ -8,6 +8,7 @@ pub const MAX_LEVEL: u32 = 30;
 pub struct Profile {
     pub(crate) weak_rate: Option<f64>,
     pub(crate) indicator: bool,
+    pub(crate) outputs: usize,
     pub(crate) max_level: u32,
     /// Whether the bias of `max_level` is known, and if so its size.
     pub(crate) exact: bool,
@@ -34,6 +35,7 @@ impl Profile {
         Self {
             weak_rate: None,
             indicator: false,
+            outputs: 1,
             max_level: MAX_LEVEL,
             exact: false,
             known_bias: 0.0,
@@ -57,6 +59,11 @@ impl Profile {
     pub const fn indicator(mut self, indicator: bool) -> Self {
         self.indicator = indicator;
         self
+    }
+
+    /// How many quantities each sample has: 1, but for a whole curve.
+    pub const fn outputs(&self) -> usize {
+        self.outputs
     }
 
     /// The deepest level that may be sampled.

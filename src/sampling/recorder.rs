@@ -1,6 +1,7 @@
 //! Takes samples and sums them in fixed batches.
 
 use super::Job;
+use crate::error::require;
 use crate::math::{LANES, Lanes, vectorised};
 use crate::random::Streams;
 use crate::stats::{LevelStats, Moments};
@@ -9,13 +10,26 @@ use crate::{Error, Simd, Workspace};
 /// Samples whose moments are taken together, before they are merged.
 const BATCH: usize = 256;
 
+/// The samples of one output.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Channel {
+    differences: [f64; BATCH],
+    fines: [f64; BATCH],
+    stats: LevelStats,
+    held: u64,
+    /// Fills the cache line.
+    padding: [u64; 3],
+}
+
 /// Collects the samples of one [`Job`]. The statistics depend on the order of the samples and on nothing else.
 #[derive(Debug)]
 pub struct Recorder<'a> {
-    differences: &'a mut [f64; BATCH],
-    fines: &'a mut [f64; BATCH],
-    held: usize,
-    stats: LevelStats,
+    channels: &'a mut [Channel],
+    /// The output that samples go to.
+    pub(crate) output: usize,
+    work: u64,
+    capped: u64,
     level: u32,
     end: u64,
     has_coarse: bool,
@@ -23,17 +37,11 @@ pub struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub(super) fn new(job: &Job, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        Ok(Self {
-            differences: workspace.take_one()?,
-            fines: workspace.take_one()?,
-            held: 0,
-            stats: LevelStats::default(),
-            level: job.level(),
-            end: job.samples().end,
-            has_coarse: job.coarse_level().is_some(),
-            simd: workspace.simd(),
-        })
+    pub(super) fn new(job: &Job, outputs: usize, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        let channels: &mut [Channel] = workspace.take(outputs)?;
+        channels.iter_mut().for_each(|channel| (channel.stats, channel.held) = (LevelStats::default(), 0));
+        let (level, end, has_coarse) = (job.level(), job.samples().end, job.coarse_level().is_some());
+        Ok(Self { channels, output: 0, work: 0, capped: 0, level, end, has_coarse, simd: workspace.simd() })
     }
 
     /// Records sample `index`, which took `work` counted operations. `coarse` is ignored if the job has no coarse term.
@@ -61,39 +69,65 @@ impl<'a> Recorder<'a> {
     }
 
     pub(crate) fn add_work(&mut self, work: u64) {
-        self.stats.work = self.stats.work.saturating_add(work);
+        self.work = self.work.saturating_add(work);
+    }
+
+    /// Notes samples that a limit kept from being refined as far as their level asks.
+    pub(crate) fn add_capped(&mut self, samples: u64) {
+        self.capped = self.capped.saturating_add(samples);
+    }
+
+    /// Records base terms that have been summed elsewhere.
+    pub(crate) fn merge(&mut self, moments: &Moments) {
+        if let Some(channel) = self.channels.get_mut(self.output) {
+            channel.stats.fine.merge(moments);
+        }
     }
 
     /// Records as many samples as `fine` holds.
     pub(crate) fn extend(&mut self, indices: &[u64], fine: &[f64], coarse: &[f64]) -> Result<(), Error> {
-        let mut done = 0;
+        let (Some(channel), has_coarse, mut done) = (self.channels.get_mut(self.output), self.has_coarse, 0) else {
+            return Ok(());
+        };
         while done < fine.len() {
             let (fine, coarse) = (fine.get(done..).unwrap_or_default(), coarse.get(done..).unwrap_or_default());
-            let differences = self.differences.get_mut(self.held..).unwrap_or_default();
-            let fines = self.fines.get_mut(self.held..).unwrap_or_default();
-            let (count, has_coarse) = (fine.len().min(fines.len()), self.has_coarse);
-            let finite = on_vectors(
+            let held = channel.held as usize % BATCH;
+            let (differences, fines) = (&mut channel.differences[held..], &mut channel.fines[held..]);
+            let count = fine.len().min(fines.len());
+            if !on_vectors(
                 self.simd,
                 #[inline(always)]
                 || store(differences, fines, fine, coarse, has_coarse),
-            );
-            if !finite {
+            ) {
                 let position = differences.iter().position(|value| !value.is_finite()).unwrap_or(0);
                 let sample = indices.get(done + position).copied().unwrap_or(0);
                 return Err(Error::NotFinite { level: self.level, sample });
             }
-            done += count;
-            self.held += count;
-            if self.held >= BATCH {
-                self.flush();
+            (done, channel.held) = (done + count, (held + count) as u64);
+            if held + count == BATCH {
+                channel.flush(has_coarse, self.simd);
             }
         }
         Ok(())
     }
 
+    pub(super) fn finish(self, count: u64, totals: &mut [LevelStats]) -> Result<(), Error> {
+        for (channel, total) in self.channels.iter_mut().zip(totals) {
+            channel.flush(self.has_coarse, self.simd);
+            if !channel.stats.difference.is_finite() || !channel.stats.fine.is_finite() {
+                return Err(Error::Overflow { level: self.level });
+            }
+            require(channel.stats.samples() == count, "sampler", "one that records each sample of a job once")?;
+            total.merge(&LevelStats { work: self.work, capped: self.capped, ..channel.stats });
+        }
+        Ok(())
+    }
+}
+
+impl Channel {
     #[inline(never)]
-    fn flush(&mut self) {
-        let (held, simd) = (core::mem::take(&mut self.held), self.simd);
+    fn flush(&mut self, has_coarse: bool, simd: Simd) {
+        let held = core::mem::take(&mut self.held) as usize;
         let moments = |values: &[f64]| {
             on_vectors(
                 simd,
@@ -101,18 +135,12 @@ impl<'a> Recorder<'a> {
                 || Moments::of(values.get(..held).unwrap_or_default()),
             )
         };
-        self.stats.fine.merge(&moments(self.fines));
-        if self.has_coarse {
-            self.stats.difference.merge(&moments(self.differences));
+        self.stats.fine.merge(&moments(&self.fines));
+        if has_coarse {
+            self.stats.difference.merge(&moments(&self.differences));
         } else {
             self.stats.difference = self.stats.fine;
         }
-    }
-
-    pub(super) fn finish(mut self) -> Result<LevelStats, Error> {
-        self.flush();
-        let finite = self.stats.difference.is_finite() && self.stats.fine.is_finite();
-        if finite { Ok(self.stats) } else { Err(Error::Overflow { level: self.level }) }
     }
 }
 

@@ -3,7 +3,8 @@
 use super::Moments;
 
 /// The statistics of a set of samples of one level.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct LevelStats {
     pub(crate) difference: Moments,
     pub(crate) fine: Moments,

@@ -4,7 +4,8 @@
 const STRIDE: usize = 8;
 
 /// The count, mean and central sums of a set of numbers.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Moments {
     count: u64,
     mean: f64,
@@ -83,6 +84,16 @@ impl Moments {
     /// The kurtosis, which is 3 for a normal law; 0 if the numbers do not vary.
     pub fn kurtosis(&self) -> f64 {
         if self.sums[0] > 0.0 { self.count as f64 * (self.sums[2] / self.sums[0] / self.sums[0]) } else { 0.0 }
+    }
+
+    /// The moments of `factor`·x + `shift`.
+    pub(crate) fn affine(&self, factor: f64, shift: f64) -> Self {
+        let (square, [second, third, fourth]) = (factor * factor, self.sums);
+        Self {
+            count: self.count,
+            mean: self.mean * factor + shift,
+            sums: [second * square, third * square * factor, fourth * square * square],
+        }
     }
 
     pub(crate) fn is_finite(&self) -> bool {

@@ -1,8 +1,10 @@
 //! Runs a problem, and gives the result in the form that is stored.
 
 use crate::Failure;
-use crate::output::{LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord, RunRecord};
+use crate::output::{CurveRow, LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord, RunRecord};
 use crate::problem::{Problem, Task};
+use mlmc_kernel::cdf::{self, CurvePoint};
+use mlmc_kernel::stats::LevelStats;
 use mlmc_kernel::{Driver, Error, Executor, Options, Sampler, Stop, Tolerance};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
@@ -56,6 +58,10 @@ pub fn with_sampler<R>(
     let outcome = match problem.task {
         Task::Mean(sampler) => keep(sampler, executor),
         Task::Procedure(procedure) => procedure.with_sampler(last_level, &mut |sampler| keep(sampler, executor)),
+        Task::Curve(..) => Err(Error::invalid(
+            "type",
+            "a single quantity for a table of levels; use `mlmc run`, whose table is that of the curve's middle",
+        )),
         Task::Probe(loss, probe) => loss.with_sampler(probe, &mut |sampler| keep(sampler, executor)),
         Task::Risk(loss, risk) => {
             let rough = risk.quantile().run(
@@ -75,7 +81,13 @@ pub fn with_sampler<R>(
 pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<RunRecord, Failure> {
     let goal = goal.resolved();
     let options = problem.options(goal.options(seed));
+    let mut points = Vec::new();
     let (estimate, setup_work) = match problem.task {
+        Task::Curve(curve, count) => {
+            points.resize(count, CurvePoint::default());
+            let storage = &mut vec![LevelStats::default(); cdf::STORAGE];
+            (curve.run(options, executor, storage, &mut points).map_err(|error| problem.source.explain(error))?, 0)
+        }
         Task::Risk(loss, risk) => {
             (risk.run(loss, options, executor).map_err(|error| problem.source.explain(error))?, 0)
         }
@@ -102,6 +114,10 @@ pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Exec
         work: estimate.work(),
         setup_work,
         projected_work: (!estimate.converged()).then(|| estimate.projected_work()),
+        curve: points
+            .iter()
+            .map(|point| CurveRow { x: point.x, value: point.value, low: point.band[0], high: point.band[1] })
+            .collect(),
         levels: estimate.levels().iter().map(LevelRow::from).collect(),
         rates: RatesRecord::from(estimate.rates()),
         warnings: estimate.warnings().iter().map(ToString::to_string).collect(),

@@ -7,6 +7,7 @@ mod math;
 mod moments;
 mod paths;
 mod streams;
+mod techniques;
 
 use mlmc_kernel::{Simd, Workspace};
 

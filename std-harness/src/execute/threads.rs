@@ -22,8 +22,8 @@ struct Board<'a> {
     next_to_start: Place,
     next_to_merge: Place,
     /// Jobs that finished ahead of their turn.
-    early: BTreeMap<Place, Result<LevelStats, Error>>,
-    totals: Vec<LevelStats>,
+    early: BTreeMap<Place, Result<Vec<LevelStats>, Error>>,
+    totals: Vec<Vec<LevelStats>>,
     /// The error of the first job in order that failed, which is the one that a single thread would meet.
     error: Option<Error>,
     work: u64,
@@ -40,12 +40,14 @@ impl Board<'_> {
         Some(place)
     }
 
-    fn finish(&mut self, place: Place, result: Result<LevelStats, Error>) {
-        self.work += result.as_ref().map_or(0, LevelStats::work);
+    fn finish(&mut self, place: Place, result: Result<Vec<LevelStats>, Error>) {
+        self.work += result.as_ref().map_or(0, |stats| stats[0].work());
         self.early.insert(place, result);
         while let Some(result) = self.early.remove(&self.next_to_merge) {
             match result {
-                Ok(stats) => self.totals[self.next_to_merge.0].merge(&stats),
+                Ok(stats) => {
+                    self.totals[self.next_to_merge.0].iter_mut().zip(&stats).for_each(|(total, part)| total.merge(part))
+                }
                 Err(error) => self.error = self.error.or(Some(error)),
             }
             self.next_to_merge = self.after(self.next_to_merge);
@@ -69,9 +71,10 @@ impl Executor for Threads {
         &mut self,
         sampler: &dyn Sampler,
         round: &Round,
-        record: &mut dyn FnMut(usize, &LevelStats),
+        record: &mut dyn FnMut(usize, &[LevelStats]),
     ) -> Result<(), Error> {
-        let totals = vec![LevelStats::default(); round.requests().len()];
+        let empty = vec![LevelStats::default(); sampler.profile().outputs()];
+        let totals = vec![empty.clone(); round.requests().len()];
         let board = Board {
             round,
             next_to_start: (0, 0),
@@ -88,7 +91,8 @@ impl Executor for Threads {
             let mut next = lock().start();
             while let Some(place) = next {
                 let job = round.requests()[place.0].job(place.1);
-                let result = memory.with(|workspace| job.run(sampler, workspace));
+                let mut stats = empty.clone();
+                let result = memory.with(|workspace| job.add_to(&mut stats, sampler, workspace)).map(|()| stats);
                 let mut board = lock();
                 board.finish(place, result);
                 if let Some(progress) = progress {

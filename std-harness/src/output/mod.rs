@@ -5,4 +5,4 @@ mod records;
 pub mod text;
 
 pub use digest::{digest, to_json};
-pub use records::{LevelRow, LevelsRecord, Machine, RESULT_FORMAT, RatesRecord, RunRecord};
+pub use records::{CurveRow, LevelRow, LevelsRecord, Machine, RESULT_FORMAT, RatesRecord, RunRecord};

@@ -24,9 +24,20 @@ pub struct RunRecord {
     pub work: u64,
     pub setup_work: u64,
     pub projected_work: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub curve: Vec<CurveRow>,
     pub levels: Vec<LevelRow>,
     pub rates: RatesRecord,
     pub warnings: Vec<String>,
+}
+
+/// A point of a CDF, with its band.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CurveRow {
+    pub x: f64,
+    pub value: f64,
+    pub low: f64,
+    pub high: f64,
 }
 
 /// The result of `mlmc levels`.

@@ -29,14 +29,15 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     }
     let entry = |key: usize, asset: usize| lists[key][asset % lists[key].len()];
     let assets: Result<Vec<Asset>, _> = (0..count).map(|i| Asset::new(entry(0, i), entry(1, i), entry(2, i))).collect();
-    let assets = reader.arena.alloc_slice_copy(&model.check(assets)?);
+    let assets = &*reader.arena.alloc_slice_copy(&model.check(assets)?);
     let maturity = model.number("maturity")?;
     let mut gbm = model.check(Gbm::new(assets, maturity))?;
     if let Some(correlation) = correlation(model, count, reader.arena)? {
         gbm = model.check(gbm.correlated(correlation))?;
     }
+    let weight = if let [asset] = *assets { path_methods::Weight::Gbm(asset) } else { path_methods::Weight::Unknown };
     let names = Names::fixed((1..=count).map(|number| if count == 1 { "s".to_owned() } else { format!("s{number}") }));
-    path_methods::read(reader, reader.arena.alloc(gbm), &names, Underlying::Basket)
+    path_methods::read(reader, reader.arena.alloc(gbm), &names, Underlying::Basket, weight)
 }
 
 /// The `correlation` of `size` assets: one pairwise number, or a matrix. `None` if they are independent.

@@ -3,6 +3,7 @@
 pub mod builtin;
 mod formulas;
 mod gbm;
+mod jumps;
 mod nested;
 mod path_methods;
 mod portfolio;
@@ -15,6 +16,7 @@ pub use bumpalo::Bump as Arena;
 pub use source::Source;
 
 use crate::Failure;
+use mlmc_kernel::cdf::Curve;
 use mlmc_kernel::risk::{Loss, Probe, Risk};
 use mlmc_kernel::{Options, Procedure, Sampler};
 use section::Section;
@@ -32,11 +34,18 @@ pub struct Problem<'a> {
     pilot: u32,
 }
 
+/// The name of every estimator of any problem.
+pub fn estimator_names() -> Vec<&'static str> {
+    path_methods::names().chain(["resampled", "nested-mc", "sequential", "integrated"]).collect()
+}
+
 /// What is to be estimated.
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
     Mean(&'a dyn Sampler),
     Procedure(&'a dyn Procedure),
+    /// With the number of points.
+    Curve(&'a dyn Curve, usize),
     Probe(&'a dyn Loss, Probe),
     Risk(&'a dyn Loss, Risk),
 }
@@ -54,6 +63,7 @@ type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<Task<'a>, Failure>;
 const MODELS: &[(&str, ReadModel)] = &[
     ("gbm", gbm::read),
     ("heston", sde::read_heston),
+    ("jump-diffusion", jumps::read),
     ("sde", sde::read),
     ("nested", sde::read_nested),
     ("nested-quadratic", nested::read_quadratic),

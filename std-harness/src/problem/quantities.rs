@@ -52,8 +52,8 @@ pub(super) enum Underlying {
     State(usize),
 }
 
-pub(super) const TYPES: [&str; 10] =
-    ["digital", "call", "put", "asian", "lookback", "barrier", "formula", "probability", "var", "cvar"];
+pub(super) const TYPES: [&str; 11] =
+    ["digital", "call", "put", "asian", "lookback", "barrier", "formula", "probability", "var", "cvar", "cdf"];
 
 fn weights(quantity: &mut Section<'_>, names: &Names, underlying: Underlying) -> Result<Vec<f64>, Failure> {
     let (states, count) = (names.inputs.iter().map(String::as_str).collect::<Vec<_>>(), names.inputs.len());

@@ -1,6 +1,7 @@
 //! `type = "sde"`, `type = "heston"` and `type = "nested"`.
 
 use super::formulas::{Formula, Names};
+use super::path_methods::Weight;
 use super::quantities::Underlying;
 use super::section::Section;
 use super::{Reader, Task, nested, path_methods};
@@ -32,6 +33,7 @@ pub(super) fn read_heston<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failu
         reader.arena.alloc(heston),
         &Names::fixed(["s", "v"].map(String::from)),
         Underlying::State(0),
+        Weight::Heston(heston),
     )
 }
 
@@ -120,6 +122,7 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
         arena.alloc(sde),
         &names,
         Underlying::State(keys.iter().position(|name| *name == first).unwrap_or(0)),
+        Weight::Unknown,
     )
 }
 

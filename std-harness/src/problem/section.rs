@@ -70,6 +70,11 @@ impl<'s> Section<'s> {
         self.table?.get(key)
     }
 
+    /// The value in use for a key that has been read.
+    pub fn recorded(&self, key: &str) -> Option<&Value> {
+        self.resolved.get(key)
+    }
+
     /// Records the value in use for `key`.
     pub fn record<T: Clone + Into<Value>>(&mut self, key: &str, value: T) -> T {
         self.resolved.insert(key.to_owned(), value.clone().into());

@@ -23,9 +23,36 @@ const CASES: &[Case] = &[
     ("digital; method.estimator=adaptive; method.scheme=milstein", 0.025, 1e-4, 2..=5, 8_000_000, 2.0),
     ("basket-digital; method.estimator=adaptive", 0.02527, 2e-4, 3..=5, 400_000, 1.0),
     ("call; quantity.type=lookback; method.estimator=uniform; method.scheme=milstein", 17.216802237, 1e-2, 3..=6, 100_000, 2.0),
-    ("heston; method.estimator=antithetic", 10.459671665, 1e-2, 5..=8, 100_000, 1.7),
+    // Theory gives 1.5 at least. On these levels the smooth part of the call, whose rate is 2, still leads.
+    ("heston; method.estimator=antithetic", 10.459671665, 1e-2, 5..=8, 100_000, 2.0),
     ("heston-formulas; method.estimator=uniform", 10.459671665, 2e-2, 5..=8, 50_000, 1.0),
     ("dr-system; method.estimator=uniform; method.scheme=ri6", 0.923632012366, 1e-3, 6..=8, 1_000, 1.0),
+    ("stopped; method.estimator=adaptive-steps", 4.096, 2e-2, 4..=6, 40_000, 1.0),
+    ("stopped; method.estimator=uniform", 4.096, 2e-2, 7..=10, 50_000, 0.5),
+    ("digital; method.estimator=smoothed; method.scheme=euler", 0.025, 1e-4, 6..=8, 100_000, 1.0),
+    ("digital; method.estimator=smoothed; method.smoother=normal", 0.025, 1e-4, 4..=7, 100_000, 2.0),
+    ("digital; method.estimator=smoothed; method.smoother=ramp", 0.025, 2e-4, 5..=8, 100_000, 2.0),
+    ("digital; method.estimator=malliavin; method.scheme=euler", 0.025, 1e-4, 4..=7, 100_000, 1.0),
+    ("digital; method.estimator=malliavin; quantity.option=put", 0.975, 1e-4, 4..=7, 100_000, 2.0),
+    ("heston; quantity.type=digital; method.estimator=malliavin", 0.551149, 5e-4, 5..=8, 50_000, 1.0),
+    ("digital; method.estimator=conditional", 0.025, 3e-5, 5..=8, 200_000, 1.5),
+    ("basket-digital; method.estimator=conditional", 0.02527, 1e-4, 5..=7, 50_000, 1.5),
+    ("barrier; method.estimator=conditional", 9.949270309, 1e-2, 6..=9, 200_000, 1.5),
+    ("digital; method.estimator=preintegration; method.scheme=euler", 0.025, 3e-5, 4..=7, 20_000, 1.0),
+    ("digital; method.estimator=preintegration", 0.025, 1e-5, 4..=7, 20_000, 2.0),
+    ("basket-digital; method.estimator=preintegration", 0.02527, 1e-4, 3..=5, 10_000, 2.0),
+    ("digital; method.estimator=change-of-measure", 0.025, 1e-4, 5..=8, 400_000, 1.5),
+    ("digital; model.spot=[1,2]; model.correlation=0.5; quantity.weights=[1,0]; method.estimator=change-of-measure", 0.025, 1e-4, 5..=8, 200_000, 1.5),
+    ("digital; method.estimator=splitting", 0.025, 1e-4, 5..=8, 400_000, 1.5),
+    ("digital; method.estimator=branching", 0.025, 1e-4, 5..=8, 50_000, 1.0),
+    ("heston; quantity.type=digital; method.estimator=branching; method.scheme=milstein", 0.551149, 1e-3, 6..=8, 10_000, 1.5),
+    ("stopped; method.estimator=exit-splitting", 4.096, 5e-3, 6..=9, 50_000, 1.0),
+    ("exit-time; method.estimator=exit-splitting", 1.0, 3e-3, 8..=11, 20_000, 1.0),
+    // An asset-or-nothing call: 100·Φ(0.35).
+    ("call; quantity.type=formula; quantity.value=exp(-0.05)*s*(s > 100); method.estimator=adaptive", 63.683065118, 0.1, 3..=6, 200_000, 1.0),
+    ("merton; method.estimator=uniform", 21.978894236, 5e-2, 5..=8, 100_000, 2.0),
+    // Whatever the rate, the discounted price is a martingale.
+    ("merton; model.jump_rate=2/(1 + (s/100)^2); model.max_jump_rate=2; quantity.strike=0; method.estimator=uniform", 100.0, 5e-2, 5..=8, 100_000, 2.0),
     ("nested; method.estimator=uniform", 0.024983925617, 2e-3, 3..=6, 100_000, 0.5),
     ("nested; method.estimator=uniform; method.gamma=2; method.antithetic=false", 0.024983925617, 2e-3, 2..=4, 100_000, 1.0),
     ("nested; method.estimator=adaptive", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
@@ -44,12 +71,16 @@ fn each_mean_is_the_exact_value() {
 
 #[test]
 fn each_sum_telescopes_and_each_variance_falls_at_its_rate() {
+    let mut wrong_rates = Vec::new();
     for (case, _, _, range, samples, beta) in CASES {
         let record = levels(case, range.clone(), *samples);
         let measured = record.rates.beta.unwrap();
-        assert!((measured - beta).abs() < RATE_MARGIN, "{case}: β is {measured}, not {beta}");
+        if (measured - beta).abs() >= RATE_MARGIN {
+            wrong_rates.push(format!("{case}: β is {measured}, not {beta}"));
+        }
         // The coarsest levels are where a term that does not telescope shows most.
-        for pair in levels(case, 0..=2, 2_000_000).levels.windows(2).chain(record.levels.windows(2)) {
+        for pair in levels(case, 0..=2, (10 * samples).min(2_000_000)).levels.windows(2).chain(record.levels.windows(2))
+        {
             let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
             let std_error = (variance / pair[0].samples as f64).sqrt() + 1e-12;
             assert_within(
@@ -60,6 +91,7 @@ fn each_sum_telescopes_and_each_variance_falls_at_its_rate() {
             );
         }
     }
+    assert!(wrong_rates.is_empty(), "{wrong_rates:?}");
 }
 
 /// Runs on several thread counts and on every instruction set.

@@ -1,7 +1,7 @@
 //! The formula language, and models written in it.
 
 use crate::command::with_file;
-use crate::{assert_answer, assert_within, levels, run};
+use crate::{assert_answer, assert_within, levels};
 use mlmc_kernel::Simd;
 use proptest::prelude::*;
 use std_harness::formula::{Fault, Graph, Lowering, Meaning, parse};
@@ -165,12 +165,11 @@ fn nested_models_and_risk_measures_take_formulas() {
 
 #[test]
 fn the_accelerated_estimators_saving_grows_as_the_tolerance_falls() {
-    let saving = |tol: f64| {
-        let plain = run("dr-linear; method.estimator=uniform; method.work_unit=evaluations", tol);
-        plain.work as f64
-            / assert_answer("dr-linear; method.estimator=uniform; method.finest_scheme=ri6", 0.448168907034, tol).work
-                as f64
+    let work = |keys: &str, tol: f64| {
+        assert_answer(&format!("dr-system; method.estimator=uniform; method.pilot=32; {keys}"), 0.923632012366, tol)
+            .work as f64
     };
-    let (loose, tight) = (saving(1e-2), saving(1e-4));
-    assert!(tight > 1.2 && tight > 0.0 * loose, "{loose} {tight}");
+    let saving = |tol: f64| work("method.work_unit=evaluations", tol) / work("method.finest_scheme=ri6", tol);
+    let (loose, tight) = (saving(0.25), saving(1.0 / 4096.0));
+    assert!(tight > 2.0 && tight > loose, "{loose} {tight}");
 }

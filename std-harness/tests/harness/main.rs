@@ -7,6 +7,8 @@ mod formulas;
 mod reference;
 mod risk;
 mod schemes;
+mod stopped;
+mod techniques;
 mod threads;
 
 use mlmc_kernel::Simd;

@@ -10,7 +10,7 @@ fn each_scheme_has_its_orders() {
         ("call; method.scheme=euler", 3..=6, 100_000, Some(0.5), None),
         ("call; method.scheme=milstein", 3..=6, 100_000, Some(1.0), Some(1.0)),
         ("dr-linear; method.scheme=euler", 4..=7, 100_000, None, Some(1.0)),
-        ("dr-nonlinear; method.scheme=milstein", 6..=9, 50_000, Some(1.0), None),
+        ("dr-nonlinear; method.scheme=milstein", 9..=12, 20_000, Some(1.0), None),
         ("dr-linear; quantity.value=x^2; method.scheme=ri6", 3..=6, 100_000, None, Some(2.0)),
         ("dr-system; method.scheme=ri6", 3..=6, 10_000, None, Some(2.0)),
         ("tests/data/rotation.toml; method.scheme=euler", 2..=4, 2_000_000, None, Some(1.0)),

@@ -1,0 +1,122 @@
+//! What a path that can stop adds: the error of missing an exit between two steps, and the duals at the boundary.
+//!
+//! The paper takes both from Dzougoutov, Moon, von Schwerin, Szepessy and Tempone, "Adaptive Monte Carlo Algorithms for
+//! Stopped Diffusion", without stating them. The forms here are this project's.
+
+use super::Steps;
+use super::duals::Chunk;
+use crate::brownian::BATCH;
+use crate::math::{Real, power_of_two, sqrt, vectorised};
+use crate::path::{Monitor, Path, Payoff};
+use crate::random::{Purpose, Streams};
+use crate::sde::{Scheme, Sde, Stepper};
+use crate::{Error, Simd, Workspace};
+
+/// A restarted path takes steps of this share of the maturity.
+const RESTART_DEPTH: i32 = 4;
+
+pub(super) struct Exits<'a, P> {
+    monitor: Monitor<'a, P, BATCH>,
+    restarts: Path<'a, BATCH>,
+    /// The direction in which the noise moves the state across the boundary, per unit of the watched number.
+    direction: &'a mut [Steps],
+    points: &'a mut [Steps],
+    increments: &'a mut [Steps],
+    simd: Simd,
+}
+
+impl<'a, P: Payoff> Exits<'a, P> {
+    pub fn new(payoff: &'a P, [d, m]: [usize; 2], workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        let (monitor, restarts) =
+            (Monitor::new(payoff, [d, m], true, workspace)?, Path::new(d, Scheme::Euler, 0, workspace)?);
+        Ok(Self {
+            monitor,
+            restarts,
+            direction: workspace.take(d)?,
+            points: workspace.take(d)?,
+            increments: workspace.take(m)?,
+            simd: workspace.simd(),
+        })
+    }
+
+    /// Sets the direction, and the points on the boundary, for the states of `chunk`, whose watched numbers are given.
+    #[inline(always)]
+    fn project(&mut self, chunk: &Chunk<'_>, watched: Steps) {
+        self.monitor.load(&chunk.time, chunk.states, chunk.coefficients);
+        let distance = self.monitor.way_out(watched);
+        for (i, ((direction, point), &x)) in
+            self.direction.iter_mut().zip(self.points.iter_mut()).zip(chunk.states.iter()).enumerate()
+        {
+            *direction = self.monitor.direction(i, chunk.states.len(), chunk.coefficients);
+            *point = x + *direction * distance;
+        }
+    }
+
+    #[inline(always)]
+    fn value(monitor: &mut Monitor<'_, P, BATCH>, time: &Steps, states: &[Steps]) -> Steps {
+        let mut value = Steps::ZERO;
+        monitor.value(time, states, &Steps::ZERO, &mut value);
+        value
+    }
+
+    /// For each step, the chance that a bridge between its two `watched` numbers exits, and what the path pays then.
+    #[inline(never)]
+    pub fn chances(&mut self, chunk: &Chunk<'_>, watched: &[Steps; 2]) -> [Steps; 2] {
+        vectorised!(self.simd, Steps, {
+            self.project(chunk, watched[0]);
+            let exponent = watched[0] * watched[1] * -2.0 / (*self.monitor.variance * chunk.h + 1e-300);
+            let chance = exponent.min(Steps::ZERO).max(Steps::constant(-100.0)).exp();
+            [chance, Self::value(&mut self.monitor, &(chunk.time + chunk.h * 0.5), self.points)]
+        })
+    }
+
+    /// The first two derivatives across the boundary of the cost to go, by the watched number, where the state in every
+    /// lane of `chunk` has exited; and the steps that this took. They are difference quotients over four paths from
+    /// each of two points inside. Those of the payoff would do only if it solved the backward equation.
+    #[inline(never)]
+    pub fn restart<M: Sde>(
+        &mut self,
+        stepper: &mut Stepper<'_, M, Steps>,
+        chunk: &mut Chunk<'_>,
+        watched: f64,
+        maturity: f64,
+        streams: &Streams<BATCH>,
+    ) -> ([f64; 2], u64) {
+        stepper.coefficients(&chunk.time, chunk.states, chunk.coefficients);
+        self.project(chunk, Steps::constant(watched));
+        let on_boundary = Self::value(&mut self.monitor, &chunk.time, self.points).0[0];
+        let (start, longest) = (chunk.time.0[0], maturity * power_of_two(-RESTART_DEPTH));
+        let (gap, steps) =
+            (2.0 * sqrt(self.monitor.variance.0[0] * longest), ((maturity - start) / longest) as u64 + 1);
+        let (depths, h) = (
+            Steps::from_fn(|lane| gap * (1 + lane % 2) as f64),
+            Steps::constant(crate::math::max(maturity - start, 0.0) / steps as f64),
+        );
+        for ((state, &point), &direction) in
+            self.restarts.states.iter_mut().zip(self.points.iter()).zip(self.direction.iter())
+        {
+            *state = point - direction * depths;
+        }
+        *self.restarts.track.parts() = [Steps::constant(1.0), Steps::ZERO, chunk.time];
+        let mut normals = [Steps::ZERO; 4];
+        for step in 0..steps {
+            for (component, increment) in self.increments.iter_mut().enumerate() {
+                streams.fill_normals(Purpose::Restart, component as u16, step, &mut normals);
+                *increment = Steps::from_fn(|lane| normals[lane / 2 % 4].0[0] * sqrt(h.0[0]));
+            }
+            let time = chunk.time + h * step as f64;
+            self.restarts.step_or_stop(
+                stepper,
+                &mut self.monitor,
+                self.points,
+                [&time, &h, &(time + h)],
+                self.increments,
+                false,
+            );
+        }
+        let values = Self::value(&mut self.monitor, self.restarts.track.time(), self.restarts.states).0;
+        let [near, far] = [0, 1].map(|first| values.iter().skip(first).step_by(2).sum::<f64>() / 4.0);
+        let slopes = [(on_boundary - near) / gap, (on_boundary - 2.0 * near + far) / (gap * gap)];
+        (slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 }), steps * BATCH as u64)
+    }
+}

@@ -1,0 +1,195 @@
+//! Hoel, von Schwerin, Szepessy and Tempone, "Adaptive Multilevel Monte Carlo Simulation".
+//!
+//! Level ℓ has the tolerance TOL₀·2^(−ℓ) for the time discretisation. Each path starts on a few equal steps, and meets
+//! the tolerances of levels 0, 1, …, ℓ in turn by halving the steps whose dual-weighted error is large. What it pays
+//! after the last two gives the coarse and the fine term. Work counts each step of each pass, forward or backward.
+
+mod duals;
+mod exit;
+mod paper;
+mod refiner;
+
+pub use paper::PaperControl;
+
+use crate::brownian::BATCH;
+use crate::error::{positive, require, suited};
+use crate::math::{Lanes, max, power_of_two, sqrt};
+use crate::path::{Paths, Payoff, Watch};
+use crate::random::derive_seed;
+use crate::sde::{Scheme, Sde};
+use crate::stats::Moments;
+use crate::{Error, Job, Profile, Recorder, Sampler, Term, Workspace};
+use refiner::{Limits, Refiner};
+
+/// Eight steps of one path, one a lane.
+type Steps = Lanes<BATCH>;
+
+const LEVELS: usize = 21;
+/// The levels on which the mean number of steps is measured, and the paths that measure it.
+const MEASURED_LEVELS: u32 = 5;
+const MEASURING_PATHS: u64 = 128;
+
+/// The constants of [`AdaptiveSteps`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MeshRule {
+    refine: f64,
+    stop: f64,
+    initial_steps: u32,
+    capacity: u32,
+    coarsest_tolerance: Option<f64>,
+}
+
+impl Default for MeshRule {
+    fn default() -> Self {
+        Self { refine: 2.0, stop: 5.0, initial_steps: 4, capacity: 1 << 16, coarsest_tolerance: None }
+    }
+}
+
+impl MeshRule {
+    /// C_R and C_S: a step is halved from `refine` times its share of the tolerance, for as long as some step has
+    /// `stop` times its share. The defaults are the paper's 2 and 5.
+    #[must_use]
+    pub fn thresholds(self, refine: f64, stop: f64) -> Self {
+        Self { refine, stop, ..self }
+    }
+
+    /// The equal steps of a new path: a power of two, 4 by default.
+    #[must_use]
+    pub fn initial_steps(self, steps: u32) -> Self {
+        Self { initial_steps: steps, ..self }
+    }
+
+    /// The most steps of a mesh, 65,536 by default. Each takes about 50 bytes, and 8 for each state and noise.
+    #[must_use]
+    pub fn capacity(self, steps: u32) -> Self {
+        Self { capacity: steps, ..self }
+    }
+
+    /// TOL₀. The default is half the payoff's standard deviation.
+    #[must_use]
+    pub fn coarsest_tolerance(self, tolerance: f64) -> Self {
+        Self { coarsest_tolerance: Some(tolerance), ..self }
+    }
+}
+
+/// Euler's scheme on a mesh of each path's own. Pick it for stopped paths and singular coefficients.
+#[derive(Debug)]
+pub struct AdaptiveSteps<'a, M, P> {
+    problem: Paths<'a, M, P>,
+    constants: MeshRule,
+    /// The size of the payoff.
+    scale: f64,
+    /// The mean number of steps by level, 𝒩 in the paper. The levels telescope only while it stays fixed.
+    mean_steps: [f64; LEVELS],
+    /// Whether a term is the number of steps instead of the payoff.
+    counts_steps: bool,
+    setup_work: u64,
+}
+
+impl<'a, M: Sde, P: Payoff> AdaptiveSteps<'a, M, P> {
+    /// Measures the payoff's size and the mean numbers of steps, on paths that are independent of every run.
+    pub fn new(problem: Paths<'a, M, P>, constants: MeshRule, mut workspace: Workspace<'_>) -> Result<Self, Error> {
+        suited(
+            problem.scheme == Scheme::Euler,
+            "the error density is that of Euler's scheme",
+            "use scheme = \"euler\"",
+        )?;
+        let ends = matches!(problem.payoff.watch(), Watch::Nothing | Watch::Stop);
+        suited(
+            ends,
+            "the duals need a payoff of the state at the path's end",
+            "use estimator = \"uniform\", or write a barrier with `stop`",
+        )?;
+        suited(
+            problem.model.states() <= 32,
+            "the work of the duals grows with the fourth power of the states, of which there may be 32",
+            "use estimator = \"uniform\"",
+        )?;
+        require(
+            constants.stop >= positive(constants.refine, "refine_factor")? && constants.stop.is_finite(),
+            "stop_factor",
+            "at least `refine_factor`",
+        )?;
+        require((16..=1 << 22).contains(&constants.capacity), "capacity", "between 16 and 2^22 steps")?;
+        require(
+            constants.initial_steps.is_power_of_two() && constants.initial_steps <= constants.capacity.min(1024),
+            "initial_steps",
+            "a power of two, up to 1,024 and the capacity",
+        )?;
+        positive(constants.coarsest_tolerance.unwrap_or(1.0), "coarsest_tolerance")?;
+        let mut estimator =
+            Self { problem, constants, scale: 1.0, mean_steps: [0.0; LEVELS], counts_steps: true, setup_work: 0 };
+        estimator.measure_scale(workspace.lend())?;
+        estimator.constants.coarsest_tolerance = constants.coarsest_tolerance.or(Some(0.5 * estimator.scale));
+        let mut guess = f64::from(constants.initial_steps);
+        for level in 0..LEVELS as u32 {
+            // The count depends on itself, through the thresholds. Two rounds bring it near enough.
+            for round in 0..3 {
+                estimator.mean_steps[level as usize % LEVELS] = guess;
+                if level < MEASURED_LEVELS && round < 2 {
+                    let stats = Job::new(derive_seed(0, 0), level, Term::Base, 0..MEASURING_PATHS)
+                        .run(&estimator, workspace.lend())?;
+                    (guess, estimator.setup_work) =
+                        (max(stats.fine().mean(), 1.0), estimator.setup_work + stats.work());
+                }
+            }
+            guess *= 1.85;
+        }
+        Ok(Self { counts_steps: false, ..estimator })
+    }
+
+    fn measure_scale(&mut self, mut workspace: Workspace<'_>) -> Result<(), Error> {
+        let mut workspace = workspace.lend();
+        let mut refiner = Refiner::new(self.problem.model, self.problem.payoff, 16, &mut workspace)?;
+        let (mut streams, mut moments) =
+            (Job::new(derive_seed(0, 0), 4, Term::Correction, 0..0).streams(0, workspace.simd()), Moments::default());
+        for sample in 0..4 * MEASURING_PATHS {
+            streams.select(|_| sample);
+            refiner.restart(&streams, 4);
+            if !refiner.value.is_finite() {
+                return Err(Error::NotFinite { level: 0, sample });
+            }
+            moments.merge(&Moments::of(&[refiner.value]));
+            self.setup_work += refiner.work;
+        }
+        let size = max(sqrt(moments.variance()), 0.01 * moments.mean().abs());
+        self.scale = if size.is_normal() { size } else { 1.0 };
+        Ok(())
+    }
+
+    /// The tolerance of `level` for the time discretisation.
+    pub fn tolerance(&self, level: u32) -> f64 {
+        self.constants.coarsest_tolerance.unwrap_or(1.0) * power_of_two(-(level as i32))
+    }
+}
+
+impl<M: Sde, P: Payoff> Sampler for AdaptiveSteps<'_, M, P> {
+    fn sample(&self, job: &Job, out: &mut Recorder<'_>, mut workspace: Workspace<'_>) -> Result<(), Error> {
+        let mut workspace = workspace.lend();
+        let limits: heapless::Vec<Limits, LEVELS> =
+            (0..job.level() + 1).take(LEVELS).map(|level| self.limits(level)).collect();
+        let mut refiner =
+            Refiner::new(self.problem.model, self.problem.payoff, self.constants.capacity as usize, &mut workspace)?;
+        let mut streams = job.streams(0, workspace.simd());
+        for sample in job.samples() {
+            streams.select(|_| sample);
+            refiner.restart(&streams, self.constants.initial_steps.trailing_zeros());
+            let (mut terms, mut complete) = ([0.0; 2], true);
+            for limits in &limits {
+                complete = refiner.refine(&streams, limits);
+                terms = [
+                    if self.counts_steps { refiner.steps as f64 + refiner.value * 0.0 } else { refiner.value },
+                    terms[0],
+                ];
+            }
+            out.add_capped(u64::from(!complete));
+            out.push(sample, terms[0], terms[1], self.problem.work(0).saturating_mul(refiner.work.max(1)))?;
+        }
+        Ok(())
+    }
+
+    fn profile(&self) -> Profile {
+        let profile = self.problem.profile(1).max_level(LEVELS as u32 - 1).weak_rate(1.0);
+        Profile { fine_share: 1.0, setup_work: self.setup_work, ..profile }
+    }
+}

@@ -1,0 +1,96 @@
+//! Repeated splitting (Giles, "MLMC Techniques for Discontinuous Functions", section 6, after Giles and Haji-Ali).
+//!
+//! The pair of paths branches in two at T/2, 3T/4, 7T/8, … until one coarse step is left, and the terms are means over
+//! all ends. The cost grows like ℓ·2^ℓ, and the variance of a digital falls like h even with Euler's scheme. Under
+//! Milstein's scheme, noise that does not commute gets an antithetic twin.
+
+use crate::math::{Lanes, power_of_two, vectorised};
+use crate::path::{Company, Paths, Payoff, Walker};
+use crate::random::Streams;
+use crate::sde::{Noise, Scheme, Sde};
+use crate::workspace::{copy, row_mut};
+use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
+
+/// A branch's number goes above this many bits of a position, which leaves room for the bridges of this many levels.
+const DEEPEST: u32 = 24;
+
+/// Averages over a tree of paths. Pick it for a digital when Milstein's scheme is not available.
+#[derive(Clone, Copy, Debug)]
+pub struct Branching<'a, M, P>(Paths<'a, M, P>);
+
+impl<'a, M: Sde, P: Payoff> Branching<'a, M, P> {
+    /// The estimator with the problem's scheme, for a payoff of the path's end that has an event.
+    pub fn new(problem: Paths<'a, M, P>) -> Result<Self, Error> {
+        problem.require_plain_end().and(problem.require_event()).map(|()| Self(problem))
+    }
+
+    /// The same with Milstein's scheme, without Lévy areas, which suits any noise.
+    #[must_use]
+    pub fn milstein(self) -> Self {
+        Self(self.0.with_scheme(Scheme::Milstein))
+    }
+}
+
+/// Walks the tree of `level` depth first. `forks` keeps the paths at the start of each segment.
+fn walk_tree<M: Sde, P: Payoff, const N: usize>(
+    walker: &mut Walker<'_, M, P, N>,
+    streams: &Streams<N>,
+    level: u32,
+    forks: &mut [Lanes<N>],
+    terms: &mut [Lanes<N>; 3],
+) {
+    let (last, mut streams, mut sums) = (level - 1, *streams, [Lanes::ZERO; 2]);
+    let (d, count) = (walker.problem.model.states(), walker.paths.len());
+    walker.reset();
+    for leaf in 0..1u64 << last {
+        let fork = if leaf == 0 { 0 } else { last - leaf.trailing_zeros() };
+        for segment in fork..level {
+            for (index, path) in walker.paths.iter_mut().enumerate() {
+                let kept = row_mut(forks, segment as usize * count + index, d);
+                if segment == fork && leaf > 0 { copy(path.states, kept) } else { copy(kept, path.states) }
+            }
+            streams.branch = ((1 << segment) + (leaf >> (last - segment))) << DEEPEST;
+            walker.bridge.narrow((segment + 1).min(last));
+            let start = (1u64 << level) - (1 << (level - segment));
+            walker.drive(&streams, |walker, first, _| {
+                walker.walk_group(start + first, 0);
+                true
+            });
+        }
+        walker.terms(terms);
+        vectorised!(walker.simd, Lanes<N>, sums = [sums[0] + terms[0], sums[1] + terms[1]]);
+    }
+    (terms[0], terms[1]) = (sums[0] * power_of_two(-(last as i32)), sums[1] * power_of_two(-(last as i32)));
+}
+
+impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
+    fn sample_lanes<const N: usize>(
+        &self,
+        job: &Job,
+        out: &mut Recorder<'_>,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let (level, mut workspace) = (job.level(), workspace.lend());
+        if job.coarse_level().is_none() {
+            return Walker::<M, P, N>::new(self.0, level, Company::Alone, &mut workspace)?.sample(job, out);
+        }
+        let twin = self.0.scheme == Scheme::Milstein && matches!(self.0.model.noise(), Noise::General);
+        let mut walker = Walker::<M, P, N>::new(
+            self.0,
+            level,
+            if twin { Company::Antithetic } else { Company::Coarse(self.0.scheme) },
+            &mut workspace,
+        )?;
+        let forks = workspace.take(level as usize * walker.paths.len() * self.0.model.states())?;
+        // Each fork adds half a path's length.
+        let extra = (u64::from(level - 1) * if twin { 5 } else { 3 }) << level >> 2;
+        walker.sample_with(job, out, |walker, streams, terms| {
+            walk_tree(walker, streams, level, forks, terms);
+            extra
+        })
+    }
+
+    fn lane_profile(&self) -> Profile {
+        Profile { fine_share: 0.3, ..self.0.profile(1).max_level(DEEPEST) }
+    }
+}

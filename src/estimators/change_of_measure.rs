@@ -1,0 +1,201 @@
+//! A change of measure for the last step (Giles, "MLMC Techniques for Discontinuous Functions", section 5).
+//!
+//! The last step is Euler's, so both paths end with a Gaussian law. One end X is drawn from a common, wider Gaussian
+//! with the mean μ, and each term is f(μ) + (f(X) − f(μ))·R with its own likelihood ratio R. With Milstein's scheme the
+//! variance falls like h^1.5, in any dimension. A sample whose laws have no density draws its two ends directly.
+
+use crate::error::suited;
+use crate::math::{Lanes, Real, entry, sqrt, vectorised};
+use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
+use crate::random::{Purpose, Streams};
+use crate::sde::Sde;
+use crate::workspace::{copy, row, row_mut};
+use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
+
+/// Gives the fine and the coarse path one end, with different weights.
+#[derive(Clone, Copy, Debug)]
+pub struct ChangeOfMeasure<'a, M, P>(Paths<'a, M, P>);
+
+impl<'a, M: Sde, P: Payoff> ChangeOfMeasure<'a, M, P> {
+    /// The estimator, for a payoff of the path's end that has an event.
+    pub fn new(problem: Paths<'a, M, P>) -> Result<Self, Error> {
+        problem.require_plain_end().and(problem.require_event())?;
+        let dense = problem.model.states() <= problem.model.noises().min(64);
+        suited(
+            dense,
+            "the last step needs a density, so at most as many states as Brownian motions, and at most 64",
+            "use estimator = \"splitting\"",
+        )?;
+        Ok(Self(problem))
+    }
+}
+
+const COMMON: usize = 2;
+
+/// The Gaussian laws of the fine end, the coarse end and the common one.
+struct Laws<'a, const N: usize> {
+    means: [&'a mut [Lanes<N>]; 3],
+    /// Lower triangles: first of the covariances, and then of their Cholesky factors.
+    factors: [&'a mut [Lanes<N>]; 3],
+    normals: &'a mut [[Lanes<N>; 4]],
+    point: &'a mut [Lanes<N>],
+    solved: &'a mut [Lanes<N>],
+}
+
+/// Factors a covariance in place. The result is above 0 on the lanes where it is safely positive definite.
+#[inline(always)]
+fn factor<const N: usize>(matrix: &mut [Lanes<N>], d: usize) -> Lanes<N> {
+    let mut regular = Lanes::constant(1.0);
+    for (i, j) in (0..d).flat_map(|i| (0..i + 1).map(move |j| (i, j))) {
+        let mut rest = entry(matrix, i * d + j);
+        for k in 0..j {
+            rest = rest - entry(matrix, i * d + k) * entry(matrix, j * d + k);
+        }
+        let pivot = entry(matrix, j * d + j);
+        if i == j {
+            regular = rest.if_above(pivot * 1e-8, regular, Lanes::ZERO);
+        }
+        if let Some(slot) = matrix.get_mut(i * d + j) {
+            *slot = if i == j { rest.if_above(pivot * 1e-8, rest.sqrt(), Lanes::constant(1.0)) } else { rest / pivot };
+        }
+    }
+    regular
+}
+
+impl<const N: usize> Laws<'_, N> {
+    /// Sets a path's law, and returns what it pays at an end drawn from that law.
+    #[inline(always)]
+    fn of_path<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>, index: usize, direct: &mut Lanes<N>) {
+        let (d, [start, length]) = (self.point.len(), walker.last_step(index).0);
+        let (Some(path), mean, covariance) =
+            (walker.paths.get(index), &mut *self.means[index % 2], &mut *self.factors[index % 2])
+        else {
+            return;
+        };
+        walker.stepper.coefficients(&Lanes::constant(start), path.states, walker.scratch);
+        for (i, ((mean, point), &x)) in mean.iter_mut().zip(self.point.iter_mut()).zip(path.states.iter()).enumerate() {
+            (*mean, *point) = (x + entry(walker.scratch, i) * length, Lanes::ZERO);
+            row_mut(covariance, i, d).fill(Lanes::ZERO);
+            for (j, &normal) in self.normals.as_flattened().iter().enumerate().take(walker.problem.model.noises()) {
+                let column = row(walker.scratch, 1 + j, d);
+                let b = entry(column, i);
+                *mean = *mean + b * *walker.last_step(index).1.get(j).unwrap_or(&Lanes::ZERO);
+                *point = *point + b * normal * sqrt(walker.h);
+                for (sum, &other) in row_mut(covariance, i, d).iter_mut().zip(column).take(i + 1) {
+                    *sum = *sum + b * other * walker.h;
+                }
+            }
+            *point = *point + *mean;
+        }
+        walker.monitor.value(&Lanes::constant(walker.problem.model.maturity()), self.point, &Lanes::ZERO, direct);
+    }
+
+    /// The exponent and the factor before it in a law's density at `point`, but for what all laws share.
+    #[inline(always)]
+    fn density(&mut self, law: usize) -> [Lanes<N>; 2] {
+        let (d, factor) = (self.point.len(), &*self.factors[law % 3]);
+        let (mut exponent, mut scale) = (Lanes::ZERO, Lanes::constant(1.0));
+        for i in 0..d {
+            let mut rest = entry(self.point, i) - entry(self.means[law % 3], i);
+            for (&weight, &earlier) in row(factor, i, d).iter().zip(self.solved.iter()).take(i) {
+                rest = rest - weight * earlier;
+            }
+            let z = rest / entry(factor, i * d + i);
+            copy(row_mut(self.solved, i, 1), &[z]);
+            (exponent, scale) =
+                (exponent - z * z * 0.5, scale * entry(self.factors[COMMON], i * d + i) / entry(factor, i * d + i));
+        }
+        [exponent, scale]
+    }
+
+    #[inline(never)]
+    fn terms<M: Sde, P: Payoff>(
+        &mut self,
+        walker: &mut Walker<'_, M, P, N>,
+        streams: &Streams<N>,
+        terms: &mut [Lanes<N>; 3],
+    ) {
+        for (block, normals) in (0..).zip(self.normals.iter_mut()) {
+            streams.fill_normals(Purpose::Split, block, 0, normals);
+        }
+        vectorised!(walker.simd, Lanes<N>, {
+            let (d, maturity) = (self.point.len(), Lanes::constant(walker.problem.model.maturity()));
+            for (index, term) in terms.iter_mut().enumerate().take(walker.paths.len()) {
+                self.of_path(walker, index, term);
+            }
+            if walker.paths.len() == 1 {
+                return;
+            }
+            // Wider than both laws, which bounds the ratios, but by less in more dimensions, where they multiply.
+            let ([fine, coarse, mean], [fine_factor, coarse_factor, common]) = (&mut self.means, &mut self.factors);
+            for (i, j) in (0..d).flat_map(|i| (0..i + 1).map(move |j| (i, j))) {
+                let gaps = (entry(fine, i) - entry(coarse, i)) * (entry(fine, j) - entry(coarse, j));
+                let sum =
+                    (entry(fine_factor, i * d + j) + entry(coarse_factor, i * d + j)) * (0.5 + 0.5 / d as f64) + gaps;
+                copy(row_mut(common, i * d + j, 1), &[sum]);
+                copy(row_mut(mean, i, 1), &[(entry(fine, i) + entry(coarse, i)) * 0.5]);
+            }
+            let mut regular = Lanes::constant(1.0);
+            for matrix in &mut self.factors {
+                regular = regular * factor(matrix, d);
+            }
+            for (i, (point, &mean)) in self.point.iter_mut().zip(self.means[COMMON].iter()).enumerate() {
+                *point = mean;
+                for (&weight, &normal) in
+                    row(self.factors[COMMON], i, d).iter().zip(self.normals.as_flattened()).take(i + 1)
+                {
+                    *point = *point + weight * normal;
+                }
+            }
+            let (mut centre, mut drawn, mut own) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
+            walker.monitor.value(&maturity, self.means[COMMON], &Lanes::ZERO, &mut centre);
+            walker.monitor.value(&maturity, self.point, &Lanes::ZERO, &mut drawn);
+            for law in [COMMON, FINE, COARSE] {
+                let [exponent, scale] = self.density(law);
+                if law == COMMON {
+                    own = exponent;
+                } else {
+                    terms[law] = regular.if_above(
+                        Lanes::ZERO,
+                        centre + (drawn - centre) * scale * (exponent - own).exp(),
+                        terms[law],
+                    );
+                }
+            }
+        });
+    }
+}
+
+impl<M: Sde, P: Payoff> LaneSampler for ChangeOfMeasure<'_, M, P> {
+    fn sample_lanes<const N: usize>(
+        &self,
+        job: &Job,
+        out: &mut Recorder<'_>,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let (d, mut workspace) = (self.0.model.states(), workspace.lend());
+        let mut walker = Walker::<M, P, N>::with_loadings(
+            self.0,
+            job.level(),
+            Company::of(job, self.0.scheme),
+            true,
+            &mut workspace,
+        )?;
+        let mut laws = Laws {
+            means: [workspace.take(d)?, workspace.take(d)?, workspace.take(d)?],
+            factors: [workspace.take(d * d)?, workspace.take(d * d)?, workspace.take(d * d)?],
+            normals: workspace.take(self.0.model.noises().div_ceil(4))?,
+            point: workspace.take(d)?,
+            solved: workspace.take(d)?,
+        };
+        walker.sample_with(job, out, |walker, streams, terms| {
+            walker.walk_to_last_step(streams);
+            laws.terms(walker, streams, terms);
+            0
+        })
+    }
+
+    fn lane_profile(&self) -> Profile {
+        self.0.profile(1)
+    }
+}

@@ -1,0 +1,98 @@
+//! Splitting of the last step (Giles, "MLMC Techniques for Discontinuous Functions", section 6).
+//!
+//! The term is a mean over about 4·2^(ℓ/2) copies of the last fine increment. It approximates the conditional
+//! expectation for any payoff of the path's end, and with Milstein's scheme its variance falls like h^1.5.
+
+use crate::math::{Lanes, Real, exp2, sqrt, vectorised};
+use crate::path::{Company, Paths, Payoff, Walker, last_step};
+use crate::random::{Purpose, Streams};
+use crate::sde::Sde;
+use crate::workspace::copy;
+use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
+
+/// Averages over copies of the last step. Pick it for a payoff that jumps and has no closed conditional expectation.
+#[derive(Clone, Copy, Debug)]
+pub struct Splitting<'a, M, P>(Paths<'a, M, P>);
+
+impl<'a, M: Sde, P: Payoff> Splitting<'a, M, P> {
+    /// The estimator, for a payoff of the path's end that has an event.
+    pub fn new(problem: Paths<'a, M, P>) -> Result<Self, Error> {
+        problem.require_plain_end().and(problem.require_event()).map(|()| Self(problem))
+    }
+}
+
+struct Copies<'a, const N: usize> {
+    /// Four copies share a Philox block of each component.
+    blocks: u64,
+    normals: &'a mut [[Lanes<N>; 4]],
+    increments: &'a mut [Lanes<N>],
+    states: &'a mut [Lanes<N>],
+}
+
+impl<const N: usize> Copies<'_, N> {
+    #[inline(never)]
+    fn average<M: Sde, P: Payoff>(
+        &mut self,
+        walker: &mut Walker<'_, M, P, N>,
+        streams: &Streams<N>,
+        terms: &mut [Lanes<N>; 3],
+    ) {
+        vectorised!(walker.simd, Lanes<N>, {
+            let (maturity, root, mut value) =
+                (Lanes::constant(walker.problem.model.maturity()), sqrt(walker.h), Lanes::ZERO);
+            *terms = [Lanes::ZERO; 3];
+            for number in 0..4 * self.blocks {
+                for (component, normals) in self.normals.iter_mut().enumerate().filter(|_| number % 4 == 0) {
+                    streams.fill_normals(Purpose::Split, component as u16, number / 4, normals);
+                }
+                for (index, (path, term)) in walker.paths.iter().zip(terms.iter_mut()).enumerate() {
+                    let ([start, length], known) = last_step(&walker.bridge, walker.problem.model, walker.h, index);
+                    for (j, (increment, normals)) in self.increments.iter_mut().zip(self.normals.iter()).enumerate() {
+                        *increment = normals[(number % 4) as usize] * root + *known.get(j).unwrap_or(&Lanes::ZERO);
+                    }
+                    copy(self.states, path.states);
+                    walker.stepper.advance(
+                        path.scheme,
+                        &Lanes::constant(start),
+                        &Lanes::constant(length),
+                        self.states,
+                        self.increments,
+                    );
+                    walker.monitor.value(&maturity, self.states, &Lanes::ZERO, &mut value);
+                    *term = *term + value;
+                }
+            }
+            for term in terms {
+                *term = *term / (4 * self.blocks) as f64;
+            }
+        });
+    }
+}
+
+impl<M: Sde, P: Payoff> LaneSampler for Splitting<'_, M, P> {
+    fn sample_lanes<const N: usize>(
+        &self,
+        job: &Job,
+        out: &mut Recorder<'_>,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let (model, mut workspace) = (self.0.model, workspace.lend());
+        let mut walker = Walker::<M, P, N>::new(self.0, job.level(), Company::of(job, self.0.scheme), &mut workspace)?;
+        let (blocks, normals) = ((exp2(0.5 * f64::from(job.level())) + 0.5) as u64, workspace.take(model.noises())?);
+        let mut copies = Copies {
+            blocks,
+            normals,
+            increments: workspace.take(model.noises())?,
+            states: workspace.take(model.states())?,
+        };
+        walker.sample_with(job, out, |walker, streams, terms| {
+            walker.walk_to_last_step(streams);
+            copies.average(walker, streams, terms);
+            (4 * blocks - 1) * walker.paths.len() as u64
+        })
+    }
+
+    fn lane_profile(&self) -> Profile {
+        self.0.profile(1).indicator(false)
+    }
+}

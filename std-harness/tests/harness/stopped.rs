@@ -1,0 +1,55 @@
+//! Stopped paths and adaptive time steps.
+
+use crate::{assert_answer, levels, run};
+
+const ADAPTIVE: &str = "method.estimator=adaptive-steps";
+
+#[test]
+fn adaptive_steps_give_exact_values_where_the_payoff_does_not_solve_the_backward_equation() {
+    for (problem, exact, tol) in
+        [("up-and-out", 3.332857568, 0.04), ("exit-time", 1.0, 6e-3), ("tests/data/disc.toml", 0.5, 4e-3)]
+    {
+        assert_answer(&format!("{problem}; {ADAPTIVE}"), exact, tol);
+    }
+    assert_answer(&format!("stopped; {ADAPTIVE}; method.single_level=true"), 4.096, 0.03);
+}
+
+#[test]
+fn the_papers_control_keeps_the_error_within_its_tolerance() {
+    let record = run(&format!("stopped; {ADAPTIVE}; method.control=paper"), 0.04);
+    assert!(record.converged && 1.65 * record.std_error < 0.02 && (record.estimate - 4.096).abs() < 0.04, "{record:?}");
+}
+
+#[test]
+fn uniform_steps_have_weak_order_one_half_and_the_driver_finds_it() {
+    let alpha = levels("stopped; method.estimator=uniform", 5..=8, 400_000).rates.alpha.unwrap();
+    assert!((alpha - 0.5).abs() < 0.1, "{alpha}");
+    let record = assert_answer("stopped; method.estimator=uniform", 4.096, 0.02);
+    // The means of the levels beyond ℓ add up to about 2·2^(−ℓ/2), which a rate of 1 would put at 40% of that.
+    let true_bias = 2.0 * (-0.5 * f64::from(record.levels.last().unwrap().level)).exp2();
+    assert!(record.bias > 0.6 * true_bias, "{} for {true_bias}", record.bias);
+}
+
+#[test]
+fn a_singular_drift_costs_less_than_on_uniform_steps() {
+    let work =
+        |estimator| assert_answer(&format!("singular-drift; method.estimator={estimator}"), 4.030324324, 4e-3).work;
+    assert!(work("adaptive-steps") < work("uniform"));
+}
+
+#[test]
+fn a_full_mesh_is_reported_and_is_no_convergence() {
+    let record = run(&format!("stopped; {ADAPTIVE}; method.capacity=32"), 0.01);
+    assert!(!record.converged && record.warnings.iter().any(|warning| warning.contains("mesh size")), "{record:?}");
+}
+
+#[test]
+fn a_path_that_starts_outside_pays_at_once() {
+    for estimator in ["uniform", "adaptive-steps", "exit-splitting"] {
+        assert_eq!(
+            run(&format!("stopped; model.state.x.initial=3; method.pilot=32; method.estimator={estimator}"), 1e-3)
+                .estimate,
+            8.0
+        );
+    }
+}
