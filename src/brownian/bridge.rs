@@ -2,7 +2,7 @@
 
 use crate::error::{positive, require};
 use crate::math::{Lanes, power_of_two, sqrt, vectorised};
-use crate::random::{Purpose, Streams};
+use crate::random::Streams;
 use crate::workspace::{row, row_mut};
 use crate::{Error, Workspace};
 
@@ -107,7 +107,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
             let index = group >> (self.depth - depth);
             for component in 0..self.components {
                 let block = (1 << (depth - GROUP_DEPTH)) + index;
-                streams.fill_normals(Purpose::Bridge, component as u16, block, self.normals);
+                streams.fill_bridge(component, block, 4, self.normals);
                 self.halve(streams, depth, component, 4 * (index & 1) as usize, 0..4);
             }
         }
@@ -141,7 +141,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
         }
         for component in 0..self.components {
             if self.steering.is_none() || self.depth > 0 {
-                streams.fill_normals(Purpose::Bridge, component as u16, 0, self.normals);
+                streams.fill_bridge(component, 0, 1 << self.depth.min(2), self.normals);
             }
             if let Some(end) = self.groups.get_mut(component).filter(|_| self.steering.is_none()) {
                 vectorised!(streams.simd(), Lanes<N>, *end = self.normals[0] * self.end_deviation);
@@ -161,7 +161,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
                 // With one component nothing of its own normal is left.
                 *end = Lanes::ZERO;
                 if direction.len() > 1 {
-                    streams.fill_normals(Purpose::Bridge, component as u16, 0, self.normals);
+                    streams.fill_bridge(component, 0, 1, self.normals);
                     *end = self.normals[0];
                 }
                 missing = missing - *end * weight;

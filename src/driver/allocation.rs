@@ -1,31 +1,41 @@
 //! The cheapest way to a given variance.
 
 use super::tables::Figures;
-use crate::math::{max, sqrt};
+use crate::math::{exp2, log2, max, sqrt};
 
-/// The factor λ for which max(samples, λ·√(V/C)) samples of each term give the variance `budget`.
+/// The factor λ for which [`samples`] of each term give the variance `budget`.
 ///
 /// This is Giles's allocation, but a term that already has more than its share leaves more of the budget to the rest.
 pub(super) fn multiplier(terms: impl Iterator<Item = Figures> + Clone, budget: f64) -> f64 {
-    let mut lambda = f64::INFINITY;
-    for _ in 0..8 {
-        let (mut free, mut weight) = (budget, 0.0);
+    let mut lambda = terms.clone().map(|term| sqrt(term.variance * term.cost)).sum::<f64>() / budget;
+    for _ in 0..12 {
+        let (mut free, mut planned) = (budget, 0.0);
         for term in terms.clone().filter(|term| term.variance > 0.0) {
-            if term.samples > lambda * sqrt(term.variance / term.cost) {
-                free -= term.error_variance();
+            let wanted = samples(&term, lambda);
+            if wanted > term.samples {
+                planned += term.variance_with(wanted) / wanted
             } else {
-                weight += sqrt(term.variance * term.cost);
+                free -= term.error_variance()
             }
         }
-        lambda =
-            if weight > 0.0 && free > 0.0 { weight / free } else { return if weight > 0.0 { lambda } else { 0.0 } };
+        // The planned part of the variance is about inversely proportional to λ.
+        let change = if free > 0.0 { planned / free } else { 2.0 };
+        if planned == 0.0 && free > 0.0 || (change - 1.0).abs() < 1e-3 {
+            break;
+        }
+        lambda *= change;
     }
     lambda
 }
 
-/// The samples that a term should have in all.
+/// The samples that a term should have in all: λ·√(V/C), or more while the allowance for an unseen event leads.
 pub(super) fn samples(term: &Figures, lambda: f64) -> f64 {
-    if term.variance > 0.0 { max(lambda * sqrt(term.variance / term.cost), term.samples) } else { term.samples }
+    if term.variance <= 0.0 {
+        return term.samples;
+    }
+    let steady = lambda * sqrt(term.variance_with(f64::INFINITY) / term.cost);
+    let for_event = if term.event > 0.0 { exp2(log2(lambda * lambda * term.event / term.cost) / 3.0) } else { 0.0 };
+    max(max(steady, for_event), term.samples)
 }
 
 /// The work that is still needed to bring the variance of the terms down to `budget`.
@@ -40,8 +50,8 @@ mod tests {
 
     fn allocate(had: [f64; 2]) -> [f64; 2] {
         let terms = [
-            Figures { variance: 4.0, cost: 1.0, samples: had[0] },
-            Figures { variance: 1.0, cost: 4.0, samples: had[1] },
+            Figures { variance: 4.0, cost: 1.0, samples: had[0], event: 0.0 },
+            Figures { variance: 1.0, cost: 4.0, samples: had[1], event: 0.0 },
         ];
         terms.map(|term| samples(&term, multiplier(terms.into_iter(), 0.01)).round())
     }

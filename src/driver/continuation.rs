@@ -112,6 +112,10 @@ impl Driver {
         }
     }
 
+    pub(super) fn record_spread(&mut self, level: u32, variance: f64) {
+        self.tables.spreads[level] = variance;
+    }
+
     /// Decides what to do, given all that has been recorded.
     pub fn step(&mut self) -> Step {
         let mut view = self.view();
@@ -190,7 +194,10 @@ impl Driver {
     /// Halves the error, and then slows down: each last plan rests on most of the final samples, and so wastes few.
     fn next_target(&self, view: &View) -> f64 {
         let (error, tolerance) = (view.error(), view.tolerance);
-        if error > 1.8 * tolerance {
+        if self.profile.quasi {
+            // Twice the points may halve the error, so a bolder plan would overshoot.
+            max(0.72 * error, tolerance)
+        } else if error > 1.8 * tolerance {
             max(0.5 * error, 1.6 * tolerance)
         } else if error > 1.25 * tolerance {
             1.12 * tolerance
@@ -220,6 +227,7 @@ impl Driver {
                 let base = Figures {
                     cost: view.base.cost * view.corrections[last + 1].cost / view.corrections[last].cost,
                     samples: 0.0,
+                    event: 0.0,
                     ..view.base
                 };
                 (self.tables.first, self.tables.base, view.base) = (last + 1, LevelStats::default(), base);
@@ -233,7 +241,9 @@ impl Driver {
         let mut best = (0.95 * work_from(view.base, first, goal), first, view.base);
         // A run that may be cut short keeps its base, without which it has no answer.
         let spare = self.options.max_work.map_or(f64::INFINITY, |limit| limit - self.work as f64);
-        for level in (1..last + 1).filter(|&level| self.options.first_level.is_none() && level != first) {
+        for level in
+            (1..last + 1).filter(|&level| self.options.first_level.is_none() && !self.profile.quasi && level != first)
+        {
             let base = self.tables.base_figures(level, &view.corrections, &self.profile);
             let work = work_from(base, level, goal);
             if work < best.0 && 2.0 * work_from(base, level, budget(target, view.bias.size)) < spare {
@@ -315,7 +325,13 @@ impl Driver {
             let more = wanted - figures.samples;
             let count =
                 if cut_short { (more * spare / work) as u64 } else { (more as u64).saturating_add(31) / 32 * 32 };
-            let count = if cut_short { count } else { count.max(32) };
+            let count = match (self.profile.quasi, cut_short) {
+                (false, true) => count,
+                (false, false) => count.max(32),
+                // Whole points of every randomisation, and up to a power of two of them.
+                (true, true) => count / 32 * 32,
+                (true, false) => (start + count.clamp(32, Job::MAX_SAMPLES)).next_power_of_two() - start,
+            };
             let end = start.saturating_add(count).min(Job::MAX_SAMPLES);
             round.push(Job::new(self.options.seed, level, term, start..end), figures.cost, work);
         }
@@ -330,7 +346,10 @@ impl Driver {
         let (first, last) = (self.tables.first, self.tables.last);
         let (this, next) = (view.corrections[last], view.corrections[last + 1]);
         let trend = |next: f64, this: f64| if this > 0.0 { next / this } else { 1.0 };
-        let mut weight: f64 = view.terms(view.base, first, last).map(|term| sqrt(term.variance * term.cost)).sum();
+        let mut weight: f64 = view
+            .terms(view.base, first, last)
+            .map(|term| sqrt(term.variance_with(16.0 * max(term.samples, 1.0)) * term.cost))
+            .sum();
         let (mut term, mut bias, mut pilots) = (next, view.bias.size, 0.0);
         for _ in 0..200 {
             if bias <= PLANNED_BIAS * view.tolerance {

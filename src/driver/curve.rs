@@ -95,8 +95,11 @@ pub(crate) fn sample_curve<'a>(
                 max(variance, (first..curve.last + 1).map(|level| figures[level].error_variance()).sum()),
             );
             (first..curve.last + 2).for_each(|level| {
-                worst[level] =
-                    Figures { variance: max(worst[level].variance, figures[level].variance), ..figures[level] }
+                worst[level] = Figures {
+                    variance: max(worst[level].variance, figures[level].variance),
+                    event: 0.0,
+                    ..figures[level]
+                }
             });
         }
         (stages.belief.std_error, stages.belief.bias) = (spread * sqrt(variance), bias);

@@ -71,7 +71,7 @@ pub(super) fn warnings(levels: &[Level], rates: Rates) -> Warnings {
     // Coarse levels may do anything, so a rate is judged only on a full window that reaches level 6.
     let deep = last.clone().count() == WINDOW as usize && levels.last().is_some_and(|row| row.level >= 6);
     let clear = last.clone().all(|row| is_clear(&row.stats, 3.0));
-    let sure = last.clone().all(|row| 30.0 * row.stats.difference.kurtosis() < row.stats.samples() as f64);
+    let sure = last.clone().all(|row| 8.0 * row.stats.difference.kurtosis() < row.stats.samples() as f64);
     let most = levels.iter().map(|row| row.stats.samples()).max().unwrap_or(0);
     let capped = levels.iter().fold(0u64, |sum, row| sum.saturating_add(row.stats.capped));
 

@@ -39,6 +39,8 @@ pub(super) struct Tables {
     pub corrections: ByLevel<LevelStats>,
     /// The lowest level whose correction may be sampled.
     pub lowest: u32,
+    /// For Sobol' points: the variance that independent samples would need to give each term's error.
+    pub spreads: ByLevel<f64>,
 }
 
 /// The planning figures of a term.
@@ -47,9 +49,16 @@ pub(super) struct Figures {
     pub variance: f64,
     pub cost: f64,
     pub samples: f64,
+    /// The variance includes this over the samples, as room for one more event.
+    pub event: f64,
 }
 
 impl Figures {
+    /// The variance that is to be expected with this many samples.
+    pub fn variance_with(&self, samples: f64) -> f64 {
+        max(self.variance - self.event / max(self.samples, 1.0), 0.0) + self.event / samples
+    }
+
     /// The variance of the term's mean.
     pub fn error_variance(&self) -> f64 {
         self.variance / max(self.samples, 1.0)
@@ -110,7 +119,7 @@ impl Tables {
             (event_size(&self.base.fine, &self.base.fine).unwrap_or(0.0), 0.7, false);
         for level in self.lowest..self.last + 2 {
             let (stats, one, two) = (&self.corrections[level], figures[level - 1], figures[level.saturating_sub(2)]);
-            let (samples, prior) = (stats.samples() as f64, one.variance * ratio);
+            let (samples, prior) = (stats.samples() as f64, one.variance_with(4.0 * max(one.samples, 1.0)) * ratio);
             let cost = match (stats.samples(), one.cost > 0.0) {
                 (0, true) => one.cost * if two.cost > 0.0 { max(one.cost / two.cost, 1.0) } else { 2.0 },
                 (0, false) => base_cost * exp2(f64::from(level) - f64::from(self.first)),
@@ -124,13 +133,34 @@ impl Tables {
                 Some(own) => max(own, sqrt(ratio) * event),
                 None => 0.25 * event,
             };
-            figures[level] = Figures { variance: shrink(&stats.difference, prior, event), cost, samples };
+            figures[level] = Figures {
+                variance: shrink(&stats.difference, prior, event),
+                cost,
+                samples,
+                event: if samples > 0.0 { event } else { 0.0 },
+            };
             if trusted && last_trusted && one.variance > 0.0 {
                 ratio = min(max(figures[level].variance / one.variance, 0.125), 1.0);
             }
             last_trusted = trusted;
         }
+        if profile.quasi {
+            // A new level is expected to gain as much from the points as the level below.
+            let mut gain = 1.0;
+            for level in self.lowest..self.last + 2 {
+                let plain = figures[level].variance;
+                if self.corrections[level].samples() > 0 && plain > 0.0 {
+                    gain = self.quasi_variance(level, &self.corrections[level].difference, plain) / plain;
+                }
+                figures[level].variance *= gain;
+            }
+        }
         figures
+    }
+
+    /// The measured spread, with the allowance for unseen events that has made `shrunk` of the sample variance.
+    fn quasi_variance(&self, level: u32, moments: &Moments, shrunk: f64) -> f64 {
+        self.spreads[level] + max(shrunk - moments.variance(), 0.0)
     }
 
     /// The figures of the base term, if the sum started on `level`.
@@ -143,10 +173,12 @@ impl Tables {
             above.find(|fine| fine.variance() > 0.0).unwrap_or(&self.corrections[level.saturating_sub(1)].fine);
         let event =
             if profile.indicator { Some(1.0) } else { event_size(own, own).or(event_size(neighbour, neighbour)) };
+        let variance = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
         Figures {
-            variance: shrink(own, neighbour.variance(), event.unwrap_or(0.0)),
+            variance: if profile.quasi { self.quasi_variance(level, own, variance) } else { variance },
             cost: max(if current { self.base.cost() } else { corrections[level].cost * profile.fine_share }, 1.0),
             samples: own.count() as f64,
+            event: if own.count() > 0 { event.unwrap_or(0.0) } else { 0.0 },
         }
     }
 }

@@ -91,6 +91,6 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile { fine_share: 0.3, ..self.0.profile(1).max_level(DEEPEST) }
+        Profile { fine_share: 0.3, noises: 0, ..self.0.profile(1).indicator(false).max_level(DEEPEST) }
     }
 }

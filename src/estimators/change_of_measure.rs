@@ -196,6 +196,6 @@ impl<M: Sde, P: Payoff> LaneSampler for ChangeOfMeasure<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        self.0.profile(1)
+        self.0.profile(1).indicator(false)
     }
 }

@@ -2,9 +2,10 @@
 //! Neuenkirch).
 //!
 //! A digital is split into a ramp around the strike and a rest of compact support, whose antiderivative F is Lipschitz.
-//! The rest has the mean of F(S)/S·(1 + Π). Under GBM the weight Π is W_T/(σT). Under Heston's model it is
-//! ∫v^(−½)dZ/(T√(1 − ρ²)), where Z is the part of the price's noise that is independent of the variance. The weight is one
-//! more state of the model, and the variance falls as for a Lipschitz payoff.
+//! The rest has the mean of F(S)/S·(1 + Π), with the weight Π = Z_T/∫σ dt. Z is the part of the price's noise that is
+//! independent of its volatility, and σ the volatility that Z brings. Under GBM that is W_T/(σT). Under Heston's model it
+//! needs no Feller condition, unlike the weight ∫v^(−½)dZ of the paper. Z and ∫σ dt are two more states of the model, and
+//! the variance falls as for a Lipschitz payoff.
 
 use crate::error::{positive, suited};
 use crate::math::{Real, sqrt};
@@ -13,10 +14,7 @@ use crate::path::{Company, Paths, Payoff, Walker};
 use crate::sde::{Point, Scheme, Sde, Terms};
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
-/// The weight sees at least this share of the long-run variance, so that a step to v ≤ 0 leaves it finite.
-const LEAST_VARIANCE: f64 = 1e-4;
-
-/// The price first, and the weight Π last.
+/// The price first; Z and ∫σ dt last.
 #[derive(Clone, Copy, Debug)]
 enum Weighted {
     Gbm(Asset, f64),
@@ -33,7 +31,7 @@ impl Sde for Weighted {
 
     fn initial(&self, state: usize) -> f64 {
         match self {
-            _ if state + 1 == self.states() => 0.0,
+            _ if state >= self.noises() => 0.0,
             Self::Gbm(asset, _) => asset.spot,
             Self::Heston(model) => model.initial(state),
         }
@@ -42,24 +40,25 @@ impl Sde for Weighted {
     #[inline(always)]
     fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
         match self {
-            Self::Gbm(asset, maturity) => {
+            Self::Gbm(asset, _) => {
                 terms.drift(0, at.state(0) * asset.drift);
                 terms.diffusion(0, 0, at.state(0) * asset.volatility);
-                terms.diffusion(1, 0, T::constant(1.0 / (asset.volatility * maturity)));
+                terms.diffusion(1, 0, T::constant(1.0));
+                terms.drift(2, T::constant(asset.volatility));
             }
             Self::Heston(model) => {
                 model.coefficients(at, terms);
                 // dZ = √(1 − ρ²) dW₁ − ρ dW₂.
-                let scale = T::constant(1.0 / model.maturity())
-                    / at.state(1).max(T::constant(LEAST_VARIANCE * model.vbar)).sqrt();
-                terms.diffusion(2, 0, scale);
-                terms.diffusion(2, 1, scale * (-model.rho / sqrt(1.0 - model.rho * model.rho)));
+                let own = sqrt(1.0 - model.rho * model.rho);
+                terms.diffusion(2, 0, T::constant(own));
+                terms.diffusion(2, 1, T::constant(-model.rho));
+                terms.drift(3, at.state(1).positive_part().sqrt() * own);
             }
         }
     }
 
     fn states(&self) -> usize {
-        self.noises() + 1
+        self.noises() + 2
     }
 
     fn noises(&self) -> usize {
@@ -78,13 +77,13 @@ struct Split {
 impl Payoff for Split {
     #[inline(always)]
     fn amount<T: Real>(&self, at: &mut Point<'_, T>) -> T {
-        let (price, weight) = (at.state(0), at.state(at.states().len().saturating_sub(1)));
+        let [price, .., noise, volatility] = *at.states() else { return T::constant(f64::NAN) };
         let ramp = ((price - self.strike) * (0.5 * self.sign / self.width) + 0.5).positive_part().min(T::constant(1.0));
         let inside = (-(price - self.strike).abs() + self.width).positive_part();
         // The support lies above half the strike, so the floor changes nothing but a division by 0.
         (ramp
             + inside * inside * (-0.25 * self.sign / self.width) / price.max(T::constant(0.5 * self.strike))
-                * (weight + 1.0))
+                * (noise / volatility + 1.0))
             * self.amount
     }
 }
@@ -115,16 +114,18 @@ impl Malliavin {
         Self::new(Weighted::Gbm(asset, maturity), asset.volatility, scheme, right, strike, amount)
     }
 
-    /// The same under Heston's model, with Euler's scheme. It needs Feller's condition, 2κv̄ > ξ².
+    /// The same under Heston's model, with Euler's scheme.
     pub fn heston(model: Heston, right: Right, strike: f64, amount: f64) -> Result<Self, Error> {
-        let regular =
-            2.0 * model.kappa * model.vbar > model.xi * model.xi && model.rho.abs() < 1.0 && model.variance > 0.0;
-        suited(
-            regular,
-            "the Malliavin weight needs Feller's condition 2·kappa·vbar > xi², a variance above 0 and |rho| < 1",
-            "use estimator = \"adaptive\"",
-        )?;
-        Self::new(Weighted::Heston(model), sqrt(model.vbar), Scheme::Euler, right, strike, amount)
+        let regular = model.rho.abs() < 1.0 && model.variance > 0.0;
+        suited(regular, "the Malliavin weight needs a variance above 0 and |rho| < 1", "use estimator = \"adaptive\"")?;
+        Self::new(
+            Weighted::Heston(model),
+            sqrt(0.5 * (model.variance + model.vbar)),
+            Scheme::Euler,
+            right,
+            strike,
+            amount,
+        )
     }
 
     fn new(
@@ -154,6 +155,6 @@ impl LaneSampler for Malliavin {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile::new().weak_rate(1.0)
+        Profile { noises: self.model.noises(), ..Profile::new().weak_rate(1.0) }
     }
 }

@@ -9,7 +9,7 @@ const LN_2_PARTS: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
 
 /// Horner's rule.
 #[inline(always)]
-const fn polynomial<const K: usize>(x: f64, coefficients: [f64; K]) -> f64 {
+pub(crate) const fn polynomial<const K: usize>(x: f64, coefficients: [f64; K]) -> f64 {
     let mut sum = coefficients[K - 1];
     let mut power = K - 1;
     while power > 0 {

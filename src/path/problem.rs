@@ -132,6 +132,10 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             profile = profile.weak_rate(f64::from(gamma) * if self.scheme == Scheme::Ri6 { 2.0 } else { 1.0 });
         }
         let fine = f64::from(1u32 << gamma);
-        Profile { fine_share: fine / (fine + 1.0), ..profile.max_level(crate::brownian::MAX_DEPTH / gamma.max(1)) }
+        Profile {
+            fine_share: fine / (fine + 1.0),
+            noises: self.model.noises(),
+            ..profile.max_level(crate::brownian::MAX_DEPTH / gamma.max(1))
+        }
     }
 }

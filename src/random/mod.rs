@@ -2,9 +2,11 @@
 
 mod draws;
 mod philox;
+mod sobol;
 mod streams;
 mod ziggurat;
 
 pub use draws::Draws;
+pub(crate) use sobol::{Leading, RANDOMISATIONS};
 pub(crate) use streams::{Purpose, derive_seed};
 pub use streams::{SampleRng, Streams};

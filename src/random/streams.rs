@@ -1,6 +1,7 @@
 //! The address of a random number, and the numbers at an address.
 
 use super::philox::{Key, pack};
+use super::sobol::{COORDINATES, Leading, Place};
 use super::ziggurat::{propose, settle, uniform};
 use crate::math::{Lanes, Simd, vectorised};
 use core::convert::Infallible;
@@ -40,6 +41,8 @@ pub(crate) enum Purpose {
     Jump = 15,
     /// The level of a sample of the randomised estimator.
     Level = 16,
+    /// The scrambles of Sobol' points.
+    Scramble = 17,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.
@@ -58,6 +61,7 @@ pub struct Streams<const N: usize> {
     samples: [u64; N],
     /// Upper bits of each position, which tell the branches of one sample apart.
     pub(crate) branch: u64,
+    pub(crate) leading: Option<Leading>,
     simd: Simd,
 }
 
@@ -65,7 +69,14 @@ impl<const N: usize> Streams<N> {
     /// The streams of samples `0..N`. `term` has two bits.
     pub(crate) fn new(seed: u64, level: u32, term: u8, simd: Simd) -> Self {
         let tag = u64::from(level & 63) << 48 | u64::from(term & 3) << 54;
-        Self { key: Key::new(seed), tag, branch: 0, samples: core::array::from_fn(|lane| lane as u64), simd }
+        Self {
+            key: Key::new(seed),
+            tag,
+            branch: 0,
+            leading: None,
+            samples: core::array::from_fn(|lane| lane as u64),
+            simd,
+        }
     }
 
     /// Puts the sample `index(lane)` in each lane.
@@ -121,6 +132,34 @@ impl<const N: usize> Streams<N> {
     #[inline(never)]
     pub(crate) fn fill_normals(&self, purpose: Purpose, component: u16, position: u64, out: &mut [Lanes<N>; 4]) {
         vectorised!(self.simd, Lanes<N>, to_normals(&self.key, &self.words(purpose, component, &[position; N]), out));
+    }
+
+    /// The first `slots` normals, at least, of a block of the Brownian bridge.
+    #[inline(always)]
+    pub(crate) fn fill_bridge(&self, component: usize, block: u64, slots: usize, out: &mut [Lanes<N>; 4]) {
+        match self.leading {
+            Some(leading) if block < COORDINATES as u64 && self.branch == 0 => {
+                self.fill_leading(leading, component, block as usize, slots, out)
+            }
+            _ => self.fill_normals(Purpose::Bridge, component as u16, block, out),
+        }
+    }
+
+    #[inline(never)]
+    fn fill_leading(&self, leading: Leading, component: usize, block: usize, slots: usize, out: &mut [Lanes<N>; 4]) {
+        let coordinate = |slot: usize| (4 * block + slot) * leading.noises + component;
+        if coordinate(slots.saturating_sub(1)) >= COORDINATES {
+            self.fill_normals(Purpose::Bridge, component as u16, block as u64, out);
+        }
+        for (slot, normals) in
+            out.iter_mut().enumerate().take(slots).take_while(|(slot, _)| coordinate(*slot) < COORDINATES)
+        {
+            (leading.fill)(
+                &Place { key: &self.key, tag: self.tag, coordinate: coordinate(slot), simd: self.simd },
+                &self.samples,
+                &mut normals.0,
+            );
+        }
     }
 
     /// As [`fill_normals`](Self::fill_normals), with a position for each lane.

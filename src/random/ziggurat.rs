@@ -64,7 +64,11 @@ pub(super) fn settle(mut word: u64, mut more: impl FnMut() -> [u64; 2]) -> f64 {
             return if x.abs() < TAIL { x } else { tail(more).copysign(x) };
         }
         let ([first, second], width) = (more(), f64::from_bits(TABLE[layer(word)]) * POSITIONS);
-        if uniform(first) * AREA < (height(x) - height(width)) * width {
+        let next = TABLE.get(layer(word) + 1).map_or(0.0, |&entry| f64::from_bits(entry) * POSITIONS);
+        // The curve is within gap²/8 of its chord, which settles most points without the exponentials.
+        let (gap, toss) = (width - next, uniform(first));
+        let (above_chord, slack) = (toss * gap - (width - x.abs()), gap * (gap * gap * width * (0.125 / AREA) + 1e-3));
+        if above_chord < -slack || (above_chord < slack && toss * AREA < (height(x) - height(width)) * width) {
             return x;
         }
         word = second;

@@ -2,7 +2,7 @@
 
 use super::{Recorder, Sampler};
 use crate::error::require;
-use crate::random::Streams;
+use crate::random::{Leading, Streams};
 use crate::stats::LevelStats;
 use crate::{Error, Simd, Workspace};
 use core::ops::Range;
@@ -24,6 +24,7 @@ pub struct Job {
     level: u32,
     term: Term,
     samples: Range<u64>,
+    leading: Option<Leading>,
 }
 
 impl Job {
@@ -32,7 +33,11 @@ impl Job {
 
     /// The given samples of `term` on `level`.
     pub fn new(seed: u64, level: u32, term: Term, samples: Range<u64>) -> Self {
-        Self { seed, level, term, samples }
+        Self { seed, level, term, samples, leading: None }
+    }
+
+    pub(crate) fn with_leading(&self, leading: Leading) -> Self {
+        Self { leading: Some(leading), ..self.clone() }
     }
 
     /// The seed of the run.
@@ -68,6 +73,7 @@ impl Job {
     /// The random streams of the `N` samples from `first` on.
     pub fn streams<const N: usize>(&self, first: u64, simd: Simd) -> Streams<N> {
         let mut streams = Streams::new(self.seed, self.level, self.term as u8, simd);
+        streams.leading = self.leading;
         streams.select(|lane| first.wrapping_add(lane as u64));
         streams
     }
@@ -105,7 +111,7 @@ impl Job {
         let profile = sampler.profile();
         require(self.level <= profile.max_level, "level", "at most the deepest level of the estimator")?;
         require(self.samples.end <= Self::MAX_SAMPLES, "samples", "at most 2^48")?;
-        let mut recorder = Recorder::new(self, profile.outputs, &mut workspace)?;
+        let mut recorder = Recorder::new(self, &profile, &mut workspace)?;
         sampler.sample(self, &mut recorder, workspace)?;
         recorder.finish(self.count(), totals)
     }

@@ -9,6 +9,10 @@ pub struct Profile {
     pub(crate) weak_rate: Option<f64>,
     pub(crate) indicator: bool,
     pub(crate) outputs: usize,
+    /// The Brownian motions of the one bridge that a sample walks; 0 if there is no such bridge.
+    pub(crate) noises: usize,
+    /// Whether the samples are Sobol' points. The outputs after the first are then the randomisations' means.
+    pub(crate) quasi: bool,
     pub(crate) max_level: u32,
     /// Whether the bias of `max_level` is known, and if so its size.
     pub(crate) exact: bool,
@@ -36,6 +40,8 @@ impl Profile {
             weak_rate: None,
             indicator: false,
             outputs: 1,
+            noises: 0,
+            quasi: false,
             max_level: MAX_LEVEL,
             exact: false,
             known_bias: 0.0,

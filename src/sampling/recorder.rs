@@ -1,9 +1,9 @@
 //! Takes samples and sums them in fixed batches.
 
-use super::Job;
+use super::{Job, Profile};
 use crate::error::require;
 use crate::math::{LANES, Lanes, vectorised};
-use crate::random::Streams;
+use crate::random::{RANDOMISATIONS, Streams};
 use crate::stats::{LevelStats, Moments};
 use crate::{Error, Simd, Workspace};
 
@@ -28,6 +28,8 @@ pub struct Recorder<'a> {
     channels: &'a mut [Channel],
     /// The output that samples go to.
     pub(crate) output: usize,
+    /// The sum of each randomisation of Sobol' points; empty for other samples.
+    sums: &'a mut [f64],
     work: u64,
     capped: u64,
     level: u32,
@@ -37,11 +39,12 @@ pub struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub(super) fn new(job: &Job, outputs: usize, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        let channels: &mut [Channel] = workspace.take(outputs)?;
+    pub(super) fn new(job: &Job, profile: &Profile, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        let channels: &mut [Channel] = workspace.take(if profile.quasi { 1 } else { profile.outputs })?;
+        let sums = workspace.zeroed(if profile.quasi { RANDOMISATIONS } else { 0 })?;
         channels.iter_mut().for_each(|channel| (channel.stats, channel.held) = (LevelStats::default(), 0));
         let (level, end, has_coarse) = (job.level(), job.samples().end, job.coarse_level().is_some());
-        Ok(Self { channels, output: 0, work: 0, capped: 0, level, end, has_coarse, simd: workspace.simd() })
+        Ok(Self { channels, sums, output: 0, work: 0, capped: 0, level, end, has_coarse, simd: workspace.simd() })
     }
 
     /// Records sample `index`, which took `work` counted operations. `coarse` is ignored if the job has no coarse term.
@@ -89,6 +92,11 @@ impl<'a> Recorder<'a> {
         let (Some(channel), has_coarse, mut done) = (self.channels.get_mut(self.output), self.has_coarse, 0) else {
             return Ok(());
         };
+        if let Ok(sums) = <&mut [f64; RANDOMISATIONS]>::try_from(&mut *self.sums) {
+            for ((&index, &fine), &coarse) in indices.iter().zip(fine).zip(coarse) {
+                sums[(index % RANDOMISATIONS as u64) as usize] += if has_coarse { fine - coarse } else { fine };
+            }
+        }
         while done < fine.len() {
             let (fine, coarse) = (fine.get(done..).unwrap_or_default(), coarse.get(done..).unwrap_or_default());
             let held = channel.held as usize % BATCH;
@@ -112,6 +120,9 @@ impl<'a> Recorder<'a> {
     }
 
     pub(super) fn finish(self, count: u64, totals: &mut [LevelStats]) -> Result<(), Error> {
+        for (total, &sum) in totals.iter_mut().skip(1).zip(self.sums.iter()) {
+            total.difference.merge(&Moments::from_sum(count / RANDOMISATIONS as u64, sum));
+        }
         for (channel, total) in self.channels.iter_mut().zip(totals) {
             channel.flush(self.has_coarse, self.simd);
             if !channel.stats.difference.is_finite() || !channel.stats.fine.is_finite() {

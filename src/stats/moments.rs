@@ -86,6 +86,11 @@ impl Moments {
         if self.sums[0] > 0.0 { self.count as f64 * (self.sums[2] / self.sums[0] / self.sums[0]) } else { 0.0 }
     }
 
+    /// The count and mean of numbers with this `sum`, whose spread is not kept.
+    pub(crate) fn from_sum(count: u64, sum: f64) -> Self {
+        Self { count, mean: sum / count.max(1) as f64, sums: [0.0; 3] }
+    }
+
     /// The moments of `factor`·x + `shift`.
     pub(crate) fn affine(&self, factor: f64, shift: f64) -> Self {
         let (square, [second, third, fourth]) = (factor * factor, self.sums);

@@ -11,7 +11,7 @@ use mlmc_kernel::Simd;
 use std::process::ExitCode;
 use std_harness::Failure;
 use std_harness::execute::Threads;
-use std_harness::output::RunRecord;
+use std_harness::output::{CurveRow, RunRecord};
 use std_harness::problem::{Arena, Problem, Source};
 use std_harness::run::{Goal, run};
 
@@ -35,13 +35,30 @@ fn run_seeds(source: &Source, tol: f64, seeds: u64) -> Result<Vec<RunRecord>, Fa
     })
 }
 
-fn passes(name: &str, source: &Source, exact: f64, tol: f64) -> Result<bool, Failure> {
+/// A result's curve, or its one answer.
+fn points(record: &RunRecord) -> Vec<CurveRow> {
+    let answer = CurveRow { x: 0.0, value: record.estimate, low: record.interval[0], high: record.interval[1] };
+    if record.curve.is_empty() { vec![answer] } else { record.curve.clone() }
+}
+
+/// The error that is largest in size, with its sign.
+fn largest_error(record: &RunRecord, exact: &dyn Fn(f64) -> f64) -> f64 {
+    points(record)
+        .iter()
+        .map(|point| point.value - exact(point.x))
+        .max_by(|a, b| a.abs().total_cmp(&b.abs()))
+        .unwrap_or(f64::NAN)
+}
+
+fn passes(name: &str, source: &Source, exact: &dyn Fn(f64) -> f64, tol: f64) -> Result<bool, Failure> {
     for (seeds, most_error, least_coverage) in STAGES {
         let records = run_seeds(source, tol, seeds)?;
         let mean = |of: &dyn Fn(&RunRecord) -> f64| records.iter().map(of).sum::<f64>() / seeds as f64;
-        let error = mean(&|record| (record.estimate - exact) * (record.estimate - exact)).sqrt() / tol;
-        let coverage = mean(&|record| f64::from(record.interval[0] <= exact && exact <= record.interval[1]));
-        let (bias, work) = (mean(&|record| record.estimate - exact) / tol, mean(&|record| record.work as f64));
+        let error = mean(&|record| largest_error(record, exact) * largest_error(record, exact)).sqrt() / tol;
+        let coverage = mean(&|record| {
+            f64::from(points(record).iter().all(|point| (point.low..=point.high).contains(&exact(point.x))))
+        });
+        let (bias, work) = (mean(&|record| largest_error(record, exact)) / tol, mean(&|record| record.work as f64));
         let pass = error <= most_error && coverage >= least_coverage && records.iter().all(|record| record.converged);
         let verdict = if pass { "pass" } else { "MISS" };
         println!(
@@ -71,8 +88,11 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
             continue;
         }
         let source = Source::load(problem)?.with(changes.split(';').filter(|change| !change.is_empty()))?;
+        let constant = (exact != "lognormal").then(|| exact.parse::<f64>()).transpose()?;
+        let exact =
+            |x: f64| constant.unwrap_or_else(|| 0.5 * libm::erfc((0.03 - libm::log(x / 100.0)) / 0.2 / 2f64.sqrt()));
         for tol in tolerances.split_whitespace().take(if flags.is_empty() { usize::MAX } else { 1 }) {
-            *if passes(name, &source, exact.parse()?, tol.parse()?)? { &mut passed } else { &mut failed } += 1;
+            *if passes(name, &source, &exact, tol.parse()?)? { &mut passed } else { &mut failed } += 1;
         }
     }
     println!("study: {passed} passed, {failed} failed");

@@ -7,6 +7,7 @@
 #![doc(hidden)]
 
 pub mod cli;
+mod compare;
 pub mod execute;
 mod failure;
 pub mod formula;

@@ -2,10 +2,10 @@
 
 use crate::Failure;
 use crate::output::{CurveRow, LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord, RunRecord};
-use crate::problem::{Problem, Task};
+use crate::problem::{Problem, Task, auto};
 use mlmc_kernel::cdf::{self, CurvePoint};
 use mlmc_kernel::stats::LevelStats;
-use mlmc_kernel::{Driver, Error, Executor, Options, Sampler, Stop, Tolerance};
+use mlmc_kernel::{Driver, Error, Estimate, Executor, Options, Sampler, Stop, Tolerance};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -57,7 +57,8 @@ pub fn with_sampler<R>(
         |sampler: &dyn Sampler, executor: &mut dyn Executor| work(sampler, executor).map(|found| result = Ok(found));
     let outcome = match problem.task {
         Task::Mean(sampler) => keep(sampler, executor),
-        Task::Procedure(procedure) => procedure.with_sampler(last_level, &mut |sampler| keep(sampler, executor)),
+        Task::Undecided => Ok(()),
+        Task::Procedure(procedure, _) => procedure.with_sampler(last_level, &mut |sampler| keep(sampler, executor)),
         Task::Curve(..) => Err(Error::invalid(
             "type",
             "a single quantity for a table of levels; use `mlmc run`, whose table is that of the curve's middle",
@@ -77,30 +78,41 @@ pub fn with_sampler<R>(
     outcome.and(result).map_err(|error| problem.source.explain(error))
 }
 
-/// Estimates the problem's quantity.
-pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<RunRecord, Failure> {
-    let goal = goal.resolved();
+/// The kernel's result for the problem's own method, and the work of setting that up. A curve goes to `points`.
+pub(crate) fn estimate(
+    problem: &Problem<'_>,
+    goal: Goal,
+    seed: u64,
+    executor: &mut dyn Executor,
+    points: &mut Vec<CurvePoint>,
+) -> Result<(Estimate, u64), Failure> {
     let options = problem.options(goal.options(seed));
-    let mut points = Vec::new();
-    let (estimate, setup_work) = match problem.task {
+    let (result, setup_work) = match problem.task {
         Task::Curve(curve, count) => {
             points.resize(count, CurvePoint::default());
-            let storage = &mut vec![LevelStats::default(); cdf::STORAGE];
-            (curve.run(options, executor, storage, &mut points).map_err(|error| problem.source.explain(error))?, 0)
+            (curve.run(options, executor, &mut vec![LevelStats::default(); cdf::STORAGE], points), 0)
         }
-        Task::Risk(loss, risk) => {
-            (risk.run(loss, options, executor).map_err(|error| problem.source.explain(error))?, 0)
+        Task::Risk(loss, risk) => (risk.run(loss, options, executor), 0),
+        Task::Procedure(procedure, setup_work) => (procedure.run(options, executor), setup_work),
+        _ => {
+            return with_sampler(problem, 0, executor, |sampler, executor| {
+                Ok((Driver::new(sampler.profile(), options)?.run(sampler, executor)?, sampler.profile().setup_work()))
+            });
         }
-        Task::Procedure(procedure) => {
-            (procedure.run(options, executor).map_err(|error| problem.source.explain(error))?, 0)
-        }
-        _ => with_sampler(problem, 0, executor, |sampler, executor| {
-            Ok((Driver::new(sampler.profile(), options)?.run(sampler, executor)?, sampler.profile().setup_work()))
-        })?,
     };
+    Ok((result.map_err(|error| problem.source.explain(error))?, setup_work))
+}
+
+/// Estimates the problem's quantity.
+pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<RunRecord, Failure> {
+    let (goal, automatic, mut points) = (goal.resolved(), problem.rivals.is_some(), Vec::new());
+    let (winner, race_work) = auto::race(problem, goal, executor);
+    let problem = winner.as_ref().unwrap_or(problem);
+    let (estimate, setup_work) = estimate(problem, goal, seed, executor, &mut points)?;
     Ok(RunRecord {
         format: RESULT_FORMAT,
         problem: problem.resolved.clone(),
+        automatic,
         seed,
         goal,
         tol: estimate.tolerance(),
@@ -111,8 +123,8 @@ pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Exec
         interval: estimate.interval(),
         converged: estimate.converged(),
         stop: stop_name(estimate.stop()).to_owned(),
-        work: estimate.work(),
-        setup_work,
+        work: estimate.work().saturating_add(race_work),
+        setup_work: setup_work + race_work,
         projected_work: (!estimate.converged()).then(|| estimate.projected_work()),
         curve: points
             .iter()

@@ -190,6 +190,6 @@ impl<M: Sde, P: Payoff> Sampler for AdaptiveSteps<'_, M, P> {
 
     fn profile(&self) -> Profile {
         let profile = self.problem.profile(1).max_level(LEVELS as u32 - 1).weak_rate(1.0);
-        Profile { fine_share: 1.0, setup_work: self.setup_work, ..profile }
+        Profile { fine_share: 1.0, noises: 0, setup_work: self.setup_work, ..profile }
     }
 }

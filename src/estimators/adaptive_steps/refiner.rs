@@ -313,8 +313,8 @@ mod tests {
         }
     }
 
-    /// dX = dt/√|t − ⅓|.
-    struct Singular;
+    /// dX = dt/|t − ⅓|ᵖ.
+    struct Singular(f64);
 
     impl Sde for Singular {
         fn maturity(&self) -> f64 {
@@ -327,16 +327,16 @@ mod tests {
             2
         }
         fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
-            terms.drift(0, T::constant(1.0) / (at.time() - 1.0 / 3.0).abs().sqrt());
+            terms.drift(0, (at.time() - 1.0 / 3.0).abs().pow(T::constant(-self.0)));
         }
     }
 
     #[test]
     fn steps_gather_at_a_singularity_and_stop_at_the_depth_cap() {
         let (mut memory, streams) = (vec![0.0; 1 << 18], Job::new(0, 0, Term::Base, 0..0).streams(0, Simd::detect()));
-        let mut refiner =
-            Refiner::new(&Singular, &Cubic, 20_000, &mut Workspace::new(&mut memory, Simd::detect())).unwrap();
-        for (share, completes) in [(1e-4, true), (1e-7, false)] {
+        for (model, share, completes) in [(Singular(0.5), 1e-4, true), (Singular(0.9), 0.1, false)] {
+            let mut refiner =
+                Refiner::new(&model, &Cubic, 20_000, &mut Workspace::new(&mut memory, Simd::detect())).unwrap();
             refiner.restart(&streams, 2);
             assert_eq!(
                 refiner.refine(&streams, &Limits { density: [0.0, 1e300], refine: share, stop: 2.0 * share }),
@@ -345,7 +345,11 @@ mod tests {
             let deepest = (0..refiner.mesh.len()).max_by_key(|&step| refiner.mesh.depth(step)).unwrap();
             assert!(
                 (refiner.mesh.interval(deepest)[0] - 1.0 / 3.0).abs() < 1e-6
-                    && refiner.mesh.depth(0) + 15 < refiner.mesh.depth(deepest)
+                    && refiner.mesh.depth(0) + 15 < refiner.mesh.depth(deepest),
+                "{:?} {} {}",
+                refiner.mesh.interval(deepest),
+                refiner.mesh.depth(0),
+                refiner.mesh.depth(deepest)
             );
             assert!(completes || (refiner.mesh.depth(deepest) == MAX_DEPTH && refiner.mesh.room() > 0));
         }

@@ -77,6 +77,16 @@ fn main() {
         black_box(plain::coupled_euler(6, 1 << 14));
         96 << 14
     });
+    bench.time("euler/textbook", || {
+        black_box(plain::textbook_euler(6, 1 << 14));
+        96 << 14
+    });
+    // A coupled level counts one and a half steps for each normal, of which a block of Philox gives four.
+    bench.time("euler/philox-alone", || {
+        let streams = Job::new(0, 0, Term::Base, 0..0).streams::<32>(0, widest);
+        (0..1 << 13).for_each(|position| _ = black_box(streams.uniforms(0, position)));
+        (32 * 6) << 13
+    });
     for simd in Simd::available() {
         bench.level(&format!("euler/{}", simd.name()), &uniform, simd, 6, 1 << 14);
     }
@@ -94,6 +104,27 @@ fn main() {
     bench.level("gbm/formulas", &typed("dr-linear", &[]), widest, 6, 1 << 14);
     bench.level("heston/built-in", &typed("heston", &[]), widest, 6, 1 << 13);
     bench.level("heston/formulas", &typed("heston-formulas", &[]), widest, 6, 1 << 13);
+    for assets in [10, 100] {
+        let spots = format!("model.spot={:?}", vec![1.0; assets]);
+        bench.level(
+            &format!("size/{assets}-assets"),
+            &typed("digital", &[&spots, "model.correlation=0.2"]),
+            widest,
+            4,
+            100_000 / assets as u64,
+        );
+    }
+    for level in [8, 12] {
+        bench.level(&format!("size/{}-steps", 1 << level), &uniform, widest, level, 1 << (20 - level));
+    }
+    for count in [100, 1000] {
+        let positions = format!(
+            "model.positions=[{}]",
+            "{asset='STOCK',type='put',strike=95,maturity=1,quantity=1},".repeat(count)
+        );
+        let changes = [&positions, "model.inner=closed-form", "quantity.type=loss-probability", "quantity.threshold=1"];
+        bench.level(&format!("size/{count}-positions"), &typed("put-var", &changes), widest, 0, 320_000 / count as u64);
+    }
     for threads in [1, 2] {
         bench.run(&format!("threads/{threads}"), &adaptive, 4.6e-5, threads);
     }
@@ -103,6 +134,15 @@ fn main() {
     [0, 2, 4, 6]
         .iter()
         .for_each(|level| bench.ratio(&format!("level-{level}/adaptive"), &format!("level-{level}/uniform")));
+    Simd::available().for_each(|simd| bench.ratio("euler/textbook", &format!("euler/{}", simd.name())));
+    bench.ratio(&format!("euler/{}", widest.name()), "euler/philox-alone");
+    for (large, small) in [
+        ("size/100-assets", "size/10-assets"),
+        ("size/4096-steps", "size/256-steps"),
+        ("size/1000-positions", "size/100-positions"),
+    ] {
+        bench.ratio(large, small);
+    }
     bench.ratio("inner/plain", "inner/ours");
     bench.ratio("gbm/formulas", "gbm/built-in");
     bench.ratio("heston/formulas", "heston/built-in");

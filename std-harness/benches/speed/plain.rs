@@ -1,10 +1,11 @@
 //! What a Rust user would write without this library: `rand_pcg`, the ziggurat of `rand_distr`, and a loop.
 
 use rand_distr::{Distribution, StandardNormal};
-use rand_pcg::Pcg64Mcg;
+use rand_pcg::{Pcg64, Pcg64Mcg};
 use std::hint::black_box;
 
-/// The sums of the corrections of `digital` on `level`, and of their squares.
+/// The sums of the corrections of `digital` on `level`, and of their squares. The step is one product, which keeps the
+/// chain from step to step short, and the generator is the crate's fastest.
 pub fn coupled_euler(level: u32, samples: u64) -> (f64, f64) {
     let (drift, volatility, strike) = black_box((0.05, 0.4, 2.1254543553761527));
     let h = 1.0 / f64::from(1u32 << level);
@@ -22,6 +23,22 @@ pub fn coupled_euler(level: u32, samples: u64) -> (f64, f64) {
         (sum, squares) = (sum + correction, squares + correction * correction);
     }
     (sum, squares)
+}
+
+/// The same, with the step as textbooks write it and the crate's standard generator.
+pub fn textbook_euler(level: u32, samples: u64) -> f64 {
+    let (drift, volatility, strike) = black_box((0.05, 0.4, 2.1254543553761527));
+    let (h, mut rng) = (1.0 / f64::from(1u32 << level), Pcg64::new(0xcafe_f00d_d15e_a5e5, 0));
+    let correction = |_| {
+        let (mut fine, mut coarse): (f64, f64) = (1.0, 1.0);
+        for _ in 0..1u32 << (level - 1) {
+            let dw = [(); 2].map(|()| h.sqrt() * Distribution::<f64>::sample(&StandardNormal, &mut rng));
+            dw.iter().for_each(|dw| fine += drift * fine * h + volatility * fine * dw);
+            coarse += drift * coarse * 2.0 * h + volatility * coarse * (dw[0] + dw[1]);
+        }
+        f64::from(fine > strike) - f64::from(coarse > strike)
+    };
+    (0..samples).map(correction).sum()
 }
 
 /// How many of the scenarios of `nested` have a mean of `inner` samples above the threshold.

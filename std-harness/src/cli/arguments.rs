@@ -5,6 +5,7 @@ use crate::run::Goal;
 use clap::{Args, Parser, Subcommand};
 use mlmc_kernel::Simd;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 /// Multilevel Monte Carlo with a true error bar and the same bits on every machine.
 #[derive(Parser)]
@@ -36,6 +37,8 @@ pub enum Command {
     Run(RunArguments),
     /// Show the mean, variance and cost of each level
     Levels(LevelsArguments),
+    /// Run every estimator that suits a problem, side by side
+    Compare(CompareArguments),
     /// List the built-in problems
     List,
     /// Print a problem's TOML, to start your own from
@@ -52,6 +55,9 @@ pub struct Target {
     /// The seed of the random numbers
     #[arg(long, default_value_t = 0, value_name = "N")]
     pub seed: u64,
+    /// Also write plots of the levels to this HTML file
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -69,6 +75,17 @@ pub struct GoalArguments {
 
 #[derive(Args)]
 pub struct RunArguments {
+    #[command(flatten)]
+    pub target: Target,
+    #[command(flatten)]
+    pub goal: GoalArguments,
+    /// Also write the curve of a CDF, or else the level table, to this CSV file
+    #[arg(long, value_name = "FILE.csv")]
+    pub csv: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct CompareArguments {
     #[command(flatten)]
     pub target: Target,
     #[command(flatten)]

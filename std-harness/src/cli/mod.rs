@@ -3,10 +3,10 @@
 mod arguments;
 
 use crate::execute::{Progress, Threads};
-use crate::output::{Machine, text, to_json};
+use crate::output::{Machine, files, report, text, to_json};
 use crate::problem::{Arena, Problem, Source, builtin};
-use crate::{Failure, run};
-use arguments::{Arguments, Command, LevelsArguments, RunArguments};
+use crate::{Failure, compare, run};
+use arguments::{Arguments, Command, CompareArguments, LevelsArguments, RunArguments};
 use clap::Parser;
 use mlmc_kernel::Simd;
 use std::io::{ErrorKind, Write};
@@ -58,6 +58,7 @@ impl Session {
         match &self.arguments.command {
             Command::Run(arguments) => self.run(arguments),
             Command::Levels(arguments) => self.levels(arguments),
+            Command::Compare(arguments) => self.compare(arguments),
             Command::List => self.list(),
             Command::Show { problem } => self.show(problem),
         }
@@ -79,10 +80,17 @@ impl Session {
     fn run(&self, arguments: &RunArguments) -> Result<u8, Failure> {
         let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
         let problem = Problem::read(&source, &arena)?;
+        files::check([&arguments.target.report, &arguments.csv])?;
         let record = run::run(&problem, arguments.goal.goal(), arguments.target.seed, &mut self.executor())?;
         let machine = self.machine();
-        print(&if self.arguments.json { to_json(&record, &machine) } else { text::run(&record, &problem, &machine) })?;
+        print(&if self.arguments.json { to_json(&record, &machine) } else { text::run(&record, &machine) })?;
         record.warnings.iter().for_each(|warning| note("warning", warning));
+        files::write_if(&arguments.target.report, || {
+            report::of_runs(source.name(), &[&record], &text::run(&record, &machine))
+        })?;
+        files::write_if(&arguments.csv, || {
+            if record.curve.is_empty() { files::csv(&record.levels) } else { files::csv(&record.curve) }
+        })?;
         Ok(text::shortfall(&record, &machine).map_or(0, |advice| {
             note("tolerance not reached", &advice);
             TOLERANCE_NOT_REACHED
@@ -93,15 +101,24 @@ impl Session {
         let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
         let problem = Problem::read(&source, &arena)?;
         let levels = arguments.levels.clone();
+        files::check([&arguments.target.report])?;
         let record = run::levels(&problem, levels, arguments.samples, arguments.target.seed, &mut self.executor())?;
         let machine = self.machine();
-        print(&if self.arguments.json {
-            to_json(&record, &machine)
-        } else {
-            text::levels(&record, &problem, &machine)
-        })?;
+        print(&if self.arguments.json { to_json(&record, &machine) } else { text::levels(&record, &machine) })?;
         record.warnings.iter().for_each(|warning| note("warning", warning));
+        files::write_if(&arguments.target.report, || {
+            report::of_levels(source.name(), &record, &text::levels(&record, &machine))
+        })?;
         Ok(0)
+    }
+
+    fn compare(&self, CompareArguments { target, goal }: &CompareArguments) -> Result<u8, Failure> {
+        files::check([&target.report])?;
+        let found = compare::compare(&self.source(&target.problem)?, goal.goal(), target.seed, &mut self.executor())?;
+        print(&if self.arguments.json { format!("{:#}\n", found.to_json()) } else { found.to_text() })?;
+        let records: Vec<_> = found.runs.iter().map(|(record, _)| record).collect();
+        files::write_if(&target.report, || report::of_runs(&target.problem, &records, &found.to_text()))?;
+        Ok(if records.iter().any(|record| record.converged) { 0 } else { TOLERANCE_NOT_REACHED })
     }
 
     fn list(&self) -> Result<u8, Failure> {

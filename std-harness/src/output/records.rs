@@ -11,6 +11,8 @@ pub const RESULT_FORMAT: u32 = 1;
 pub struct RunRecord {
     pub format: u32,
     pub problem: toml::Table,
+    /// Whether `auto` chose the method.
+    pub automatic: bool,
     pub seed: u64,
     pub goal: Goal,
     pub tol: f64,

@@ -1,7 +1,6 @@
 //! Results for people.
 
 use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, digest};
-use crate::problem::Problem;
 use std::time::Duration;
 
 /// The power of ten of a number's first digit, after rounding to two digits.
@@ -59,42 +58,58 @@ pub fn rate(rate: Option<f64>) -> String {
     rate.map_or("-".to_owned(), |rate| format!("{rate:.2}"))
 }
 
-fn method(problem: &Problem<'_>) -> String {
-    let names: Vec<&str> = ["estimator", "scheme"].iter().filter_map(|key| problem.name_of("method", key)).collect();
-    names.join(", ")
+/// The estimator, scheme and sampling of a resolved problem.
+pub fn method(problem: &toml::Table) -> String {
+    let name = |key: &&str| problem.get("method")?.get(*key)?.as_str().filter(|name| *name != "random");
+    ["estimator", "scheme", "finest_scheme", "sampling"].iter().filter_map(name).collect::<Vec<_>>().join(", ")
 }
 
-fn footer(problem: &Problem<'_>, seed: u64, machine: &Machine, digest: &str) -> String {
+fn footer(method: &str, seed: u64, machine: &Machine, digest: &str) -> String {
     let Machine { seconds, threads, simd, .. } = machine;
     let plural = if *threads == 1 { "" } else { "s" };
     format!(
-        "method        {}; seed {seed}\ntime          {seconds:.2} s on {threads} thread{plural}, {simd}\ndigest        {digest}\n",
-        method(problem)
+        "method        {method}; seed {seed}\ntime          {seconds:.3} s on {threads} thread{plural}, {simd}\ndigest        {digest}\n"
     )
 }
 
+/// At most eleven points of a CDF.
+fn curve(record: &RunRecord) -> String {
+    let show = |value: f64| to_error(value, record.rms_error);
+    let mut rows = vec![["x", "CDF", "band from", "to"].map(String::from).to_vec()];
+    let points = record.curve.iter().step_by((record.curve.len() - 1).div_ceil(10));
+    rows.extend(
+        points.map(|point| vec![format!("{}", point.x as f32), show(point.value), show(point.low), show(point.high)]),
+    );
+    table(&rows, 0)
+}
+
 /// The result of `mlmc run`, answer first.
-pub fn run(record: &RunRecord, problem: &Problem<'_>, machine: &Machine) -> String {
+pub fn run(record: &RunRecord, machine: &Machine) -> String {
     let show = |value: f64| to_error(value, record.rms_error);
     let status = if record.converged { "" } else { "; tolerance NOT reached" };
+    let answer = if record.curve.is_empty() {
+        let [value, error, low, high] =
+            [record.estimate, record.rms_error, record.interval[0], record.interval[1]].map(show);
+        format!("{value} ± {error} (RMS error{status})\n\n95% interval  {low} to {high}")
+    } else {
+        format!("{}\nlargest error {} (RMS{status})", curve(record), show(record.rms_error))
+    };
+    let method = method(&record.problem) + if record.automatic { " (chosen by auto)" } else { "" };
     format!(
-        "{} ± {} (RMS error{status})\n\n95% interval  {} to {}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
-        show(record.estimate),
-        show(record.rms_error),
-        show(record.interval[0]),
-        show(record.interval[1]),
+        "{answer}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
         record.std_error,
         record.bias,
         record.tol,
         record.work as f64,
         level_table(&record.levels, &record.rates),
-        footer(problem, record.seed, machine, &digest(record)),
+        footer(&method, record.seed, machine, &digest(record)),
     )
 }
 
 /// The result of `mlmc levels`.
-pub fn levels(record: &LevelsRecord, problem: &Problem<'_>, machine: &Machine) -> String {
-    level_table(&record.levels, &record.rates) + &footer(problem, record.seed, machine, &digest(record))
+pub fn levels(record: &LevelsRecord, machine: &Machine) -> String {
+    level_table(&record.levels, &record.rates)
+        + &footer(&method(&record.problem), record.seed, machine, &digest(record))
 }
 
 /// Why a run did not reach its tolerance, and what to do.

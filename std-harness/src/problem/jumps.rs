@@ -3,7 +3,7 @@
 use super::formulas::{Formula, Names};
 use super::path_methods::{self, Subject, Weight};
 use super::quantities::{AnyPayoff, Underlying};
-use super::{Reader, Task};
+use super::{Reader, Task, auto};
 use crate::Failure;
 use mlmc_kernel::estimators::{JumpDiffusion, Jumps};
 use mlmc_kernel::formula::{Binary, Coefficient, FormulaPayoff, FormulaSde};
@@ -50,7 +50,9 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
         Underlying::State(0),
         &["call", "put", "digital", "formula", "probability"],
     )?;
-    reader.method.choice("estimator", &[("uniform", ())], Some("uniform"))?;
+    let Some(()) = auto::choice(reader, &[("uniform", ())], || vec!["uniform milstein sobol"])? else {
+        return Ok(Task::Undecided);
+    };
     let paths = Subject { model: sde, payoff, weight: Weight::Unknown }.milstein_paths(reader)?;
-    path_methods::mean(reader, JumpDiffusion::new(paths, jumps))
+    path_methods::mean(reader, JumpDiffusion::new(paths, jumps)).and_then(|task| path_methods::sampling(reader, task))
 }

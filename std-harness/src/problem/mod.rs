@@ -1,5 +1,7 @@
 //! From a problem file to the kernel's objects.
 
+mod artificial;
+pub mod auto;
 pub mod builtin;
 mod formulas;
 mod gbm;
@@ -32,6 +34,9 @@ pub struct Problem<'a> {
     pub task: Task<'a>,
     first_level: Option<u32>,
     pilot: u32,
+    /// If the estimator is `auto`: the methods that may beat this one, as changes to the source.
+    pub rivals: Option<Vec<Vec<String>>>,
+    arena: &'a Arena,
 }
 
 /// The name of every estimator of any problem.
@@ -43,7 +48,10 @@ pub fn estimator_names() -> Vec<&'static str> {
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
     Mean(&'a dyn Sampler),
-    Procedure(&'a dyn Procedure),
+    /// With the work of setting it up, which its results include.
+    Procedure(&'a dyn Procedure, u64),
+    /// The estimator is `auto`. Only the reader sees this.
+    Undecided,
     /// With the number of points.
     Curve(&'a dyn Curve, usize),
     Probe(&'a dyn Loss, Probe),
@@ -56,6 +64,8 @@ struct Reader<'a> {
     model: Section<'a>,
     quantity: Section<'a>,
     method: Section<'a>,
+    /// What `auto` would try, best first.
+    candidates: Vec<&'static str>,
 }
 
 type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<Task<'a>, Failure>;
@@ -68,6 +78,7 @@ const MODELS: &[(&str, ReadModel)] = &[
     ("nested", sde::read_nested),
     ("nested-quadratic", nested::read_quadratic),
     ("portfolio", portfolio::read),
+    ("skewed-error", artificial::read),
 ];
 
 impl<'a> Problem<'a> {
@@ -78,24 +89,22 @@ impl<'a> Problem<'a> {
             return Err(root.blame("format", &format!("this mlmc reads format {FORMAT} only; install a newer one")));
         }
         let (model, quantity) = (root.open_required("model")?, root.open_required("quantity")?);
-        let mut reader = Reader { arena, model, quantity, method: root.open("method")? };
+        let mut reader = Reader { arena, model, quantity, method: root.open("method")?, candidates: Vec::new() };
         let task = reader.model.choice("type", MODELS, None)?(&mut reader)?;
+        if let Task::Undecided = task {
+            return auto::favourite(source, &reader.candidates, arena);
+        }
         let (first_level, pilot) =
             (reader.method.optional_count("first_level")?, reader.method.count_or("pilot", 1024)?);
         for section in [reader.model, reader.quantity, reader.method] {
             root.close(section)?;
         }
-        Ok(Self { source, resolved: root.finish()?, task, first_level, pilot })
+        Ok(Self { source, resolved: root.finish()?, task, first_level, pilot, rivals: None, arena })
     }
 
     /// `options`, with the problem's own settings for the driver.
     pub fn options(&self, options: Options) -> Options {
         let options = options.pilot(self.pilot.into());
         self.first_level.map_or(options, |level| options.first_level(level))
-    }
-
-    /// The name under `key` in the resolved `[section]`.
-    pub fn name_of(&self, section: &str, key: &str) -> Option<&str> {
-        self.resolved.get(section)?.get(key)?.as_str()
     }
 }

@@ -1,7 +1,7 @@
 //! The `[quantity]` and `[method]` of a nested model.
 
 use super::section::Section;
-use super::{Reader, Task, path_methods};
+use super::{Reader, Task, auto, path_methods};
 use crate::Failure;
 use mlmc_kernel::models::NestedQuadratic;
 use mlmc_kernel::nested::{Method, Nested, NestedLoss};
@@ -15,7 +15,11 @@ pub(super) fn read_quadratic<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Fa
 pub(super) fn read<'a, M: Nested>(reader: &mut Reader<'a>, model: &'a M) -> Result<Task<'a>, Failure> {
     let kind = reader.quantity.choice("type", &["loss-probability", "var", "cvar"].map(|name| (name, name)), None)?;
     let inner_samples = reader.method.count_or("inner_samples", 32)?;
-    let method = method(&mut reader.method, inner_samples)?;
+    let names = ["adaptive", "uniform", "resampled", "nested-mc", "sequential"].map(|name| (name, name));
+    let Some(name) = auto::choice(reader, &names, || vec!["adaptive", "", "uniform"])? else {
+        return Ok(Task::Undecided);
+    };
+    let method = method(&mut reader.method, name, inner_samples)?;
     let loss = reader.arena.alloc(reader.method.check(NestedLoss::new(model, inner_samples, method))?);
     if kind == "loss-probability" {
         Ok(Task::Probe(loss, Probe::Exceeds(reader.quantity.number("threshold")?)))
@@ -40,9 +44,8 @@ pub(super) fn risk<'a>(reader: &mut Reader<'a>, kind: &str, loss: &'a dyn Loss) 
     Ok(Task::Risk(loss, reader.quantity.check(risk)?))
 }
 
-fn method(method: &mut Section<'_>, inner_samples: u32) -> Result<Method, Failure> {
-    let names = ["adaptive", "uniform", "resampled", "nested-mc", "sequential"];
-    Ok(match method.choice("estimator", &names.map(|name| (name, name)), Some("adaptive"))? {
+fn method(method: &mut Section<'_>, name: &str, inner_samples: u32) -> Result<Method, Failure> {
+    Ok(match name {
         "uniform" => {
             Method::Uniform { gamma: method.count_or("gamma", 1)?, antithetic: method.flag_or("antithetic", true)? }
         }

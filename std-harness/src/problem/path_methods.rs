@@ -3,7 +3,7 @@
 use super::formulas::Names;
 use super::quantities::{self, AnyPayoff, Formulas, Underlying};
 use super::section::{Section, number_of, numbers_of};
-use super::{Reader, Task, nested};
+use super::{Reader, Task, auto, nested};
 use crate::Failure;
 use crate::execute::Memory;
 use mlmc_kernel::cdf::{self, Cdf};
@@ -12,7 +12,7 @@ use mlmc_kernel::models::{Asset, Heston};
 use mlmc_kernel::path::{Form, Paths, Payoff, Watch, WorkUnit};
 use mlmc_kernel::risk::PathLoss;
 use mlmc_kernel::sde::{Noise, Scheme, Sde};
-use mlmc_kernel::{Error, Sampler, Simd, Workspace};
+use mlmc_kernel::{Error, Sampler, Simd, Sobol, Workspace};
 
 type Problem<'a, M> = Paths<'a, M, AnyPayoff<'a>>;
 type ReadEstimator<'a, M> = fn(&mut Reader<'a>, Subject<'a, M>) -> Result<Task<'a>, Failure>;
@@ -91,18 +91,38 @@ pub(super) fn read<'a, M: Sde>(
     match kind {
         "cdf" => curve(reader, subject),
         "var" | "cvar" => {
-            let adaptive =
-                reader.method.choice("estimator", &[("adaptive", true), ("uniform", false)], Some("adaptive"))?;
+            let favourite =
+                || vec![if matches!(model.noise(), Noise::General) { "adaptive euler" } else { "adaptive milstein" }];
+            let Some(adaptive) = auto::choice(reader, &[("adaptive", true), ("uniform", false)], favourite)? else {
+                return Ok(Task::Undecided);
+            };
             let paths = subject.paths(reader, &SCHEMES[..2])?;
             let refinement =
                 if adaptive { refinement(&mut reader.method)? } else { Refinement::default().range(0.0).sigma(0.0) };
             nested::risk(reader, kind, reader.arena.alloc(reader.method.check(PathLoss::new(paths, refinement))?))
         }
         _ => {
-            let default =
-                if payoff.form() == Form::Continuous || payoff.watch() == Watch::Stop { "uniform" } else { "adaptive" };
-            reader.method.choice("estimator", &estimators(), Some(default))?(reader, subject)
+            let Some(read) = auto::choice(reader, &estimators(), || auto::for_paths(model, payoff))? else {
+                return Ok(Task::Undecided);
+            };
+            read(reader, subject).and_then(|task| sampling(reader, task))
         }
+    }
+}
+
+/// `task`, on Sobol' points if the problem asks for them.
+pub(super) fn sampling<'a>(reader: &mut Reader<'a>, task: Task<'a>) -> Result<Task<'a>, Failure> {
+    let method = &mut reader.method;
+    match (method.choice("sampling", &[("random", false), ("sobol", true)], Some("random"))?, task) {
+        (false, task) => Ok(task),
+        (true, Task::Mean(sampler)) => {
+            let sobol = Sobol::new(sampler).map_err(|error| method.blame("sampling", &error.to_string()))?;
+            Ok(Task::Procedure(reader.arena.alloc(sobol), sampler.profile().setup_work()))
+        }
+        (true, _) => Err(method.blame(
+            "sampling",
+            "this method chooses its own samplers, and cannot take Sobol' points; use sampling = \"random\"",
+        )),
     }
 }
 
@@ -187,7 +207,7 @@ fn uniform<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Resu
     let paths = subject.paths(reader, &SCHEMES)?;
     if reader.method.raw("finest_scheme").is_some() {
         reader.method.choice("finest_scheme", &SCHEMES[2..], None)?;
-        return Ok(Task::Procedure(reader.arena.alloc(reader.method.check(Accelerated::new(paths))?)));
+        return Ok(Task::Procedure(reader.arena.alloc(reader.method.check(Accelerated::new(paths))?), 0));
     }
     let gamma = reader.method.count_or("gamma", 1)?;
     mean(reader, Uniform::new(paths).gamma(gamma))
@@ -214,7 +234,7 @@ fn smoothed<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Res
     let smoothers = [("fourth-order", Smoother::FourthOrder), ("normal", Smoother::Normal), ("ramp", Smoother::Ramp)];
     let (paths, smoother) =
         (subject.milstein_paths(reader)?, reader.method.choice("smoother", &smoothers, Some("fourth-order"))?);
-    Ok(Task::Procedure(reader.arena.alloc(reader.method.check(Smoothed::new(paths, smoother))?)))
+    Ok(Task::Procedure(reader.arena.alloc(reader.method.check(Smoothed::new(paths, smoother))?), 0))
 }
 
 fn malliavin<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Result<Task<'a>, Failure> {
@@ -264,11 +284,8 @@ fn curve<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Result
     if !(2..=100_000).contains(&points) {
         return Err(reader.quantity.blame("points", "`points` must be between 2 and 100,000"));
     }
-    let form = reader.method.choice(
-        "estimator",
-        &[("smoothed", cdf::Form::Smoothed), ("integrated", cdf::Form::Integrated)],
-        Some("smoothed"),
-    )?;
+    let forms = [("smoothed", cdf::Form::Smoothed), ("integrated", cdf::Form::Integrated)];
+    let Some(form) = auto::choice(reader, &forms, || vec!["smoothed"])? else { return Ok(Task::Undecided) };
     let cdf = Cdf::new(subject.milstein_paths(reader)?, [range[0], range[1]], form);
     Ok(Task::Curve(reader.arena.alloc(reader.quantity.check(cdf)?), points as usize))
 }
@@ -313,7 +330,7 @@ fn adaptive_steps<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) 
     let estimator = method.check(with_memory(|workspace| AdaptiveSteps::new(paths, rule, workspace)))?;
     method.record("coarsest_tolerance", estimator.tolerance(0));
     if method.choice("control", &[("rms", false), ("paper", true)], Some("rms"))? {
-        return Ok(Task::Procedure(reader.arena.alloc(PaperControl::new(estimator))));
+        return Ok(Task::Procedure(reader.arena.alloc(PaperControl::new(estimator)), 0));
     }
     mean(reader, Ok(estimator))
 }

@@ -74,6 +74,26 @@ impl Source {
         Ok(())
     }
 
+    /// A copy whose `[method]` also has these keys, as if the user had written them. `estimator` is replaced; any other
+    /// key that the user did write stays.
+    pub fn with_method(&self, keys: &[String]) -> Self {
+        let mut source = self.clone();
+        if let Some(method) = source.table.entry("method").or_insert_with(|| Table::new().into()).as_table_mut() {
+            method.remove("estimator");
+            for (key, value) in keys.iter().filter_map(|key| key.split_once('=')) {
+                method.entry(key).or_insert_with(|| value.into());
+            }
+        }
+        source
+    }
+
+    /// A copy without `[method]`.
+    pub fn without_method(&self) -> Self {
+        let mut source = self.clone();
+        source.table.remove("method");
+        source
+    }
+
     /// A copy with each of `changes` applied.
     pub fn with(&self, changes: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self, Failure> {
         let mut source = self.clone();

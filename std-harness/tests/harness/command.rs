@@ -127,8 +127,8 @@ fn a_wrong_key_or_value_is_refused_at_its_line() {
 #[test]
 fn a_tolerance_out_of_reach_gives_a_partial_result_and_advice() {
     for (arguments, advice) in [
-        ("run digital --json --tol 1e-12", "--max-work"),
-        ("run digital --json --tol 1e-7 --max-work 1e6", "--max-work is spent"),
+        ("run digital --json --tol 1e-12 --set method.estimator=adaptive", "--max-work"),
+        ("run digital --json --tol 1e-8 --max-work 1e6", "--max-work is spent"),
         ("run digital --json --set quantity.strike=1e3 --set method.estimator=adaptive", "--tol"),
     ] {
         let outcome = mlmc(arguments);

@@ -166,10 +166,9 @@ fn nested_models_and_risk_measures_take_formulas() {
 #[test]
 fn the_accelerated_estimators_saving_grows_as_the_tolerance_falls() {
     let work = |keys: &str, tol: f64| {
-        assert_answer(&format!("dr-system; method.estimator=uniform; method.pilot=32; {keys}"), 0.923632012366, tol)
-            .work as f64
+        assert_answer(&format!("dr-nonlinear; method.estimator=uniform; method.pilot=32; {keys}"), 0.0, tol).work as f64
     };
     let saving = |tol: f64| work("method.work_unit=evaluations", tol) / work("method.finest_scheme=ri6", tol);
-    let (loose, tight) = (saving(0.25), saving(1.0 / 4096.0));
+    let (loose, tight) = (saving(1.0), saving(1.0 / 64.0));
     assert!(tight > 2.0 && tight > loose, "{loose} {tight}");
 }

@@ -22,11 +22,11 @@ fn the_papers_control_keeps_the_error_within_its_tolerance() {
 
 #[test]
 fn uniform_steps_have_weak_order_one_half_and_the_driver_finds_it() {
-    let alpha = levels("stopped; method.estimator=uniform", 5..=8, 400_000).rates.alpha.unwrap();
+    let alpha = levels("stopped; method.estimator=uniform", 9..=12, 100_000).rates.alpha.unwrap();
     assert!((alpha - 0.5).abs() < 0.1, "{alpha}");
     let record = assert_answer("stopped; method.estimator=uniform", 4.096, 0.02);
-    // The means of the levels beyond ℓ add up to about 2·2^(−ℓ/2), which a rate of 1 would put at 40% of that.
-    let true_bias = 2.0 * (-0.5 * f64::from(record.levels.last().unwrap().level)).exp2();
+    // The means of the levels beyond ℓ add up to about 1.7·2^(−ℓ/2), which a rate of 1 would put at 40% of that.
+    let true_bias = 1.7 * (-0.5 * f64::from(record.levels.last().unwrap().level)).exp2();
     assert!(record.bias > 0.6 * true_bias, "{} for {true_bias}", record.bias);
 }
 

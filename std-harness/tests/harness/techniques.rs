@@ -76,7 +76,7 @@ fn unsound_pairings_are_refused_with_a_reason_and_an_alternative() {
         ("barrier", "branching", "end alone"),
         ("barrier", "adaptive-steps", "path's end"),
         ("basket-digital", "malliavin", "known only"),
-        ("heston --set quantity.type=digital --set model.xi=1", "malliavin", "Feller"),
+        ("heston --set quantity.type=digital --set model.rho=1", "malliavin", "|rho| < 1"),
         ("digital --set quantity.type=probability --set quantity.event=1<s<2", "preintegration", "ends again"),
         ("cir-bond --set quantity.value=r>0.1", "change-of-measure", "density"),
     ] {

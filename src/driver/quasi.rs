@@ -1,0 +1,78 @@
+//! Multilevel quasi-Monte Carlo (Giles and Waterhouse, "Multilevel Quasi-Monte Carlo Path Simulation").
+//!
+//! The driver is the usual one. It is told each term's variance from the spread of 32 independent randomisations, and
+//! grows each term by doubling, since Sobol' points are evenly spread only in powers of two.
+
+use super::tables::ByLevel;
+use super::{Driver, Estimate, Executor, Options, Procedure, Step};
+use crate::error::suited;
+use crate::random::{Leading, RANDOMISATIONS};
+use crate::stats::Moments;
+use crate::{Error, Job, Profile, Recorder, Sampler, Workspace};
+
+/// A path estimator on randomised Sobol' points for the first 32 normals of each path, and on Philox for the rest.
+///
+/// Pick it wherever the terms are smooth functions of the path: the error then falls faster than 1/√work.
+#[derive(Clone, Copy)]
+pub struct Sobol<'a>(&'a dyn Sampler);
+
+struct Points<'a>(&'a dyn Sampler);
+
+impl Sampler for Points<'_> {
+    fn sample(&self, job: &Job, out: &mut Recorder<'_>, workspace: Workspace<'_>) -> Result<(), Error> {
+        crate::error::require(
+            job.samples().end <= (RANDOMISATIONS as u64) << 32,
+            "tol",
+            "within reach of 2^32 Sobol' points",
+        )?;
+        self.0.sample(&job.with_leading(Leading::new(self.0.profile().noises)), out, workspace)
+    }
+
+    fn profile(&self) -> Profile {
+        Profile { quasi: true, outputs: 1 + RANDOMISATIONS, ..self.0.profile() }
+    }
+}
+
+impl<'a> Sobol<'a> {
+    /// The quasi-random form of `sampler`.
+    pub fn new(sampler: &'a dyn Sampler) -> Result<Self, Error> {
+        let fits = sampler.profile().noises > 0 && !sampler.profile().single_level;
+        suited(
+            fits,
+            "Sobol' points need a multilevel estimator on one uniform Brownian path for each sample",
+            "use sampling = \"random\"",
+        )
+        .map(|()| Self(sampler))
+    }
+}
+
+impl Procedure for Sobol<'_> {
+    fn run(&self, options: Options, executor: &mut dyn Executor) -> Result<Estimate, Error> {
+        let sampler = Points(self.0);
+        let mut driver = Driver::new(sampler.profile(), options)?;
+        // The first level never moves, so a level has one term.
+        let mut sums = ByLevel::<[f64; RANDOMISATIONS]>::default();
+        loop {
+            let round = match driver.step() {
+                Step::Done(estimate) => return Ok(estimate),
+                Step::Sample(round) => round,
+            };
+            executor.execute(&sampler, &round, &mut |index, stats| {
+                let (Some(request), [all, parts @ ..]) = (round.requests().get(index), stats) else { return };
+                let (job, sums) = (request.whole(), &mut sums[request.whole().level()]);
+                sums.iter_mut()
+                    .zip(parts)
+                    .for_each(|(sum, part)| *sum += part.difference().mean() * part.samples() as f64);
+                driver.record(job, all);
+                driver.record_spread(
+                    job.level(),
+                    Moments::of(sums).variance() * RANDOMISATIONS as f64 / job.samples().end as f64,
+                );
+            })?;
+        }
+    }
+
+    fn with_sampler(&self, _: u32, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
+        work(&Points(self.0))
+    }
+}

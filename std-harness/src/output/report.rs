@@ -1,0 +1,138 @@
+//! Self-contained HTML pages, and the plots of a problem's levels.
+
+use super::figure::{Figure, Point, Series};
+use super::{LevelRow, LevelsRecord, RunRecord};
+use crate::Failure;
+use crate::compare::label;
+use serde::Deserialize;
+
+const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;margin:2em auto;max-width:1300px;padding:0 1em;color:#111}\
+svg{max-width:100%;height:auto;vertical-align:top}pre{overflow-x:auto;background:#f5f5f5;padding:1em}\
+table{border-collapse:collapse;margin:1em 0}td,th{border-bottom:1px solid #ccc;padding:.25em .8em;text-align:left}";
+
+/// `text` as it must be written in HTML to stay text.
+pub fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// A page with the HTML `body`.
+pub fn page(title: &str, body: &str) -> String {
+    let title = escape(title);
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n{body}</body></html>\n"
+    )
+}
+
+/// A column of a level table.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Column {
+    Mean,
+    Variance,
+    Kurtosis,
+    Cost,
+    Samples,
+}
+
+impl Column {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Mean => "size of the mean",
+            Self::Variance => "variance",
+            Self::Kurtosis => "kurtosis",
+            Self::Cost => "work per sample",
+            Self::Samples => "samples",
+        }
+    }
+
+    /// The level, the value and its standard error.
+    pub fn point(self, row: &LevelRow) -> Point {
+        let (value, error) = match self {
+            Self::Mean => (row.mean.abs(), row.std_error()),
+            Self::Variance => (row.variance, row.variance * ((row.kurtosis - 1.0).abs() / row.samples as f64).sqrt()),
+            Self::Kurtosis => (row.kurtosis, 0.0),
+            Self::Cost => (row.cost, 0.0),
+            Self::Samples => (row.samples as f64, 0.0),
+        };
+        [row.level.into(), value, error]
+    }
+}
+
+fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
+    let figure = |column: Column| {
+        let series = |(name, rows): &(String, &[LevelRow])| Series {
+            name: name.clone(),
+            points: rows.iter().map(|row| column.point(row)).collect(),
+            joined: true,
+        };
+        let slopes = match column {
+            Column::Mean | Column::Variance => vec![-1.0, -2.0],
+            Column::Cost => vec![1.0],
+            Column::Kurtosis | Column::Samples => vec![],
+        };
+        let axes = [("level".to_owned(), false), (column.label().to_owned(), true)];
+        Figure {
+            title: format!("By level: {}", column.label()),
+            axes,
+            series: tables.iter().map(series).collect(),
+            slopes,
+        }
+    };
+    [Column::Mean, Column::Variance, Column::Kurtosis, Column::Cost, Column::Samples].map(figure).to_vec()
+}
+
+fn report(
+    name: &str,
+    problem: &toml::Table,
+    text: &str,
+    warnings: &[String],
+    figures: &[Figure],
+) -> Result<String, Failure> {
+    let (figures, warnings) = (
+        figures.iter().map(Figure::to_svg).collect::<Result<String, _>>()?,
+        warnings.iter().map(|warning| format!("<p><b>Warning:</b> {}</p>\n", escape(warning))),
+    );
+    let note = "<p>Error bars are one standard error. The first level of a run is the term itself; the others are corrections.</p>";
+    let (text, problem) = (escape(text), escape(&problem.to_string()));
+    Ok(page(
+        &format!("mlmc: {name}"),
+        &format!(
+            "<pre>{text}</pre>\n{}{note}\n{figures}<h2>Problem</h2>\n<pre>{problem}</pre>\n",
+            warnings.collect::<String>()
+        ),
+    ))
+}
+
+/// The report of one run, or of several of one problem.
+pub fn of_runs(name: &str, records: &[&RunRecord], text: &str) -> Result<String, Failure> {
+    let mut figures =
+        level_figures(&records.iter().map(|record| (label(record), &record.levels[..])).collect::<Vec<_>>());
+    let first = records.first().ok_or_else(|| Failure(format!("{name}: there is no result to report")))?;
+    if !first.curve.is_empty() {
+        let points = first.curve.iter().map(|point| {
+            [point.x, point.value, mlmc_kernel::math::max(point.high - point.value, point.value - point.low)]
+        });
+        let series =
+            vec![Series { name: "estimate, with its 95% band".to_owned(), points: points.collect(), joined: true }];
+        figures.insert(
+            0,
+            Figure {
+                title: "Distribution function".to_owned(),
+                axes: [("x".to_owned(), false), ("P[value ≤ x]".to_owned(), false)],
+                series,
+                slopes: vec![],
+            },
+        );
+    }
+    report(name, &first.problem, text, &first.warnings, &figures)
+}
+
+pub fn of_levels(name: &str, record: &LevelsRecord, text: &str) -> Result<String, Failure> {
+    report(
+        name,
+        &record.problem,
+        text,
+        &record.warnings,
+        &level_figures(&[(super::text::method(&record.problem), &record.levels)]),
+    )
+}
