@@ -7,25 +7,20 @@ use crate::math::{exp2, log2, max, sqrt};
 ///
 /// This is Giles's allocation, but a term that already has more than its share leaves more of the budget to the rest.
 pub(super) fn multiplier(terms: impl Iterator<Item = Figures> + Clone, budget: f64) -> f64 {
-    let mut lambda = terms.clone().map(|term| sqrt(term.variance * term.cost)).sum::<f64>() / budget;
-    for _ in 0..12 {
-        let (mut free, mut planned) = (budget, 0.0);
-        for term in terms.clone().filter(|term| term.variance > 0.0) {
-            let wanted = samples(&term, lambda);
-            if wanted > term.samples {
-                planned += term.variance_with(wanted) / wanted
-            } else {
-                free -= term.error_variance()
-            }
+    let variance = |lambda: f64| {
+        let planned = terms.clone().map(|term| (term, max(samples(&term, lambda), 1e-9)));
+        planned.map(|(term, samples)| term.variance_with(samples) / samples).sum::<f64>()
+    };
+    // Twice the λ of a fresh start is always enough. Bisection in its logarithm keeps the end that is.
+    let (mut enough, mut factor) =
+        (2.0 * terms.clone().map(|term| sqrt(term.variance * term.cost)).sum::<f64>() / budget, 1.0 / 256.0);
+    for _ in 0..15 {
+        if variance(enough * factor) <= budget {
+            enough *= factor;
         }
-        // The planned part of the variance is about inversely proportional to λ.
-        let change = if free > 0.0 { planned / free } else { 2.0 };
-        if planned == 0.0 && free > 0.0 || (change - 1.0).abs() < 1e-3 {
-            break;
-        }
-        lambda *= change;
+        factor = sqrt(factor);
     }
-    lambda
+    enough
 }
 
 /// The samples that a term should have in all: λ·√(V/C), or more while the allowance for an unseen event leads.

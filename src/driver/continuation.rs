@@ -39,6 +39,8 @@ pub struct Driver {
     tables: Tables,
     work: u64,
     out_of_work: bool,
+    /// How often the first level has moved. Each move discards samples, so after a few it may only rise.
+    moves: u32,
 }
 
 /// What the statistics say at the start of a round.
@@ -76,7 +78,7 @@ impl Driver {
             lowest: first + 1,
             ..Tables::default()
         };
-        Ok(Self { profile, options, tables, work: 0, out_of_work: false })
+        Ok(Self { profile, options, tables, work: 0, out_of_work: false, moves: 0 })
     }
 
     /// Goes on to another tolerance. Every sample so far is kept.
@@ -250,7 +252,8 @@ impl Driver {
                 best = (work, level, base);
             }
         }
-        if best.1 != first {
+        if best.1 > first || (best.1 < first && self.moves < 4) {
+            self.moves += 1;
             (self.tables.first, self.tables.base, view.base) = (best.1, LevelStats::default(), best.2);
         }
     }

@@ -71,19 +71,21 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
         let (level, mut workspace) = (job.level(), workspace.lend());
-        if job.coarse_level().is_none() {
+        if level == 0 {
             return Walker::<M, P, N>::new(self.0, level, Company::Alone, &mut workspace)?.sample(job, out);
         }
-        let twin = self.0.scheme == Scheme::Milstein && matches!(self.0.model.noise(), Noise::General);
+        let twin = job.coarse_level().is_some()
+            && self.0.scheme == Scheme::Milstein
+            && matches!(self.0.model.noise(), Noise::General);
         let mut walker = Walker::<M, P, N>::new(
             self.0,
             level,
-            if twin { Company::Antithetic } else { Company::Coarse(self.0.scheme) },
+            if twin { Company::Antithetic } else { Company::of(job, self.0.scheme) },
             &mut workspace,
         )?;
         let forks = workspace.take(level as usize * walker.paths.len() * self.0.model.states())?;
         // Each fork adds half a path's length.
-        let extra = (u64::from(level - 1) * if twin { 5 } else { 3 }) << level >> 2;
+        let extra = (u64::from(level - 1) * [2, 3, 5][(walker.paths.len() + 2) % 3]) << level >> 2;
         walker.sample_with(job, out, |walker, streams, terms| {
             walk_tree(walker, streams, level, forks, terms);
             extra
@@ -91,6 +93,6 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile { fine_share: 0.3, noises: 0, ..self.0.profile(1).indicator(false).max_level(DEEPEST) }
+        Profile { noises: 0, ..self.0.profile(1).indicator(false).max_level(DEEPEST) }
     }
 }

@@ -13,6 +13,7 @@ mod failure;
 pub mod formula;
 mod input;
 pub mod output;
+mod paper;
 pub mod problem;
 pub mod run;
 mod sheet;

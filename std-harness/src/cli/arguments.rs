@@ -39,7 +39,9 @@ pub enum Command {
     Levels(LevelsArguments),
     /// Run every estimator that suits a problem, side by side
     Compare(CompareArguments),
-    /// List the built-in problems
+    /// Rerun a paper's experiments, and judge its claims
+    Paper(PaperArguments),
+    /// List the built-in problems and experiments
     List,
     /// Print a problem's TOML, to start your own from
     Show {
@@ -102,6 +104,21 @@ pub struct LevelsArguments {
     /// Samples on each level
     #[arg(long, default_value = "100000", value_name = "N", value_parser = count)]
     pub samples: u64,
+}
+
+#[derive(Args)]
+pub struct PaperArguments {
+    /// An experiment of `mlmc list`, or all
+    pub name: String,
+    /// Go to deeper levels and tighter tolerances
+    #[arg(long)]
+    pub full: bool,
+    /// Only make the files, in seconds, and judge nothing
+    #[arg(long, conflicts_with = "full")]
+    pub quick: bool,
+    /// The folder for the figures, claims.json and index.html
+    #[arg(long, value_name = "DIR", default_value = "mlmc-papers")]
+    pub out: PathBuf,
 }
 
 impl GoalArguments {

@@ -5,14 +5,15 @@ mod arguments;
 use crate::execute::{Progress, Threads};
 use crate::output::{Machine, files, report, text, to_json};
 use crate::problem::{Arena, Problem, Source, builtin};
-use crate::{Failure, compare, run};
-use arguments::{Arguments, Command, CompareArguments, LevelsArguments, RunArguments};
+use crate::{Failure, compare, paper, run};
+use arguments::{Arguments, Command, CompareArguments, LevelsArguments, PaperArguments, RunArguments};
 use clap::Parser;
 use mlmc_kernel::Simd;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 use std::time::Instant;
 
+const CHECK_FAILED: u8 = 1;
 const BAD_INPUT: u8 = 2;
 const TOLERANCE_NOT_REACHED: u8 = 3;
 
@@ -59,6 +60,7 @@ impl Session {
             Command::Run(arguments) => self.run(arguments),
             Command::Levels(arguments) => self.levels(arguments),
             Command::Compare(arguments) => self.compare(arguments),
+            Command::Paper(arguments) => self.paper(arguments),
             Command::List => self.list(),
             Command::Show { problem } => self.show(problem),
         }
@@ -121,15 +123,35 @@ impl Session {
         Ok(if records.iter().any(|record| record.converged) { 0 } else { TOLERANCE_NOT_REACHED })
     }
 
-    fn list(&self) -> Result<u8, Failure> {
-        let problems = builtin::PROBLEMS.iter().map(|(name, text)| (*name, builtin::summary(text)));
-        print(&if self.arguments.json {
-            let entry = |(name, summary): (&str, &str)| serde_json::json!({ "name": name, "summary": summary });
-            format!("{:#}\n", serde_json::json!({ "problems": problems.map(entry).collect::<Vec<_>>() }))
+    fn paper(&self, arguments: &PaperArguments) -> Result<u8, Failure> {
+        let size = if arguments.full {
+            paper::Size::Full
+        } else if arguments.quick {
+            paper::Size::Quick
         } else {
-            text::table(
-                &problems.map(|(name, summary)| vec![name.to_owned(), summary.to_owned()]).collect::<Vec<_>>(),
-                2,
+            paper::Size::Normal
+        };
+        let findings = paper::run(&arguments.name, size, &arguments.out, &mut self.executor())?;
+        print(&if self.arguments.json { findings.to_json() } else { findings.to_text() })?;
+        note("figures", &arguments.out.join("index.html").display().to_string());
+        Ok(if findings.any_differs() { CHECK_FAILED } else { 0 })
+    }
+
+    fn list(&self) -> Result<u8, Failure> {
+        let problems =
+            builtin::PROBLEMS.iter().map(|(name, text)| vec![(*name).to_owned(), builtin::summary(text).to_owned()]);
+        let lists: [Vec<_>; 2] =
+            [problems.collect(), paper::list().map(|(name, paper)| vec![name.to_owned(), paper]).collect()];
+        print(&if self.arguments.json {
+            let [problems, experiments] = lists.map(|rows| {
+                rows.iter().map(|row| serde_json::json!({ "name": row[0], "summary": row[1] })).collect::<Vec<_>>()
+            });
+            format!("{:#}\n", serde_json::json!({ "problems": problems, "experiments": experiments }))
+        } else {
+            format!(
+                "Problems, for `mlmc run`:\n{}\nExperiments, for `mlmc paper`:\n{}",
+                text::table(&lists[0], 2),
+                text::table(&lists[1], 2)
             )
         })?;
         Ok(0)

@@ -19,11 +19,16 @@ pub struct Source {
 }
 
 impl Source {
+    /// A built-in problem, whatever files there are.
+    pub fn built_in(name: &str) -> Result<Self, Failure> {
+        Self::parse(name, builtin::text(name).unwrap_or_default(), Path::new(""))
+    }
+
     /// A file, or else a built-in problem.
     pub fn load(problem: &str) -> Result<Self, Failure> {
         let path = Path::new(problem);
-        if let Some(text) = builtin::text(problem).filter(|_| !path.is_file()) {
-            return Self::parse(problem, text, Path::new(""));
+        if builtin::text(problem).is_some() && !path.is_file() {
+            return Self::built_in(problem);
         }
         if !path.exists() {
             let hint = match nearest(problem, builtin::PROBLEMS.iter().map(|(name, _)| *name)) {
