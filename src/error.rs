@@ -38,6 +38,8 @@ pub enum Error {
     },
     /// The [`Workspace`](crate::Workspace) is too small for this problem and level.
     OutOfMemory,
+    /// An [`Executor`](crate::Executor) has given up before its round was done.
+    Interrupted,
 }
 
 impl Error {
@@ -63,6 +65,7 @@ impl fmt::Display for Error {
                 "the samples of level {level} are too large for their moments to be computed; rescale the quantity, \
                  or raise `first_level` if long steps make the path explode"
             ),
+            Self::Interrupted => f.write_str("the run was interrupted"),
             Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),
         }
     }

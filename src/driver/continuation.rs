@@ -81,15 +81,17 @@ impl Driver {
         Ok(Self { profile, options, tables, work: 0, out_of_work: false, moves: 0 })
     }
 
-    /// Goes on to another tolerance. Every sample so far is kept.
-    pub fn set_tolerance(&mut self, tolerance: Tolerance) -> Result<(), Error> {
-        let options = Options { tolerance, ..self.options };
-        options.validate().map(|()| self.options = options)
+    /// Goes on with the tolerance and the work limit of `goal`. Every sample so far is kept.
+    pub fn revise(&mut self, goal: Options) -> Result<(), Error> {
+        goal.validate()?;
+        (self.options.tolerance, self.options.max_work, self.out_of_work) = (goal.tolerance, goal.max_work, false);
+        Ok(())
     }
 
     /// Steps to the end, with `executor` to draw the samples.
     pub fn run(&mut self, sampler: &dyn Sampler, executor: &mut dyn Executor) -> Result<Estimate, Error> {
         loop {
+            executor.revised_goal().map_or(Ok(()), |goal| self.revise(goal))?;
             match self.step() {
                 Step::Done(estimate) => return Ok(estimate),
                 Step::Sample(round) => {

@@ -14,6 +14,11 @@ pub trait Executor {
         round: &Round,
         record: &mut dyn FnMut(usize, &[LevelStats]),
     ) -> Result<(), Error>;
+
+    /// Asked before each step of a driver: options whose tolerance and work limit are to hold from now on.
+    fn revised_goal(&mut self) -> Option<Options> {
+        None
+    }
 }
 
 /// The plain loop.

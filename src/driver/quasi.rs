@@ -53,6 +53,7 @@ impl Procedure for Sobol<'_> {
         // The first level never moves, so a level has one term.
         let mut sums = ByLevel::<[f64; RANDOMISATIONS]>::default();
         loop {
+            executor.revised_goal().map_or(Ok(()), |goal| driver.revise(goal))?;
             let round = match driver.step() {
                 Step::Done(estimate) => return Ok(estimate),
                 Step::Sample(round) => round,

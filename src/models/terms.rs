@@ -25,6 +25,7 @@ impl Right {
 
 /// What touching a barrier does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Knock {
     /// Reaching it from below ends the option.
     UpAndOut,

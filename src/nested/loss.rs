@@ -16,6 +16,7 @@ use crate::{Error, Sampler};
 #[non_exhaustive]
 pub enum Method {
     /// N₀·2^(γℓ) samples for each scenario of level ℓ.
+    #[non_exhaustive]
     Uniform {
         /// γ: 1 or 2.
         gamma: u32,
@@ -24,6 +25,7 @@ pub enum Method {
     },
     /// Haji-Ali, Spence and Teckentrup's Algorithm 1, which keeps every sample; c is 3/√N₀ by default. CVaR gains
     /// nothing from it, so for the mean excess this is `Resampled` with r = 1.5 and C = 3.
+    #[non_exhaustive]
     Adaptive {
         /// The constants of the rule.
         refinement: Refinement,
@@ -31,6 +33,7 @@ pub enum Method {
         antithetic: bool,
     },
     /// Giles and Haji-Ali's Algorithm 1, which chooses the number of samples from pilots.
+    #[non_exhaustive]
     Resampled {
         /// r, between 1 and 2: a larger one draws fewer samples.
         r: f64,
@@ -41,6 +44,23 @@ pub enum Method {
     NestedMc,
     /// Broadie, Du and Moallemi's baseline: one level, with samples added until the sign is clear.
     Sequential,
+}
+
+impl Method {
+    /// [`Method::Uniform`].
+    pub const fn uniform(gamma: u32, antithetic: bool) -> Self {
+        Self::Uniform { gamma, antithetic }
+    }
+
+    /// [`Method::Adaptive`].
+    pub const fn adaptive(refinement: Refinement, antithetic: bool) -> Self {
+        Self::Adaptive { refinement, antithetic }
+    }
+
+    /// [`Method::Resampled`].
+    pub const fn resampled(r: f64, confidence: f64) -> Self {
+        Self::Resampled { r, confidence }
+    }
 }
 
 /// The [`Loss`] of a nested model.

@@ -12,13 +12,19 @@ use crate::{Error, Profile, Sampler, Workspace};
 pub struct PathLoss<H> {
     hierarchy: H,
     refinement: Refinement,
+    constants: [f64; 3],
 }
 
 impl<H: Hierarchy> PathLoss<H> {
     /// Probabilities are refined by `refinement`; one whose range is 0 gives uniform steps.
     pub fn new(hierarchy: H, refinement: Refinement) -> Result<Self, Error> {
-        Adaptive::unmeasured(Probed(&hierarchy, Probe::Value), refinement)?;
-        Ok(Self { hierarchy, refinement })
+        let constants = Adaptive::unmeasured(Probed(&hierarchy, Probe::Value), refinement)?.constants();
+        Ok(Self { hierarchy, refinement, constants })
+    }
+
+    /// r, θ and c as they are in use. Unless it is set, σ is measured anew near each threshold.
+    pub fn constants(&self) -> [f64; 3] {
+        self.constants
     }
 }
 

@@ -4,27 +4,27 @@ use crate::Failure;
 use std::io::Read;
 use std::path::Path;
 
-/// The largest file that is read.
-const MAX_BYTES: u64 = 64 << 20;
-
-/// The bytes of a regular file.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Failure> {
+/// The bytes of a file of at most `limit` bytes.
+pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
     let fail = |problem: &dyn std::fmt::Display| Failure(format!("{}: {problem}", path.display()));
     let unreadable = |error: std::io::Error| fail(&format!("cannot read it ({error}); check the path"));
     if path.is_dir() {
         return Err(fail(&"this is a folder; name a file"));
     }
     let mut bytes = Vec::new();
-    std::fs::File::open(path).map_err(unreadable)?.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(fail(&"the file is larger than the limit of 64 MiB; check that it is the right one"));
+    std::fs::File::open(path).map_err(unreadable)?.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > limit {
+        return Err(fail(&format!(
+            "the file is larger than the limit of {} MiB; check that it is the right one",
+            limit >> 20
+        )));
     }
     Ok(bytes)
 }
 
 /// The text of a file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark and with `\n` for each line end.
 pub fn read_text(path: &Path) -> Result<String, Failure> {
-    let bytes = read_bytes(path)?;
+    let bytes = read_bytes(path, 64 << 20)?;
     let encoding = match bytes[..] {
         [0, second, ..] if second != 0 => encoding_rs::UTF_16BE,
         [first, 0, ..] if first != 0 => encoding_rs::UTF_16LE,

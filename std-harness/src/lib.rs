@@ -17,5 +17,6 @@ mod paper;
 pub mod problem;
 pub mod run;
 mod sheet;
+mod verify;
 
 pub use failure::Failure;

@@ -5,7 +5,7 @@ use crate::output::{CurveRow, LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord
 use crate::problem::{Problem, Task, auto};
 use mlmc_kernel::cdf::{self, CurvePoint};
 use mlmc_kernel::stats::LevelStats;
-use mlmc_kernel::{Driver, Error, Estimate, Executor, Options, Sampler, Stop, Tolerance};
+use mlmc_kernel::{Driver, Error, Estimate, Executor, Options, Round, Sampler, Stop, Tolerance};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -17,13 +17,46 @@ pub struct Goal {
     pub max_work: Option<f64>,
 }
 
+/// A goal that held until the driver had run `rounds` rounds in all, after which a checkpoint was taken further.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Phase {
+    pub goal: Goal,
+    pub rounds: u64,
+}
+
+/// Passes rounds on, and tells the driver each new goal at its time.
+struct Schedule<'a> {
+    executor: &'a mut dyn Executor,
+    earlier: &'a [Phase],
+    goal: Goal,
+    rounds: u64,
+}
+
+impl Executor for Schedule<'_> {
+    fn execute(
+        &mut self,
+        sampler: &dyn Sampler,
+        round: &Round,
+        record: &mut dyn FnMut(usize, &[LevelStats]),
+    ) -> Result<(), Error> {
+        self.rounds += 1;
+        self.executor.execute(sampler, round, record)
+    }
+
+    fn revised_goal(&mut self) -> Option<Options> {
+        let over = self.earlier.iter().take_while(|phase| phase.rounds <= self.rounds).count();
+        self.earlier = &self.earlier[over..];
+        (over > 0).then(|| self.earlier.first().map_or(self.goal, |phase| phase.goal).options(0))
+    }
+}
+
 impl Goal {
     pub fn absolute(tol: f64) -> Self {
         Self { tol: Some(tol), ..Self::default() }
     }
 
     /// The same goal with the default, 1% of the estimate, filled in.
-    fn resolved(self) -> Self {
+    pub fn resolved(self) -> Self {
         Self { rel_tol: self.tol.is_none().then(|| self.rel_tol.unwrap_or(0.01)), ..self }
     }
 
@@ -105,16 +138,38 @@ pub(crate) fn estimate(
 
 /// Estimates the problem's quantity.
 pub fn run(problem: &Problem<'_>, goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<RunRecord, Failure> {
-    let (goal, automatic, mut points) = (goal.resolved(), problem.rivals.is_some(), Vec::new());
-    let (winner, race_work) = auto::race(problem, goal, executor);
-    let problem = winner.as_ref().unwrap_or(problem);
-    let (estimate, setup_work) = estimate(problem, goal, seed, executor, &mut points)?;
+    let (winner, race_work) = auto::race(problem, goal.resolved(), executor);
+    run_chosen(
+        winner.as_ref().unwrap_or(problem),
+        problem.rivals.is_some().then_some(race_work),
+        &[],
+        goal,
+        seed,
+        executor,
+    )
+}
+
+/// Runs the problem's own method through the `earlier` phases to `goal`. `race_work` is there if `auto` chose it.
+pub fn run_chosen(
+    problem: &Problem<'_>,
+    race_work: Option<u64>,
+    earlier: &[Phase],
+    goal: Goal,
+    seed: u64,
+    executor: &mut dyn Executor,
+) -> Result<RunRecord, Failure> {
+    let (goal, automatic, race_work, mut points) =
+        (goal.resolved(), race_work.is_some(), race_work.unwrap_or(0), Vec::new());
+    let (first_goal, mut schedule) =
+        (earlier.first().map_or(goal, |phase| phase.goal), Schedule { executor, earlier, goal, rounds: 0 });
+    let (estimate, setup_work) = estimate(problem, first_goal, seed, &mut schedule, &mut points)?;
     Ok(RunRecord {
         format: RESULT_FORMAT,
         problem: problem.resolved.clone(),
         automatic,
         seed,
         goal,
+        earlier: earlier.to_vec(),
         tol: estimate.tolerance(),
         estimate: estimate.value(),
         std_error: estimate.std_error(),

@@ -139,7 +139,7 @@ fn a_tighter_tolerance_draws_no_sample_twice() {
     with_workspace(Simd::SCALAR, |workspace| {
         let mut executor = Serial::new(workspace);
         let loose = driver.run(&sampler, &mut executor).unwrap();
-        driver.set_tolerance(Tolerance::Absolute(5e-3)).unwrap();
+        driver.revise(absolute(5e-3)).unwrap();
         assert!(driver.run(&sampler, &mut executor).unwrap().rms_error() < 0.6 * loose.rms_error());
     });
     let mut next = std::collections::BTreeMap::new();

@@ -6,8 +6,7 @@ use mlmc_kernel::path::Paths;
 use mlmc_kernel::sde::{Point, Scheme, Sde, Terms};
 use mlmc_kernel::*;
 
-#[path = "../../examples/selective.rs"]
-#[expect(dead_code)]
+#[path = "../../examples/selective/rod.rs"]
 mod example;
 
 struct Brownian;

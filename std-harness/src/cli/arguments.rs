@@ -12,7 +12,7 @@ use std::path::PathBuf;
 #[command(
     name = "mlmc",
     version,
-    after_help = "Exit status: 0 done, 1 a check failed, 2 bad input, 3 tolerance not reached."
+    after_help = "Exit status: 0 done, 1 a check failed, 2 bad input, 3 tolerance not reached, 130 interrupted."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -41,6 +41,11 @@ pub enum Command {
     Compare(CompareArguments),
     /// Rerun a paper's experiments, and judge its claims
     Paper(PaperArguments),
+    /// Rerun a result from its file alone, and compare every bit
+    Verify {
+        /// The output of `mlmc run --json` or `mlmc levels --json`
+        result: PathBuf,
+    },
     /// List the built-in problems and experiments
     List,
     /// Print a problem's TOML, to start your own from
@@ -84,6 +89,12 @@ pub struct RunArguments {
     /// Also write the curve of a CDF, or else the level table, to this CSV file
     #[arg(long, value_name = "FILE.csv")]
     pub csv: Option<PathBuf>,
+    /// Keep the run's progress in this file, and go on from it if it exists
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// The time between two checkpoints
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = positive, requires = "checkpoint")]
+    pub checkpoint_every: f64,
 }
 
 #[derive(Args)]

@@ -2,20 +2,21 @@
 
 mod arguments;
 
-use crate::execute::{Progress, Threads};
+use crate::execute::{Checkpoint, Progress, Threads, ranks};
 use crate::output::{Machine, files, report, text, to_json};
-use crate::problem::{Arena, Problem, Source, builtin};
-use crate::{Failure, compare, paper, run};
+use crate::problem::{Arena, Problem, Source, auto, builtin};
+use crate::{Failure, compare, paper, run, verify};
 use arguments::{Arguments, Command, CompareArguments, LevelsArguments, PaperArguments, RunArguments};
 use clap::Parser;
 use mlmc_kernel::Simd;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 const CHECK_FAILED: u8 = 1;
 const BAD_INPUT: u8 = 2;
 const TOLERANCE_NOT_REACHED: u8 = 3;
+const INTERRUPTED: u8 = 130;
 
 /// What every command shares.
 struct Session {
@@ -28,14 +29,16 @@ struct Session {
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    let status = arguments.simd().and_then(|simd| {
-        let threads = arguments.threads.map_or_else(Threads::cores, usize::from);
-        Session { arguments, threads, simd, start: Instant::now() }.dispatch()
-    });
-    ExitCode::from(status.unwrap_or_else(|failure| {
-        note("error", &failure.0);
-        BAD_INPUT
-    }))
+    let spreads = matches!(arguments.command, Command::Run(_));
+    let work = || {
+        let (threads, start) = (arguments.threads.map_or_else(Threads::cores, usize::from), Instant::now());
+        let status = arguments.simd().and_then(|simd| Session { arguments, threads, simd, start }.dispatch());
+        status.unwrap_or_else(|failure| {
+            note("error", &failure.0);
+            BAD_INPUT
+        })
+    };
+    ExitCode::from(if spreads { ranks::with_ranks(work) } else { work() })
 }
 
 /// Writes to stdout. A reader that has gone away is no error.
@@ -61,6 +64,7 @@ impl Session {
             Command::Levels(arguments) => self.levels(arguments),
             Command::Compare(arguments) => self.compare(arguments),
             Command::Paper(arguments) => self.paper(arguments),
+            Command::Verify { result } => self.verify(result),
             Command::List => self.list(),
             Command::Show { problem } => self.show(problem),
         }
@@ -71,20 +75,60 @@ impl Session {
     }
 
     fn executor(&self) -> Threads {
-        Threads::new(self.threads, self.simd, Progress::on_terminal())
+        Threads::new(self.threads, self.simd, Progress::on_terminal().filter(|_| ranks::place().0 == 0))
     }
 
-    fn machine(&self) -> Machine {
+    /// Also ends the progress display.
+    fn machine(&self, executor: Threads) -> Machine {
         let seconds = self.start.elapsed().as_secs_f64();
-        Machine { seconds, threads: self.threads, simd: self.simd.name(), version: env!("CARGO_PKG_VERSION") }
+        Machine {
+            seconds,
+            threads: self.threads,
+            ranks: ranks::place().1,
+            computed_work: executor.computed,
+            simd: self.simd.name(),
+            version: env!("CARGO_PKG_VERSION"),
+        }
     }
 
     fn run(&self, arguments: &RunArguments) -> Result<u8, Failure> {
         let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
         let problem = Problem::read(&source, &arena)?;
-        files::check([&arguments.target.report, &arguments.csv])?;
-        let record = run::run(&problem, arguments.goal.goal(), arguments.target.seed, &mut self.executor())?;
-        let machine = self.machine();
+        let (goal, seed, is_first, mut executor) =
+            (arguments.goal.goal().resolved(), arguments.target.seed, ranks::place().0 == 0, self.executor());
+        let own = crate::output::digest(&(&problem.resolved, goal, seed)).into_bytes();
+        if ranks::from_first(own.clone()) != own {
+            return Err(Failure(format!(
+                "{}: rank {} reads another problem than rank 0; give all ranks the same files",
+                source.name(),
+                ranks::place().0
+            )));
+        } else if is_first {
+            files::check([&arguments.target.report, &arguments.csv])?;
+        }
+        let interval = Duration::try_from_secs_f64(arguments.checkpoint_every).unwrap_or(Duration::MAX);
+        let open =
+            |path| Checkpoint::open(path, &problem.resolved, seed, goal, interval, |message| note("warning", message));
+        let mut checkpoint = arguments.checkpoint.as_deref().map(open).transpose()?;
+        // The pilots of `auto` are short, and are run again on each resumption.
+        let first_goal = checkpoint.as_ref().filter(|_| problem.can_go_on()).map_or(goal, Checkpoint::first_goal);
+        let (winner, race_work) = auto::race(&problem, first_goal, &mut executor);
+        let (chosen, race_work) = (winner.as_ref().unwrap_or(&problem), problem.rivals.is_some().then_some(race_work));
+        let earlier =
+            checkpoint.as_mut().map(|checkpoint| checkpoint.aim_at(goal, chosen.can_go_on())).unwrap_or_default();
+        executor.checkpoint = checkpoint;
+        let outcome = run::run_chosen(chosen, race_work, &earlier, goal, seed, &mut executor);
+        if executor.interrupted {
+            drop(executor);
+            note("interrupted", "the same command goes on from the checkpoint");
+            return Ok(INTERRUPTED);
+        }
+        let record = outcome?;
+        executor.checkpoint.iter_mut().for_each(Checkpoint::save);
+        let machine = self.machine(executor);
+        if !is_first {
+            return Ok(0);
+        }
         print(&if self.arguments.json { to_json(&record, &machine) } else { text::run(&record, &machine) })?;
         record.warnings.iter().for_each(|warning| note("warning", warning));
         files::write_if(&arguments.target.report, || {
@@ -102,10 +146,10 @@ impl Session {
     fn levels(&self, arguments: &LevelsArguments) -> Result<u8, Failure> {
         let (source, arena) = (self.source(&arguments.target.problem)?, Arena::new());
         let problem = Problem::read(&source, &arena)?;
-        let levels = arguments.levels.clone();
+        let (levels, mut executor) = (arguments.levels.clone(), self.executor());
         files::check([&arguments.target.report])?;
-        let record = run::levels(&problem, levels, arguments.samples, arguments.target.seed, &mut self.executor())?;
-        let machine = self.machine();
+        let record = run::levels(&problem, levels, arguments.samples, arguments.target.seed, &mut executor)?;
+        let machine = self.machine(executor);
         print(&if self.arguments.json { to_json(&record, &machine) } else { text::levels(&record, &machine) })?;
         record.warnings.iter().for_each(|warning| note("warning", warning));
         files::write_if(&arguments.target.report, || {
@@ -135,6 +179,19 @@ impl Session {
         print(&if self.arguments.json { findings.to_json() } else { findings.to_text() })?;
         note("figures", &arguments.out.join("index.html").display().to_string());
         Ok(if findings.any_differs() { CHECK_FAILED } else { 0 })
+    }
+
+    fn verify(&self, path: &std::path::Path) -> Result<u8, Failure> {
+        let outcome = verify::verify(path, &mut self.executor())?;
+        print(&match (&outcome, self.arguments.json) {
+            (Ok(digest), false) => format!("verified: the rerun has the same bits\ndigest {digest}\n"),
+            (Err(difference), false) => format!("NOT verified: {difference}\n"),
+            (_, true) => format!(
+                "{:#}\n",
+                serde_json::json!({ "verified": outcome.is_ok(), "digest": outcome.as_ref().ok(), "difference": outcome.as_ref().err() })
+            ),
+        })?;
+        Ok(if outcome.is_ok() { 0 } else { CHECK_FAILED })
     }
 
     fn list(&self) -> Result<u8, Failure> {

@@ -1,9 +1,13 @@
-//! Answers the driver's requests on this machine.
+//! Answers the driver's requests: on threads, on MPI ranks, or from a checkpoint.
 
+mod checkpoint;
 mod memory;
+mod pool;
 mod progress;
-mod threads;
+pub mod ranks;
+mod runner;
 
+pub use checkpoint::Checkpoint;
 pub use memory::Memory;
 pub use progress::Progress;
-pub use threads::Threads;
+pub use runner::Threads;

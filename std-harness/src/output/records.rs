@@ -1,6 +1,6 @@
 //! The stored form of results. `docs/command-line.md` describes each field.
 
-use crate::run::Goal;
+use crate::run::{Goal, Phase};
 use serde::{Deserialize, Serialize};
 
 /// The version of the result format.
@@ -15,6 +15,8 @@ pub struct RunRecord {
     pub automatic: bool,
     pub seed: u64,
     pub goal: Goal,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier: Vec<Phase>,
     pub tol: f64,
     pub estimate: f64,
     pub std_error: f64,
@@ -43,7 +45,7 @@ pub struct CurveRow {
 }
 
 /// The result of `mlmc levels`.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LevelsRecord {
     pub format: u32,
     pub problem: toml::Table,
@@ -106,6 +108,9 @@ impl From<mlmc_kernel::Rates> for RatesRecord {
 pub struct Machine {
     pub seconds: f64,
     pub threads: usize,
+    pub ranks: usize,
+    /// The work that was not read from a checkpoint.
+    pub computed_work: u64,
     pub simd: &'static str,
     pub version: &'static str,
 }

@@ -65,10 +65,11 @@ pub fn method(problem: &toml::Table) -> String {
 }
 
 fn footer(method: &str, seed: u64, machine: &Machine, digest: &str) -> String {
-    let Machine { seconds, threads, simd, .. } = machine;
+    let Machine { seconds, threads, ranks, simd, .. } = machine;
     let plural = if *threads == 1 { "" } else { "s" };
+    let ranks = if *ranks == 1 { String::new() } else { format!(" in each of {ranks} ranks") };
     format!(
-        "method        {method}; seed {seed}\ntime          {seconds:.3} s on {threads} thread{plural}, {simd}\ndigest        {digest}\n"
+        "method        {method}; seed {seed}\ntime          {seconds:.3} s on {threads} thread{plural}{ranks}, {simd}\ndigest        {digest}\n"
     )
 }
 
@@ -115,7 +116,7 @@ pub fn levels(record: &LevelsRecord, machine: &Machine) -> String {
 /// Why a run did not reach its tolerance, and what to do.
 pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
     let projected = record.projected_work?;
-    let seconds = (projected / record.work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
+    let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
     let need = format!("the tolerance needs work of about {projected:.1e}, or {time} at this speed");
     Some(match record.stop.as_str() {

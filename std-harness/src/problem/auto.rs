@@ -40,9 +40,8 @@ pub(super) fn for_paths(model: &impl Sde, payoff: &impl Payoff) -> Vec<&'static 
         (Watch::Nothing, Form::Digital, true) => vec!["preintegration euler sobol", "adaptive euler"],
         (Watch::Nothing, Form::Gated, false) => vec!["adaptive milstein", "splitting milstein sobol"],
         (Watch::Nothing, Form::Gated, true) => vec!["adaptive euler"],
-        (Watch::Nothing, _, false) => vec!["uniform ri6 sobol", "uniform milstein sobol"],
-        (Watch::Nothing, _, true) => vec!["antithetic milstein sobol", "uniform ri6 sobol", "uniform euler sobol"],
-        (Watch::Average, _, true) => vec!["antithetic milstein sobol", "uniform euler sobol"],
+        // RI6 is left out: its weak order needs smooth coefficients, which the structure does not reveal.
+        (Watch::Nothing | Watch::Average, _, true) => vec!["antithetic milstein sobol", "uniform euler sobol"],
         (.., false) => vec!["uniform milstein sobol"],
         (.., true) => vec!["uniform euler sobol"],
     };

@@ -102,6 +102,12 @@ impl<'a> Problem<'a> {
         Ok(Self { source, resolved: root.finish()?, task, first_level, pilot, rivals: None, arena })
     }
 
+    /// Whether one driver does all the work, which can then go on to another tolerance with every sample kept.
+    pub fn can_go_on(&self) -> bool {
+        let sampling = self.resolved.get("method").and_then(|method| method.get("sampling")?.as_str());
+        matches!(self.task, Task::Mean(_) | Task::Probe(..)) || sampling == Some("sobol")
+    }
+
     /// `options`, with the problem's own settings for the driver.
     pub fn options(&self, options: Options) -> Options {
         let options = options.pilot(self.pilot.into());

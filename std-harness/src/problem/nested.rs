@@ -46,10 +46,8 @@ pub(super) fn risk<'a>(reader: &mut Reader<'a>, kind: &str, loss: &'a dyn Loss) 
 
 fn method(method: &mut Section<'_>, name: &str, inner_samples: u32) -> Result<Method, Failure> {
     Ok(match name {
-        "uniform" => {
-            Method::Uniform { gamma: method.count_or("gamma", 1)?, antithetic: method.flag_or("antithetic", true)? }
-        }
-        "resampled" => Method::Resampled { r: method.number_or("r", 1.5)?, confidence: method.number_or("c", 3.0)? },
+        "uniform" => Method::uniform(method.count_or("gamma", 1)?, method.flag_or("antithetic", true)?),
+        "resampled" => Method::resampled(method.number_or("r", 1.5)?, method.number_or("c", 3.0)?),
         "nested-mc" => Method::NestedMc,
         "sequential" => Method::Sequential,
         _ => {
@@ -58,7 +56,7 @@ fn method(method: &mut Section<'_>, name: &str, inner_samples: u32) -> Result<Me
                 .range(method.number_or("theta", 1.0)?);
             let refinement =
                 refinement.confidence(method.number_or("c", 3.0 / f64::from(inner_samples.max(1)).sqrt())?);
-            Method::Adaptive { refinement, antithetic: method.flag_or("antithetic", true)? }
+            Method::adaptive(refinement, method.flag_or("antithetic", true)?)
         }
     })
 }

@@ -99,7 +99,11 @@ pub(super) fn read<'a, M: Sde>(
             let paths = subject.paths(reader, &SCHEMES[..2])?;
             let refinement =
                 if adaptive { refinement(&mut reader.method)? } else { Refinement::default().range(0.0).sigma(0.0) };
-            nested::risk(reader, kind, reader.arena.alloc(reader.method.check(PathLoss::new(paths, refinement))?))
+            let loss = reader.arena.alloc(reader.method.check(PathLoss::new(paths, refinement))?);
+            for (key, value) in ["r", "theta", "c"].into_iter().zip(loss.constants()).filter(|_| adaptive) {
+                reader.method.record(key, value);
+            }
+            nested::risk(reader, kind, loss)
         }
         _ => {
             let Some(read) = auto::choice(reader, &estimators(), || auto::for_paths(model, payoff))? else {

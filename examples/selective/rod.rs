@@ -1,12 +1,10 @@
-//! Selective refinement on a problem that is no SDE: `cargo run --release --example selective`.
-//!
 //! A rod with conductivity k(x) = 1 + A·x² and a lognormal A fails if its resistance ∫dx/k is above 0.9. The integrand
 //! falls, so the sums over left and over right ends of the cells enclose the integral: a sure error bound.
 
-use mlmc_kernel::estimators::{Approximation, Hierarchy, Selective};
+use mlmc_kernel::estimators::{Approximation, Hierarchy};
 use mlmc_kernel::math::{Lanes, Real};
 use mlmc_kernel::random::Streams;
-use mlmc_kernel::{Error, Options, Tolerance, Workspace, estimate};
+use mlmc_kernel::{Error, Workspace};
 
 pub struct Rod;
 
@@ -34,13 +32,4 @@ impl Hierarchy for Rod {
     fn knows_uncertainty(&self) -> bool {
         true
     }
-}
-
-fn main() -> Result<(), Error> {
-    let result = estimate(&Selective::new(Rod)?, Options::new(Tolerance::Absolute(3e-4)))?;
-    println!("{:.5} ± {:.5}", result.value(), result.rms_error());
-    for row in result.levels() {
-        println!("level {}: {:.1} cells a sample", row.level(), row.stats().cost());
-    }
-    Ok(())
 }

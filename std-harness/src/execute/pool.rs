@@ -1,0 +1,57 @@
+//! Runs a list of jobs on this machine's threads.
+
+use super::Memory;
+use mlmc_kernel::stats::LevelStats;
+use mlmc_kernel::{Error, Job, Sampler, Simd};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The statistics of each output of a job.
+pub type Outcome = Result<Vec<LevelStats>, Error>;
+
+/// One workspace for each thread.
+pub struct Pool(Vec<Memory>);
+
+impl Pool {
+    pub fn new(threads: usize, simd: Simd) -> Self {
+        Self((0..threads.max(1)).map(|_| Memory::new(simd)).collect())
+    }
+
+    pub fn threads(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The outcomes of the first of `jobs`, in order: all of them, unless one fails or `enough` says so first.
+    pub fn run(&mut self, sampler: &dyn Sampler, jobs: &[Job], enough: &(dyn Fn() -> bool + Sync)) -> Vec<Outcome> {
+        let (next, outputs) = (AtomicUsize::new(0), sampler.profile().outputs());
+        let worker = |memory: &mut Memory| {
+            let mut done = Vec::new();
+            loop {
+                let index = next.fetch_add(1, Ordering::Relaxed);
+                let (Some(job), mut stats) = (jobs.get(index), vec![LevelStats::default(); outputs]) else {
+                    return done;
+                };
+                let result = memory.with(|workspace| job.add_to(&mut stats, sampler, workspace));
+                if result.is_err() || enough() {
+                    next.fetch_max(jobs.len(), Ordering::Relaxed);
+                }
+                done.push((index, result.map(|()| stats)));
+            }
+        };
+        let mut done = std::thread::scope(|scope| {
+            let mut memories = self.0.iter_mut().take(jobs.len());
+            let own = memories.next();
+            // If the system refuses a thread, the others do its share.
+            let spawn = |memory| {
+                std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, move || worker(memory)).ok()
+            };
+            let others: Vec<_> = memories.filter_map(spawn).collect();
+            let mut done = own.map(worker).unwrap_or_default();
+            others
+                .into_iter()
+                .for_each(|other| done.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))));
+            done
+        });
+        done.sort_unstable_by_key(|(index, _)| *index);
+        done.into_iter().map(|(_, outcome)| outcome).collect()
+    }
+}
