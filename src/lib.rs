@@ -62,3 +62,8 @@ pub use math::Simd;
 pub use rand_core;
 pub use sampling::{Job, LaneSampler, MAX_LEVEL, Profile, Recorder, Sampler, Term};
 pub use workspace::Workspace;
+
+/// Runs the README's example as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -16,14 +16,18 @@ pub fn bits(estimate: &Estimate) -> [u64; 3] {
 
 fn run(sampler: &dyn Sampler, tolerance: f64, memory: &mut [f64]) -> Result<Estimate, Error> {
     let options = Options::new(Tolerance::Absolute(tolerance)).pilot(256);
-    Driver::new(sampler.profile(), options)?.run(sampler, &mut Serial::new(Workspace::new(memory, Simd::detect())))
+    // The driver is used where it lies: `?` would copy it, and it takes 3.5 KiB.
+    match &mut Driver::new(sampler.profile(), options) {
+        Ok(driver) => driver.run(sampler, &mut Serial::new(Workspace::new(memory, Simd::detect()))),
+        Err(error) => Err(*error),
+    }
 }
 
 /// A digital option, with adaptive refinement.
 #[inline(never)]
 pub fn digital(memory: &mut [f64]) -> Result<Estimate, Error> {
     let assets = [Asset::new(1.0, 0.05, 0.4)?];
-    let (model, payoff) = (Gbm::new(&assets, 1.0)?, Contract::digital(Right::Call, 2.1254543553761527)?);
+    let (model, payoff) = (Gbm::new(&assets, 1.0)?, Contract::digital(Right::Call, 2.125454355376153)?);
     let paths = Paths::new(&model, &payoff, Scheme::Euler)?;
     run(&Adaptive::new_in(paths, Refinement::default(), Workspace::new(memory, Simd::detect()))?, 1e-3, memory)
 }

@@ -102,7 +102,7 @@ fn fill(place: &Place<'_>, samples: &[u64], normals: &mut [f64]) {
 fn fill_lanes<const N: usize>(place: &Place<'_>, samples: &[u64; N], normals: &mut [f64; N]) {
     let (mut counters, mut points, mut reversed, mut used) = ([0; N], [0u32; N], [0u32; N], 0);
     for lane in 0..N {
-        counters[lane] = samples[lane] % RANDOMISATIONS as u64 | place.tag | (Purpose::Scramble as u64) << 56;
+        counters[lane] = (samples[lane] % RANDOMISATIONS as u64) | place.tag | (Purpose::Scramble as u64) << 56;
         points[lane] = (samples[lane] / RANDOMISATIONS as u64) as u32;
         used |= points[lane];
     }

@@ -198,6 +198,7 @@ fn to_normals<const N: usize>(key: &Key, words: &[[u64; N]; 4], out: &mut [Lanes
     let mut doubts = 0u128;
     for slot in 0..4 {
         let mut mask = 0u64;
+        #[expect(clippy::needless_range_loop, reason = "this form compiles to vector instructions")]
         for lane in 0..N {
             let (normal, in_doubt) = propose(words[slot][lane]);
             out[slot].0[lane] = normal;

@@ -126,9 +126,9 @@ impl Lines<'_, '_> {
         let rate = Contract::digital(Right::Call, 0.0)?;
         self.sampler("jump-diffusion", &JumpDiffusion::new(smooth, Jumps::new(&rate, 2.0, -0.1, 0.04)?)?, 0.02)?;
         for (name, form) in [("cdf-smoothed", cdf::Form::Smoothed), ("cdf-integrated", cdf::Form::Integrated)] {
-            let (curve, mut storage) = (Cdf::new(smooth, [0.3, 1.0], form)?, [LevelStats::default(); 21 * 8]);
+            let (curve, mut storage) = (Cdf::new(smooth, [0.3, 1.0], form)?, [LevelStats::default(); cdf::STORAGE]);
             self.result(name, |executor| {
-                curve.run(options(0.05), executor, &mut storage, &mut [CurvePoint::default(); 5])
+                curve.run(options(0.05).pilot(512), executor, &mut storage, &mut [CurvePoint::default(); 5])
             })?;
         }
         let loss = PathLoss::new(smooth, Refinement::default().sigma(0.1))?;

@@ -24,7 +24,7 @@ impl Bench {
             bencher.iter(|| {
                 let start = Instant::now();
                 let units = black_box(work());
-                best = best.min(start.elapsed().as_secs_f64() * 1e9 / units as f64);
+                best = mlmc_kernel::math::min(best, start.elapsed().as_secs_f64() * 1e9 / units as f64);
             });
         });
         if best.is_finite() {

@@ -7,7 +7,7 @@ use std::hint::black_box;
 /// The sums of the corrections of `digital` on `level`, and of their squares. The step is one product, which keeps the
 /// chain from step to step short, and the generator is the crate's fastest.
 pub fn coupled_euler(level: u32, samples: u64) -> (f64, f64) {
-    let (drift, volatility, strike) = black_box((0.05, 0.4, 2.1254543553761527));
+    let (drift, volatility, strike) = black_box((0.05, 0.4, 2.125454355376153));
     let h = 1.0 / f64::from(1u32 << level);
     let (root, mut rng) = (h.sqrt(), Pcg64Mcg::new(0xcafe_f00d_d15e_a5e5));
     let (mut sum, mut squares) = (0.0, 0.0);
@@ -27,7 +27,7 @@ pub fn coupled_euler(level: u32, samples: u64) -> (f64, f64) {
 
 /// The same, with the step as textbooks write it and the crate's standard generator.
 pub fn textbook_euler(level: u32, samples: u64) -> f64 {
-    let (drift, volatility, strike) = black_box((0.05, 0.4, 2.1254543553761527));
+    let (drift, volatility, strike) = black_box((0.05, 0.4, 2.125454355376153));
     let (h, mut rng) = (1.0 / f64::from(1u32 << level), Pcg64::new(0xcafe_f00d_d15e_a5e5, 0));
     let correction = |_| {
         let (mut fine, mut coarse): (f64, f64) = (1.0, 1.0);

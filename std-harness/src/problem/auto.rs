@@ -4,6 +4,7 @@ use super::{Arena, Problem, Reader, Source};
 use crate::Failure;
 use crate::run::{Goal, estimate};
 use mlmc_kernel::Executor;
+use mlmc_kernel::math::min;
 use mlmc_kernel::path::{Form, Payoff, Watch};
 use mlmc_kernel::sde::{Noise, Sde};
 
@@ -84,13 +85,12 @@ pub fn race<'a>(problem: &Problem<'a>, goal: Goal, executor: &mut dyn Executor) 
         Some(found.projected_work())
     };
     let expected = if rivals.is_empty() { None } else { projected(problem, WORTH_A_RACE / 60.0) };
-    let Some(expected) = expected.filter(|&work| work.min(goal.max_work.unwrap_or(work)) > WORTH_A_RACE) else {
+    let Some(expected) = expected.filter(|&work| min(work, goal.max_work.unwrap_or(work)) > WORTH_A_RACE) else {
         return (None, spent);
     };
     // Quasi-random runs often need far less than a small pilot projects, so the budget grows slowly with the projection.
-    let budget = (WORTH_A_RACE / 12.0 * (expected / WORTH_A_RACE).sqrt().sqrt())
-        .min(1e8)
-        .min(0.02 * goal.max_work.unwrap_or(f64::MAX));
+    let most = min(1e8, 0.02 * goal.max_work.unwrap_or(f64::MAX));
+    let budget = min(WORTH_A_RACE / 12.0 * (expected / WORTH_A_RACE).sqrt().sqrt(), most);
     let mut best = (0.8 * projected(problem, budget).unwrap_or(f64::INFINITY), None);
     for keys in rivals {
         let Ok(rival) = Problem::read(problem.arena.alloc(problem.source.with_method(keys)), problem.arena) else {

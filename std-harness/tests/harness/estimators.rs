@@ -122,7 +122,7 @@ fn adaptive_work_meets_its_target_at_every_scale() {
     let work = |scale: f64| {
         let case = format!(
             "digital; method.estimator=adaptive; model.spot={scale}; quantity.strike={}",
-            scale * 2.1254543553761527
+            scale * 2.125454355376153
         );
         assert_answer(&case, 0.025, 4.6e-5).work as f64
     };

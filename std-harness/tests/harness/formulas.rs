@@ -106,7 +106,11 @@ fn errors_point_at_the_column_and_suggest_a_name() {
         ("r = 0.05", "r = \"2*r\"", ["p.toml:6:", "column 3 of", "depends on itself"]),
         ("initial = 100", "initial = \"v\"", ["p.toml:9:", "must not depend", "state"]),
         ("state.v]", "state.t]", ["p.toml:13:", "cannot be a name", "`t`"]),
-        ("[quantity]", "[method]\nscheme = \"milstein\"\n[quantity]", ["p.toml:19:", "commutes", "antithetic"]),
+        (
+            "[quantity]",
+            "[method]\nestimator = \"uniform\"\nscheme = \"milstein\"\n[quantity]",
+            ["p.toml:20:", "commutes", "antithetic"],
+        ),
     ] {
         with_file(HESTON.replace(good, bad), "run p.toml").assert_refused(&parts);
     }
@@ -158,7 +162,7 @@ fn nested_models_and_risk_measures_take_formulas() {
         let case = format!(
             "digital; quantity.value=s; quantity.probability=0.025; method.estimator={estimator}; quantity.type"
         );
-        assert_answer(&format!("{case}=var"), 2.1254543553761527, 5e-3);
+        assert_answer(&format!("{case}=var"), 2.125454355376153, 5e-3);
         assert_answer(&format!("{case}=cvar"), 0.05f64.exp() * 0.5 * libm::erfc(1.559964 / 2f64.sqrt()) / 0.025, 5e-3);
     }
 }

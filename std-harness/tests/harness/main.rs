@@ -4,6 +4,8 @@
 mod command;
 mod estimators;
 mod formulas;
+mod long_runs;
+mod outputs;
 mod reference;
 mod risk;
 mod schemes;

@@ -155,7 +155,8 @@ fn spreadsheet_files_read_as_the_clean_ones() {
     let each_row = |text: &str, change: &dyn Fn(&str) -> String| {
         text.lines().map(|row| change(row) + "\r\n").collect::<String>().into_bytes()
     };
-    let variants: [&dyn Fn(&str) -> Vec<u8>; 10] = [
+    type Variant<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let variants: [Variant<'_>; 10] = [
         &|text| format!("\u{feff}{text}").into(),
         &|text| format!("\u{feff}{}", text.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect(),
         &|text| encoding_rs::WINDOWS_1252.encode(text).0.into(),

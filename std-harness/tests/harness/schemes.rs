@@ -14,7 +14,7 @@ fn each_scheme_has_its_orders() {
         ("dr-linear; quantity.value=x^2; method.scheme=ri6", 3..=6, 100_000, None, Some(2.0)),
         ("dr-system; method.scheme=ri6", 3..=6, 10_000, None, Some(2.0)),
         ("tests/data/rotation.toml; method.scheme=euler", 2..=4, 2_000_000, None, Some(1.0)),
-        ("tests/data/rotation.toml; method.scheme=ri6", 1..=3, 20_000_000, None, Some(2.0)),
+        ("tests/data/rotation.toml; method.scheme=ri6", 2..=4, 20_000_000, None, Some(2.0)),
     ] {
         let rates = levels(&format!("{case}; method.estimator=uniform"), range, samples).rates;
         assert!(strong.is_none_or(|order| (rates.beta.unwrap() / 2.0 - order).abs() < 0.1), "{case}: {rates:?}");
