@@ -100,7 +100,9 @@ fn floor(window: &[Mean], fastest: f64) -> f64 {
         window.len() > 1 && last.is_clear() && last.at_least() > 0.9 * (previous.value.abs() + 2.0 * previous.error);
     // A fall much faster than theory allows is a mean on its way through 0.
     let collapses = 2.0 * ratio * (last.value.abs() + 3.0 * last.error) < previous.at_least();
-    if grows || collapses || flips(last, previous) {
+    // So is one that leans against a clear mean of the window: a fit through both signs would find no tail at all.
+    let crosses = last.value.abs() > last.error && window.iter().any(|a| a.is_clear() && a.value * last.value < 0.0);
+    if grows || collapses || crosses {
         LAWLESS_TAIL * max(last.value.abs(), previous.value.abs() / ratio)
     } else if flips(previous, mean(2)) {
         LAWLESS_TAIL * max(last.at_least(), previous.value.abs() / ratio)

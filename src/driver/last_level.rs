@@ -7,7 +7,7 @@ use super::{Halt, Options, Round, Stages, Stop};
 use crate::math::{exp2, max, min};
 use crate::{Job, Sampler, Term};
 
-/// The level, above `first`, and its bias. Sharpening the mean of one level takes at most the work `budget`.
+/// The level, above `first`, and its bias. Sharpening the mean of one level should take at most the work `budget`.
 pub(crate) fn find_last_level(
     stages: &mut Stages<'_>,
     sampler: &dyn Sampler,
@@ -24,7 +24,9 @@ pub(crate) fn find_last_level(
         for (level, share) in (lowest..tables.last + 1).rev().take(WINDOW as usize).zip(GAUGE_NOISE) {
             let (term, noise) = (&figures[level], share * tolerance * (exp2(bias.alpha) - 1.0));
             let pilot = (options.pilot >> level.saturating_sub(lowest)).max(32) as f64;
-            let wanted = max(min(min(term.variance / (noise * noise), budget / term.cost), 16.0 * term.samples), pilot);
+            // The budget comes from coarse levels and may be far too low, so a mean may always be as sharp as the tolerance.
+            let affordable = max(budget / term.cost, term.variance / (tolerance * tolerance));
+            let wanted = max(min(min(term.variance / (noise * noise), affordable), 16.0 * term.samples), pilot);
             if wanted > 1.1 * term.samples {
                 round.push(
                     Job::new(options.seed, level, Term::Correction, term.samples as u64..wanted as u64),

@@ -51,7 +51,7 @@ impl<const N: usize> Approximation<N> {
     }
 }
 
-/// Approximations g₀, g₁, … of a random number g, on which [`Adaptive`](super::Adaptive) estimates P[g > 0].
+/// Approximations g₀, g₁, … of a random number g, on which [`Adaptive`](super::Adaptive) estimates P(g > 0).
 ///
 /// The error of gₖ should be about σ·2^(−k·[`strong_rate`](Hierarchy::strong_rate)) and its work about 2ᵏ.
 pub trait Hierarchy: Sync {

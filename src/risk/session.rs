@@ -5,7 +5,7 @@ use crate::Error;
 use crate::driver::{Belief, Halt, Stages};
 use crate::math::{ln, max, min};
 
-/// One estimate of P[L > threshold] on the way to a quantile.
+/// One estimate of P(L > threshold) on the way to a quantile.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Iterate {

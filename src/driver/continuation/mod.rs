@@ -78,6 +78,7 @@ struct Plan {
 
 impl Driver {
     /// A driver for a sampler with this profile.
+    #[inline(never)]
     pub fn new(profile: Profile, options: Options) -> Result<Self, Error> {
         options.validate()?;
         let first = options.first_level.unwrap_or(0);
@@ -108,11 +109,11 @@ impl Driver {
     pub fn run(&mut self, sampler: &dyn Sampler, executor: &mut dyn Executor) -> Result<Estimate, Error> {
         loop {
             executor.revised_goal().map_or(Ok(()), |goal| self.revise(goal))?;
-            match self.decide() {
-                Break(verdict) => return Ok(self.estimate(&verdict)),
+            match &self.decide() {
+                Break(verdict) => return Ok(self.estimate(verdict)),
                 Continue(round) => {
                     let before = self.work;
-                    executor.execute(sampler, &round, &mut |index, stats| {
+                    executor.execute(sampler, round, &mut |index, stats| {
                         if let (Some(request), [stats, ..]) = (round.requests().get(index), stats) {
                             self.record(request.whole(), stats);
                         }
