@@ -48,6 +48,8 @@ impl Column {
     /// The level, the value and its standard error.
     pub fn point(self, row: &LevelRow) -> Point {
         let (value, error) = match self {
+            // A mean that is 0 but for rounding would stretch the logarithmic axis, which leaves out a true 0.
+            Self::Mean if row.mean.abs() < 1e-9 * row.std_error() => (0.0, 0.0),
             Self::Mean => (row.mean.abs(), row.std_error()),
             Self::Variance => (row.variance, row.variance * ((row.kurtosis - 1.0).abs() / row.samples as f64).sqrt()),
             Self::Kurtosis => (row.kurtosis, 0.0),

@@ -77,10 +77,9 @@ fn footer(method: &str, seed: u64, machine: &Machine, digest: &str) -> String {
 fn curve(record: &RunRecord) -> String {
     let show = |value: f64| to_error(value, record.rms_error);
     let mut rows = vec![["x", "CDF", "band from", "to"].map(String::from).to_vec()];
+    let place = |x: f64| if x.abs() < 1e15 { format!("{}", x as f32) } else { format!("{x:.6e}") };
     let points = record.curve.iter().step_by((record.curve.len() - 1).div_ceil(10));
-    rows.extend(
-        points.map(|point| vec![format!("{}", point.x as f32), show(point.value), show(point.low), show(point.high)]),
-    );
+    rows.extend(points.map(|point| vec![place(point.x), show(point.value), show(point.low), show(point.high)]));
     table(&rows, 0)
 }
 

@@ -48,6 +48,11 @@ fn odd_places_are_refused_by_name() {
 }
 
 #[test]
+fn an_answer_that_overflows_is_refused() {
+    mlmc("run exit-time --set model.maturity=1e308 --max-work 2e5").assert_refused(&["exit-time", "overflows"]);
+}
+
+#[test]
 fn a_closed_pipe_is_no_error() {
     for arguments in ["--help", "list", "run digital", "levels call --json"] {
         let (reader, writer) = std::io::pipe().unwrap();
