@@ -163,7 +163,7 @@ pub fn run_chosen(
     let (first_goal, mut schedule) =
         (earlier.first().map_or(goal, |phase| phase.goal), Schedule { executor, earlier, goal, rounds: 0 });
     let (estimate, setup_work) = estimate(problem, first_goal, seed, &mut schedule, &mut points)?;
-    if !estimate.interval().iter().all(|end| end.is_finite()) {
+    if !estimate.rms_error().is_finite() {
         let name = problem.source.name();
         return Err(Failure(format!("{name}: the answer's variance overflows; state the problem in larger units")));
     }

@@ -109,7 +109,7 @@ fn errors_point_at_the_column_and_suggest_a_name() {
         (
             "[quantity]",
             "[method]\nestimator = \"uniform\"\nscheme = \"milstein\"\n[quantity]",
-            ["p.toml:20:", "commutes", "antithetic"],
+            ["p.toml:19:", "commutes", "antithetic"],
         ),
     ] {
         with_file(HESTON.replace(good, bad), "run p.toml").assert_refused(&parts);
