@@ -7,6 +7,9 @@ use crate::{MAX_LEVEL, Profile};
 const LEVELS: usize = MAX_LEVEL as usize + 2;
 /// How many non-zero samples the level below is worth as evidence on a variance.
 const PRIOR_EVENTS: f64 = 4.0;
+/// The unseen events that an indicator's first term leaves room for. With fewer, a run stops early whenever chance has
+/// shown it few events, and the estimates of a rare event lean low.
+const BASE_EVENTS: f64 = 5.0;
 /// How many events a level must be able to show before it is believed over the levels below.
 const TRUSTED_EVENTS: f64 = 10.0;
 
@@ -171,8 +174,11 @@ impl Tables {
         let mut above = (level + 1..self.last + 1).map(|level| &self.corrections[level].fine);
         let neighbour =
             above.find(|fine| fine.variance() > 0.0).unwrap_or(&self.corrections[level.saturating_sub(1)].fine);
-        let event =
-            if profile.indicator { Some(1.0) } else { event_size(own, own).or(event_size(neighbour, neighbour)) };
+        let event = if profile.indicator {
+            Some(BASE_EVENTS)
+        } else {
+            event_size(own, own).or(event_size(neighbour, neighbour))
+        };
         let variance = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
         Figures {
             variance: if profile.quasi { self.quasi_variance(level, own, variance) } else { variance },
