@@ -80,7 +80,10 @@ mod implementation {
             let mut length = bytes.len() as u64;
             world.process_at_rank(0).broadcast_into(&mut length);
             bytes.resize(length as usize, 0);
-            world.process_at_rank(0).broadcast_into(&mut bytes[..]);
+            // An empty vector's address is 1, which Open MPI takes for MPI_IN_PLACE and refuses.
+            if length > 0 {
+                world.process_at_rank(0).broadcast_into(&mut bytes[..]);
+            }
         }
         bytes
     }
