@@ -23,6 +23,8 @@ const BAND: f64 = 3.2;
 const ROUGHNESS: f64 = 0.03;
 /// The share of the tolerance that smoothing and interpolation may take.
 const SHARE: f64 = 0.15;
+/// With fewer samples, noise passes for roughness and the knots are doubled in vain.
+const LEAST_PILOT: u64 = 1024;
 
 /// How the value at a knot x is made Lipschitz.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -218,10 +220,9 @@ impl<M: Sde, P: Payoff> Curve for Cdf<'_, M, P> {
         points: &mut [CurvePoint],
     ) -> Result<Estimate, Error> {
         options.validate()?;
-        let mut stages = Stages::new(
-            Options { tolerance: crate::Tolerance::Absolute(options.tolerance.at(1.0)), ..options },
-            executor,
-        )?;
+        let (tolerance, pilot) =
+            (crate::Tolerance::Absolute(options.tolerance.at(1.0)), options.pilot.max(LEAST_PILOT));
+        let mut stages = Stages::new(Options { tolerance, pilot, ..options }, executor)?;
         let outcome = self.solve(&mut stages, storage, points);
         let mut estimate = stages.finish(outcome)?;
         if estimate.stop == Stop::NearZero {

@@ -58,12 +58,12 @@ impl fmt::Display for Error {
                 f,
                 "sample {sample} of level {level} is not a finite number. Likely causes: a root or logarithm of a \
                  negative state (guard it with max), a division by zero, or steps so long that the path overflows \
-                 (raise `first_level`)"
+                 (raise `initial_steps`)"
             ),
             Self::Overflow { level } => write!(
                 f,
                 "the samples of level {level} are too large for their moments to be computed; rescale the quantity, \
-                 or raise `first_level` if long steps make the path explode"
+                 or raise `initial_steps` if long steps make the path explode"
             ),
             Self::Interrupted => f.write_str("the run was interrupted"),
             Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),

@@ -18,13 +18,34 @@ const SLOWEST_RATE: f64 = 0.25;
 const RATE_SPREAD: f64 = 0.35;
 /// Means that grow or change sign have no law yet: their tail is taken as this many times their size.
 const LAWLESS_TAIL: f64 = 4.0;
+/// The standard errors by which the last mean must lean the other way for a change of sign to be suspected, and believed.
+const LEANS: [f64; 2] = [1.0, 2.0];
+/// The noise that the last means may have, from the last level down, as a share of a mean whose tail is the tolerance.
+const GAUGE_NOISE: [f64; WINDOW as usize] = [0.4, 0.4, 0.6, 1.2];
 
 /// The estimated bias of the last level.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bias {
     pub size: f64,
+    /// The size without a change of sign that is only suspected. More samples settle that for less than a new level.
+    pub believed: f64,
     /// The rate at which further levels would reduce it.
     pub alpha: f64,
+}
+
+impl Bias {
+    /// The levels of the fit, each with the samples that make its mean sharp enough to tell a bias of `tolerance`.
+    pub fn gauges(
+        self,
+        tables: &Tables,
+        figures: &ByLevel<Figures>,
+        tolerance: f64,
+    ) -> impl Iterator<Item = (u32, f64)> {
+        (tables.lowest..tables.last + 1).rev().zip(GAUGE_NOISE).map(move |(level, share)| {
+            let noise = share * tolerance * (exp2(self.alpha) - 1.0);
+            (level, figures[level].variance / (noise * noise))
+        })
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -46,7 +67,7 @@ impl Mean {
 pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
     let (expected, fastest) = profile.weak_rate.map_or((0.7, 2.0), |alpha| (alpha, alpha));
     if profile.exact && tables.last == profile.max_level {
-        return Bias { size: profile.known_bias, alpha: expected };
+        return Bias { size: profile.known_bias, believed: profile.known_bias, alpha: expected };
     }
     let mut window = heapless::Vec::<Mean, { WINDOW as usize }>::new();
     for level in (tables.lowest..tables.last + 1).rev().take(WINDOW as usize) {
@@ -58,7 +79,7 @@ pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile
     // Units in which the squares below neither overflow nor vanish.
     let unit = window.iter().fold(0.0, |unit, mean| max(unit, mean.value.abs() + mean.error));
     if unit <= 0.0 {
-        return Bias { size: 0.0, alpha: expected };
+        return Bias { size: 0.0, believed: 0.0, alpha: expected };
     }
     window.iter_mut().for_each(|mean| *mean = Mean { value: mean.value / unit, error: mean.error / unit });
 
@@ -73,7 +94,8 @@ pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile
         let weight = exp2(0.5 * core::f64::consts::LOG2_E * (least - surprise(alpha, misfit)));
         (total, square, rate) = (total + weight, square + weight * tail_square, rate + weight * alpha);
     }
-    Bias { size: unit * max(sqrt(square / total), floor(&window, fastest)), alpha: rate / total }
+    let size = |lean: f64| unit * max(sqrt(square / total), floor(&window, fastest, lean));
+    Bias { size: size(LEANS[0]), believed: size(LEANS[1]), alpha: rate / total }
 }
 
 /// The mean square of the tail, and χ², of the fit with the rate `alpha`.
@@ -92,7 +114,7 @@ fn fit_rate(window: &[Mean], alpha: f64) -> (f64, f64) {
 }
 
 /// What the means prove whatever the fit says.
-fn floor(window: &[Mean], fastest: f64) -> f64 {
+fn floor(window: &[Mean], fastest: f64, lean: f64) -> f64 {
     let mean = |back: usize| window.get(back).copied().unwrap_or_default();
     let (last, previous, ratio) = (mean(0), mean(1), exp2(fastest));
     let flips = |a: Mean, b: Mean| a.is_clear() && b.is_clear() && a.value * b.value < 0.0;
@@ -101,7 +123,8 @@ fn floor(window: &[Mean], fastest: f64) -> f64 {
     // A fall much faster than theory allows is a mean on its way through 0.
     let collapses = 2.0 * ratio * (last.value.abs() + 3.0 * last.error) < previous.at_least();
     // So is one that leans against a clear mean of the window: a fit through both signs would find no tail at all.
-    let crosses = last.value.abs() > last.error && window.iter().any(|a| a.is_clear() && a.value * last.value < 0.0);
+    let crosses =
+        last.value.abs() > lean * last.error && window.iter().any(|a| a.is_clear() && a.value * last.value < 0.0);
     if grows || collapses || crosses {
         LAWLESS_TAIL * max(last.value.abs(), previous.value.abs() / ratio)
     } else if flips(previous, mean(2)) {

@@ -4,6 +4,7 @@ use super::continuation::{PLANNED_BIAS, PROJECTION_WORK};
 use super::report::Levels;
 use super::tables::{ByLevel, Figures, Tables};
 use super::{Halt, Level, Options, Round, Stages, Stop, Survey, allocation, bias, diagnostics};
+use crate::error::require;
 use crate::math::{max, min, sqrt};
 use crate::stats::LevelStats;
 use crate::workspace::{row, row_mut};
@@ -76,14 +77,13 @@ pub(crate) fn sample_curve<'a>(
     worthwhile: &mut dyn FnMut(&CurveStats<'_>, f64) -> bool,
 ) -> Result<(CurveStats<'a>, Result<bool, Halt>), Error> {
     let (profile, options) = (sampler.profile(), stages.next_options(tolerance));
-    let (first, deepest) = (
-        options.first_level.unwrap_or(2),
-        ((storage.len() / profile.outputs.max(1)) as u32).min(profile.max_level + 1),
-    );
-    crate::error::require(
-        first.saturating_add(3) < deepest,
-        "first_level",
-        "at least three levels short of the deepest that there is room for",
+    let (first, room) = (options.first_level.unwrap_or(2), (storage.len() / profile.outputs.max(1)) as u32);
+    let (least, deepest) = (first.saturating_add(3), room.min(profile.max_level + 1));
+    require(least <= profile.max_level, "first_level", "at least three levels short of the estimator's deepest")?;
+    require(
+        least < room,
+        "storage",
+        "large enough for three levels beyond the first; `cdf::STORAGE` is, up to level 20",
     )?;
     storage.fill(LevelStats::default());
     let (mut curve, start) = (CurveStats { stats: storage, profile, first, last: first + 3 }, stages.work);

@@ -1,10 +1,10 @@
 //! Finds the level whose bias fits a tolerance, without estimating the answer itself.
 
-use super::bias::{self, WINDOW};
-use super::continuation::{GAUGE_NOISE, PLANNED_BIAS};
+use super::bias;
+use super::continuation::PLANNED_BIAS;
 use super::tables::Tables;
 use super::{Halt, Options, Round, Stages, Stop};
-use crate::math::{exp2, max, min};
+use crate::math::{max, min};
 use crate::{Job, Sampler, Term};
 
 /// The level, above `first`, and its bias. Sharpening the mean of one level should take at most the work `budget`.
@@ -21,12 +21,12 @@ pub(crate) fn find_last_level(
     loop {
         let figures = tables.correction_figures(&profile);
         let (bias, mut round, mut work) = (bias::fit(&tables, &figures, &profile), Round::default(), 0.0);
-        for (level, share) in (lowest..tables.last + 1).rev().take(WINDOW as usize).zip(GAUGE_NOISE) {
-            let (term, noise) = (&figures[level], share * tolerance * (exp2(bias.alpha) - 1.0));
+        for (level, sharp) in bias.gauges(&tables, &figures, tolerance) {
+            let term = &figures[level];
             let pilot = (options.pilot >> level.saturating_sub(lowest)).max(32) as f64;
             // The budget comes from coarse levels and may be far too low, so a mean may always be as sharp as the tolerance.
             let affordable = max(budget / term.cost, term.variance / (tolerance * tolerance));
-            let wanted = max(min(min(term.variance / (noise * noise), affordable), 16.0 * term.samples), pilot);
+            let wanted = max(min(min(sharp, affordable), 16.0 * term.samples), pilot);
             if wanted > 1.1 * term.samples {
                 round.push(
                     Job::new(options.seed, level, Term::Correction, term.samples as u64..wanted as u64),

@@ -70,16 +70,16 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (level, mut workspace) = (job.level(), workspace.lend());
+        let (level, mut workspace) = (job.level() + self.0.head_start, workspace.lend());
         if level == 0 {
-            return Walker::<M, P, N>::new(self.0, level, Company::Alone, &mut workspace)?.sample(job, out);
+            return Walker::<M, P, N>::new(self.0, 0, Company::Alone, &mut workspace)?.sample(job, out);
         }
         let twin = job.coarse_level().is_some()
             && self.0.scheme == Scheme::Milstein
             && matches!(self.0.model.noise(), Noise::General);
         let mut walker = Walker::<M, P, N>::new(
             self.0,
-            level,
+            job.level(),
             if twin { Company::Antithetic } else { Company::of(job, self.0.scheme) },
             &mut workspace,
         )?;
@@ -93,6 +93,6 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile { noises: 0, ..self.0.profile(1).indicator(false).max_level(DEEPEST) }
+        Profile { noises: 0, ..self.0.profile(1).indicator(false).max_level(DEEPEST - self.0.head_start) }
     }
 }

@@ -141,7 +141,7 @@ impl<M: Sde, P: Payoff> LaneSampler for ExitSplitting<'_, M, P> {
             });
             walker.terms(&mut terms);
             let (steps, live) = (rest.run(&mut walker, streams, &mut terms), out.live(streams));
-            out.add_work(walker.work(live) + self.0.work(0) * steps.0.iter().take(live).sum::<f64>() as u64);
+            out.add_work(walker.work(live) + self.0.step_work() * steps.0.iter().take(live).sum::<f64>() as u64);
             out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
         })
     }

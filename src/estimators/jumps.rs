@@ -227,7 +227,7 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
             )?;
             out.add_work(
                 walker.work(live)
-                    + self.problem.work(0) * walker.paths.len() as u64 * run.count.iter().take(live).sum::<u64>(),
+                    + self.problem.step_work() * walker.paths.len() as u64 * run.count.iter().take(live).sum::<u64>(),
             );
             out.push_lanes(streams, &(terms[FINE] * run.weights[FINE]), &(terms[COARSE] * run.weights[COARSE]), 0)
         })

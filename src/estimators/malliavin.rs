@@ -94,6 +94,7 @@ pub struct Malliavin {
     model: Weighted,
     payoff: Split,
     scheme: Scheme,
+    steps: u32,
 }
 
 impl Malliavin {
@@ -138,7 +139,12 @@ impl Malliavin {
     ) -> Result<Self, Error> {
         let width = positive(strike, "strike")? * crate::math::min(volatility * sqrt(model.maturity()), 0.5);
         let payoff = Split { sign: right.sign(), strike, width, amount: positive(amount, "amount")? };
-        Paths::new(&model, &payoff, scheme)?.require_plain_end().map(|()| Self { model, payoff, scheme })
+        Paths::new(&model, &payoff, scheme)?.require_plain_end().map(|()| Self { model, payoff, scheme, steps: 1 })
+    }
+
+    /// As [`Paths::initial_steps`].
+    pub fn initial_steps(self, steps: u32) -> Result<Self, Error> {
+        Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(steps).map(|_| Self { steps, ..self })
     }
 }
 
@@ -149,7 +155,7 @@ impl LaneSampler for Malliavin {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let problem = Paths::new(&self.model, &self.payoff, self.scheme)?;
+        let problem = Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(self.steps)?;
         Walker::<_, _, N>::new(problem, job.level(), Company::of(job, self.scheme), &mut workspace.lend())?
             .sample(job, out)
     }

@@ -78,11 +78,12 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         let mut walker = self.walker::<N>(CHECKED_DEPTH, &mut workspace.lend())?;
         let (mut outside, mut single) = (0u32, true);
         Job::new(derive_seed(0, 0), 0, Term::Base, 0..CHECKED_PATHS).for_each_batch(walker.simd, |streams| {
-            let mut before = Lanes::<N>::constant(-1.0);
+            let [mut earlier, mut before] = [Lanes::<N>::constant(f64::NAN); 2];
             for value in CHECKED_VALUES {
                 let [_, margin] = evaluate(&mut walker, streams, &Lanes::constant(0.25 * f64::from(value)));
-                single &= before.0.iter().zip(&margin.0).all(|(&before, &now)| before <= 0.0 || now > 0.0);
-                (outside, before) = (outside + margin.0.iter().filter(|&&margin| margin <= 0.0).count() as u32, margin);
+                single &= !(0..N).any(|lane| may_end([earlier.0[lane], before.0[lane], margin.0[lane]]));
+                outside += margin.0.iter().filter(|&&margin| margin <= 0.0).count() as u32;
+                (earlier, before) = (before, margin);
             }
             Ok(())
         })?;
@@ -125,6 +126,12 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         }
         (vectorised!(walker.simd, Lanes<N>, amount * (-z).normal_cdf()), walks)
     }
+}
+
+/// Whether the event ends among three consecutive margins, or they turn so near 0 that a narrow one may lie between.
+fn may_end([first, middle, last]: [f64; 3]) -> bool {
+    let (before, after) = (middle - first, last - middle);
+    (middle > 0.0 && last <= 0.0) || (before * after < 0.0 && middle.abs() < before.abs() + after.abs())
 }
 
 /// The amount and the margin where Z is `z`.

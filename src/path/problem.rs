@@ -18,13 +18,15 @@ pub enum WorkUnit {
 
 /// The mean of a payoff on the paths of an SDE: the problem that the path estimators solve.
 ///
-/// Depth k has 2ᵏ equal steps.
+/// Depth k has 2ᵏ times the [initial steps](Self::initial_steps), all equal.
 #[derive(Debug)]
 pub struct Paths<'a, M, P> {
     pub(crate) model: &'a M,
     pub(crate) payoff: &'a P,
     pub(crate) scheme: Scheme,
     unit: WorkUnit,
+    /// log₂ of the initial steps.
+    pub(crate) head_start: u32,
 }
 
 impl<M, P> Clone for Paths<'_, M, P> {
@@ -61,7 +63,14 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             "RI6 has weak order 2 only for a payoff of the path's end",
             "use Euler's or Milstein's scheme",
         )?;
-        Ok(Self { model, payoff, scheme, unit: WorkUnit::Steps })
+        Ok(Self { model, payoff, scheme, unit: WorkUnit::Steps, head_start: 0 })
+    }
+
+    /// The same problem, with `steps` on level 0 instead of one. A model with fast mean reversion needs
+    /// [`stable_steps`](crate::sde::stable_steps), or its answer may be wrong without a sign of it.
+    pub fn initial_steps(self, steps: u32) -> Result<Self, Error> {
+        require(steps.is_power_of_two() && steps <= 1 << 16, "initial_steps", "a power of two, up to 65,536")?;
+        Ok(Self { head_start: steps.trailing_zeros(), ..self })
     }
 
     /// The same problem, with its work counted in `unit`.
@@ -110,6 +119,11 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
 
     /// The work of one path of `depth`.
     pub(crate) fn work(&self, depth: u32) -> u64 {
+        self.step_work().saturating_mul(1 << (depth + self.head_start).min(50))
+    }
+
+    /// The work of one step.
+    pub(crate) fn step_work(&self) -> u64 {
         let (states, noises) = (self.model.states() as u64, self.model.noises() as u64);
         let columns = match self.scheme {
             Scheme::Euler => 1 + noises,
@@ -121,7 +135,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             (WorkUnit::Steps, Scheme::Ri6) => columns.div_ceil(1 + noises),
             (WorkUnit::Steps, _) => 1,
         };
-        (states * per_state).saturating_mul(1 << depth.min(50))
+        states * per_state
     }
 
     /// What holds for levels that are `gamma` depths apart.
@@ -135,7 +149,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         Profile {
             fine_share: fine / (fine + 1.0),
             noises: self.model.noises(),
-            ..profile.max_level(crate::brownian::MAX_DEPTH / gamma.max(1))
+            ..profile.max_level((crate::brownian::MAX_DEPTH - self.head_start) / gamma.max(1))
         }
     }
 }

@@ -48,7 +48,7 @@ pub(crate) struct Walker<'a, M, P, const N: usize> {
 }
 
 impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
-    /// A walker whose fine path takes 2^`depth` steps of the problem's scheme.
+    /// A walker whose fine path has the problem's scheme, and its steps of `depth`.
     pub fn new(
         problem: Paths<'a, M, P>,
         depth: u32,
@@ -67,7 +67,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
         let (model, scheme, watch) = (problem.model, problem.scheme, problem.payoff.watch());
-        let (d, m) = (model.states(), model.noises());
+        let (d, m, depth) = (model.states(), model.noises(), depth + problem.head_start);
         let (count, coarse) = match company {
             Company::Alone => (1, scheme),
             Company::Coarse(coarse) => (2, coarse),
@@ -122,7 +122,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         job.for_each_batch(self.simd, |streams| {
             let extra = batch(self, streams, &mut terms);
             out.add_work(self.work(out.live(streams)));
-            out.push_lanes(streams, &terms[FINE], &terms[COARSE], self.problem.work(0).saturating_mul(extra))
+            out.push_lanes(streams, &terms[FINE], &terms[COARSE], self.problem.step_work().saturating_mul(extra))
         })
     }
 
@@ -331,7 +331,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             } else {
                 (live as u64) << path.depth
             };
-            work = work.saturating_add(problem.with_scheme(path.scheme).work(0).saturating_mul(steps));
+            work = work.saturating_add(problem.with_scheme(path.scheme).step_work().saturating_mul(steps));
         }
         work
     }

@@ -6,11 +6,13 @@ mod euler;
 mod milstein;
 mod ri6;
 mod stepper;
+mod stiffness;
 
 pub use commutation::commutes;
 pub use correlation::Correlation;
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
+pub use stiffness::stable_steps;
 
 use crate::Simd;
 use crate::math::{Real, entry};

@@ -77,3 +77,60 @@ impl<M: Sde, T: Real> Stepper<'_, M, T> {
         self.stages = memory;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::{exp, sqrt};
+    use crate::sde::{Point, Scheme, Terms};
+    use crate::{Simd, Workspace};
+
+    /// Noise that is far from commuting. With u = x² + y², E[u]' = (E[u] + 1)/4.
+    struct Rotation;
+
+    impl Sde for Rotation {
+        fn maturity(&self) -> f64 {
+            1.0
+        }
+
+        fn initial(&self, _: usize) -> f64 {
+            1.0
+        }
+
+        fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
+            let (x, y) = (at.state(0), at.state(1));
+            terms.diffusion(0, 0, y * 0.5);
+            terms.diffusion(1, 1, (x * x + 1.0).sqrt() * 0.5);
+        }
+
+        fn states(&self) -> usize {
+            2
+        }
+
+        fn noises(&self) -> usize {
+            2
+        }
+    }
+
+    /// The error of E[u] after one step, by the three-point Gauss–Hermite rule, whose own error is of order h³.
+    fn local_error(h: f64) -> f64 {
+        let (mut memory, mut mean) = ([0.0; 256], 0.0);
+        let mut stepper =
+            Stepper::new(&Rotation, &[Scheme::Ri6], &mut Workspace::new(&mut memory, Simd::detect())).unwrap();
+        let nodes = [(-sqrt(3.0 * h), 1.0 / 6.0), (0.0, 2.0 / 3.0), (sqrt(3.0 * h), 1.0 / 6.0)];
+        for ((first, p), (second, q)) in nodes.into_iter().flat_map(|node| nodes.map(|other| (node, other))) {
+            for coin in [1.0, -1.0] {
+                let mut states = [1.0; 2];
+                stepper.ri6(&0.0, &h, &mut states, &[first, second], &[coin]);
+                mean += 0.5 * p * q * (states[0] * states[0] + states[1] * states[1]);
+            }
+        }
+        mean - (3.0 * exp(h / 4.0) - 1.0)
+    }
+
+    #[test]
+    fn one_step_errs_like_the_cube_of_its_length() {
+        let ratio = local_error(0.02) / local_error(0.01);
+        assert!((ratio - 8.0).abs() < 0.2, "{ratio}");
+    }
+}

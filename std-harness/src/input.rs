@@ -2,7 +2,16 @@
 
 use crate::Failure;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+/// The text files that this process has read.
+static READ: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// Whether `path` is a problem or a table that has been read, under whatever name.
+pub fn was_read(path: &Path) -> bool {
+    path.canonicalize().is_ok_and(|path| READ.lock().unwrap_or_else(PoisonError::into_inner).contains(&path))
+}
 
 /// The bytes of a file of at most `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
@@ -25,6 +34,7 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
 /// The text of a file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark and with `\n` for each line end.
 pub fn read_text(path: &Path) -> Result<String, Failure> {
     let bytes = read_bytes(path, 64 << 20)?;
+    READ.lock().unwrap_or_else(PoisonError::into_inner).extend(path.canonicalize());
     let encoding = match bytes[..] {
         [0, second, ..] if second != 0 => encoding_rs::UTF_16BE,
         [first, 0, ..] if first != 0 => encoding_rs::UTF_16LE,

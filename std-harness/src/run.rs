@@ -92,10 +92,11 @@ pub fn with_sampler<R>(
         Task::Mean(sampler) => keep(sampler, executor),
         Task::Undecided => Ok(()),
         Task::Procedure(procedure, _) => procedure.with_sampler(last_level, &mut |sampler| keep(sampler, executor)),
-        Task::Curve(..) => Err(Error::invalid(
-            "type",
-            "a single quantity for a table of levels; use `mlmc run`, whose table is that of the curve's middle",
-        )),
+        Task::Curve(..) => {
+            let advice =
+                "a table of levels needs a single quantity; use `mlmc run`, whose table is that of the curve's middle";
+            return Err(problem.source.blame(&["quantity", "type"].map(String::from), advice));
+        }
         Task::Probe(loss, probe) => loss.with_sampler(probe, &mut |sampler| keep(sampler, executor)),
         Task::Risk(loss, risk) => {
             let rough = risk.quantile().run(
@@ -206,8 +207,13 @@ pub fn levels(
     let survey =
         with_sampler(problem, levels.as_ref().map_or(6, |levels| *levels.end()), executor, |sampler, executor| {
             let levels = levels.clone().unwrap_or(0..=sampler.profile().deepest_level().min(6));
-            mlmc_kernel::survey(sampler, levels, samples, seed, executor)
-        })?;
+            let deepest = sampler.profile().deepest_level();
+            if *levels.end() > deepest {
+                return Ok(Err(format!("this method's deepest level is {deepest}; end --levels there")));
+            }
+            mlmc_kernel::survey(sampler, levels, samples, seed, executor).map(Ok)
+        })?
+        .map_err(|advice| problem.source.blame(&[], &advice))?;
     Ok(LevelsRecord {
         format: RESULT_FORMAT,
         problem: problem.resolved.clone(),

@@ -61,3 +61,15 @@ fn selective_refinement_keeps_the_variance_of_the_full_depth_at_a_cost_that_hard
     let exact = 0.5 * libm::erfc(-2.0 * root[0].ln() / 2f64.sqrt());
     assert_within(estimate(&sampler, Options::new(Tolerance::Absolute(3e-4))).unwrap().value(), exact, 3e-4);
 }
+
+#[test]
+fn too_little_storage_for_a_cdf_is_refused_by_name() {
+    let payoff = Contract::vanilla(Right::Call, 0.0).unwrap();
+    let paths = Paths::new(&Brownian, &payoff, Scheme::Euler).unwrap();
+    let curve = cdf::Cdf::new(paths, [0.5, 2.0], cdf::Form::Smoothed).unwrap();
+    let (options, mut storage) = (Options::new(Tolerance::Absolute(0.1)), [stats::LevelStats::default(); 50]);
+    let result = with_workspace(Simd::detect(), |workspace| {
+        cdf::Curve::run(&curve, options, &mut Serial::new(workspace), &mut storage, &mut [])
+    });
+    assert!(result.unwrap_err().to_string().contains("storage"));
+}

@@ -2,7 +2,7 @@
 
 mod planning;
 
-use super::bias::{self, Bias, WINDOW};
+use super::bias::{self, Bias};
 use super::report::Levels;
 use super::tables::{ByLevel, Figures, Tables};
 use super::{Estimate, Executor, Level, Options, Round, Stop, Tolerance, diagnostics};
@@ -16,8 +16,6 @@ use core::ops::ControlFlow::{self, Break, Continue};
 /// misjudged by a third then still keeps the error within 10% of the tolerance.
 pub(super) const PLANNED_BIAS: f64 = 0.5;
 const ACCEPTED_BIAS: f64 = 0.55;
-/// The noise that the last means may have, from the last level down, as a share of a mean whose tail is the tolerance.
-pub(super) const GAUGE_NOISE: [f64; WINDOW as usize] = [0.4, 0.4, 0.6, 1.2];
 /// The work after which a projection is trusted, and after which an estimate near 0 is given up.
 pub(super) const PROJECTION_WORK: f64 = 2e8;
 pub(super) const NEAR_ZERO_WORK: f64 = 1e9;

@@ -1,11 +1,18 @@
 //! The plan of one round: its tolerance, its levels and its samples.
 
-use super::{ACCEPTED_BIAS, CONSTANT_SAMPLES, Driver, GAUGE_NOISE, PLANNED_BIAS, Plan, View};
+use super::{ACCEPTED_BIAS, CONSTANT_SAMPLES, Driver, PLANNED_BIAS, Plan, View};
 use crate::driver::tables::Figures;
 use crate::driver::{Round, allocation};
 use crate::math::{exp2, max, min, sqrt};
-use crate::stats::LevelStats;
+use crate::stats::{LevelStats, Moments};
 use crate::{Job, Term};
+
+/// The kurtosis is about the number of samples for each that carries the variance. Trust takes this many of those.
+const EVENTS: f64 = 8.0;
+
+fn is_settled(moments: &Moments) -> bool {
+    moments.variance() > 0.0 && moments.count() as f64 >= EVENTS * moments.kurtosis()
+}
 
 impl Driver {
     /// Halves the error, and then slows down: each last plan rests on most of the final samples, and so wastes few.
@@ -35,7 +42,7 @@ impl Driver {
             !single && target <= 1.2 * view.tolerance && work(last + 1, deeper_bias) < 0.9 * work(last, view.bias.size)
         };
         let limit = if view.error() <= target { ACCEPTED_BIAS } else { PLANNED_BIAS };
-        if self.can_deepen() && (view.bias.size > limit * target || pays()) {
+        if self.can_deepen() && (view.bias.believed > limit * target || pays()) {
             self.tables.last += 1;
             view.bias.size = deeper_bias;
         }
@@ -61,6 +68,10 @@ impl Driver {
         for level in
             (1..last + 1).filter(|&level| self.options.first_level.is_none() && !self.profile.quasi && level != first)
         {
+            // Samples that have missed a rare event would make their level look like the cheapest start.
+            if !self.profile.indicator && !is_settled(&self.tables.corrections[level].fine) {
+                continue;
+            }
             let base = self.tables.base_figures(level, &view.corrections, &self.profile);
             let work = work_from(base, level, goal);
             if work < best.0 && 2.0 * work_from(base, level, budget(target, view.bias.size)) < spare {
@@ -85,11 +96,13 @@ impl Driver {
         // The bias is read off the last means, so each should be sharp enough to matter, for a tenth of the work at most.
         let total =
             view.terms(view.base, first, last).map(|term| allocation::samples(&term, lambda) * term.cost).sum::<f64>();
-        let gauged = (self.tables.lowest..last + 1).rev().filter(|_| !self.profile.exact || self.can_deepen());
-        for (level, share) in gauged.zip(GAUGE_NOISE) {
-            let (term, noise) = (&view.corrections[level], share * target * (exp2(view.bias.alpha) - 1.0));
-            let wanted = min(term.variance / (noise * noise), 0.1 * total / term.cost);
+        let gauges = view.bias.gauges(&self.tables, &view.corrections, target);
+        for (level, sharp) in gauges.filter(|_| !self.profile.exact || self.can_deepen()) {
+            let wanted = min(sharp, 0.1 * total / view.corrections[level].cost);
             plan.corrections[level] = max(plan.corrections[level], wanted);
+        }
+        if view.bias.size > max(view.bias.believed, PLANNED_BIAS * target) {
+            plan.corrections[last] = max(plan.corrections[last], 2.0 * view.corrections[last].samples);
         }
     }
 
@@ -115,7 +128,7 @@ impl Driver {
                 max(plan.corrections[level], min(8.0 * view.corrections[level].samples, patience));
         } else if view.variance == 0.0 {
             plan.base = max(plan.base, min(8.0 * view.base.samples, patience));
-        } else if view.base.samples < 8.0 * tables.first_term().fine.kurtosis() {
+        } else if view.base.samples < EVENTS * tables.first_term().fine.kurtosis() {
             plan.base = max(plan.base, min(4.0 * view.base.samples, 8.0 * patience));
         }
     }

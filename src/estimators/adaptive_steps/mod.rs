@@ -28,20 +28,21 @@ const LEVELS: usize = 21;
 /// The levels on which the mean number of steps is measured, and the paths that measure it.
 const MEASURED_LEVELS: u32 = 5;
 const MEASURING_PATHS: u64 = 128;
+/// A new mesh has the problem's initial steps, and at least the paper's 2².
+const LEAST_DEPTH: u32 = 2;
 
 /// The constants of [`AdaptiveSteps`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MeshRule {
     refine: f64,
     stop: f64,
-    initial_steps: u32,
     capacity: u32,
     coarsest_tolerance: Option<f64>,
 }
 
 impl Default for MeshRule {
     fn default() -> Self {
-        Self { refine: 2.0, stop: 5.0, initial_steps: 4, capacity: 1 << 16, coarsest_tolerance: None }
+        Self { refine: 2.0, stop: 5.0, capacity: 1 << 16, coarsest_tolerance: None }
     }
 }
 
@@ -51,12 +52,6 @@ impl MeshRule {
     #[must_use]
     pub fn thresholds(self, refine: f64, stop: f64) -> Self {
         Self { refine, stop, ..self }
-    }
-
-    /// The equal steps of a new path: a power of two, 4 by default.
-    #[must_use]
-    pub fn initial_steps(self, steps: u32) -> Self {
-        Self { initial_steps: steps, ..self }
     }
 
     /// The most steps of a mesh, 65,536 by default. Each takes about 50 bytes, and 8 for each state and noise.
@@ -112,16 +107,16 @@ impl<'a, M: Sde, P: Payoff> AdaptiveSteps<'a, M, P> {
         )?;
         require((16..=1 << 22).contains(&constants.capacity), "capacity", "between 16 and 2^22 steps")?;
         require(
-            constants.initial_steps.is_power_of_two() && constants.initial_steps <= constants.capacity.min(1024),
+            1 << problem.head_start <= constants.capacity.min(1024),
             "initial_steps",
-            "a power of two, up to 1,024 and the capacity",
+            "at most 1,024 and the capacity, for this estimator",
         )?;
         positive(constants.coarsest_tolerance.unwrap_or(1.0), "coarsest_tolerance")?;
         let mut estimator =
             Self { problem, constants, scale: 1.0, mean_steps: [0.0; LEVELS], counts_steps: true, setup_work: 0 };
         estimator.measure_scale(workspace.lend())?;
         estimator.constants.coarsest_tolerance = constants.coarsest_tolerance.or(Some(0.5 * estimator.scale));
-        let mut guess = f64::from(constants.initial_steps);
+        let mut guess = f64::from(1u32 << problem.head_start.max(LEAST_DEPTH));
         for level in 0..LEVELS as u32 {
             // The count depends on itself, through the thresholds. Two rounds bring it near enough.
             for round in 0..3 {
@@ -173,7 +168,7 @@ impl<M: Sde, P: Payoff> Sampler for AdaptiveSteps<'_, M, P> {
         let mut streams = job.streams(0, workspace.simd());
         for sample in job.samples() {
             streams.select(|_| sample);
-            refiner.restart(&streams, self.constants.initial_steps.trailing_zeros());
+            refiner.restart(&streams, self.problem.head_start.max(LEAST_DEPTH));
             let (mut terms, mut complete) = ([0.0; 2], true);
             for limits in &limits {
                 complete = refiner.refine(&streams, limits);
@@ -183,7 +178,7 @@ impl<M: Sde, P: Payoff> Sampler for AdaptiveSteps<'_, M, P> {
                 ];
             }
             out.add_capped(u64::from(!complete));
-            out.push(sample, terms[0], terms[1], self.problem.work(0).saturating_mul(refiner.work.max(1)))?;
+            out.push(sample, terms[0], terms[1], self.problem.step_work().saturating_mul(refiner.work.max(1)))?;
         }
         Ok(())
     }

@@ -106,7 +106,6 @@ impl Checkpoint {
             Some(log) if log.seed != seed => return Err(refuse(&format!("this checkpoint is for seed {}", log.seed))),
             found => found.unwrap_or(fresh),
         };
-        files::check([&is_first.then(|| path.to_owned())])?;
         let signal = Arc::new(AtomicBool::new(false));
         for number in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
             // Without the handler, a signal only costs the work since the last checkpoint.

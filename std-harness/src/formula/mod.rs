@@ -1,10 +1,12 @@
 //! From the text of formulas to the kernel's programs.
 
+mod clock;
 mod emit;
 mod graph;
 mod lower;
 mod parse;
 
+pub use clock::Clock;
 pub use emit::Compiled;
 pub use graph::{Graph, Id};
 pub use lower::{Lowering, Meaning, Scope, is_reserved};

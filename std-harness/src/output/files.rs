@@ -18,11 +18,17 @@ fn temporary(path: &Path) -> PathBuf {
     name.into()
 }
 
-/// Fails now, and not after a long run, if one of `paths` cannot be written.
+/// Fails now, and not after a long run, if one of `paths` cannot be written, or would replace an input.
 pub fn check<const N: usize>(paths: [&Option<PathBuf>; N]) -> Result<(), Failure> {
     paths.into_iter().flatten().try_for_each(|path| {
         if path.exists() && !path.is_file() {
             return Err(unwritable(path, &"it is not a plain file"));
+        } else if crate::input::was_read(path) || paths.into_iter().flatten().filter(|other| *other == path).count() > 1
+        {
+            return Err(Failure(format!(
+                "{}: this command uses that file for something else; name another",
+                path.display()
+            )));
         }
         std::fs::File::create(temporary(path))
             .and_then(|_| std::fs::remove_file(temporary(path)))

@@ -119,6 +119,8 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
     let need = format!("the tolerance needs work of about {projected:.1e}, or {time} at this speed");
     Some(match record.stop.as_str() {
+        // A search that is cut short has no projection.
+        "work-limit" if projected <= 1.1 * record.work as f64 => "--max-work is spent; raise it".to_owned(),
         "work-limit" => format!("--max-work is spent; {need}"),
         "too-much-work" => format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", 3.0 * projected),
         "near-zero" => "the estimate cannot be told from 0, so no relative error can be reached; give an absolute one with --tol".to_owned(),

@@ -36,7 +36,7 @@ pub(super) fn for_paths(model: &impl Sde, payoff: &impl Payoff) -> Vec<&'static 
         (Watch::Barrier, _, false) => vec!["conditional milstein sobol"],
         (Watch::Barrier, _, true) => vec!["conditional euler sobol"],
         (Watch::Nothing, Form::Digital, false) => {
-            vec!["preintegration milstein sobol", "", "conditional milstein sobol"]
+            vec!["preintegration milstein sobol", "", "adaptive milstein"]
         }
         (Watch::Nothing, Form::Digital, true) => vec!["preintegration euler sobol", "adaptive euler"],
         (Watch::Nothing, Form::Gated, false) => vec!["adaptive milstein", "splitting milstein sobol"],

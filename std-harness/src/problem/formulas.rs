@@ -3,7 +3,7 @@
 use super::Arena;
 use super::section::{Section, number_of};
 use crate::Failure;
-use crate::formula::{Compiled, Expr, Fault, Graph, Id, Lowering, Meaning, Scope, is_reserved, parse};
+use crate::formula::{Clock, Compiled, Expr, Fault, Graph, Id, Lowering, Meaning, Scope, is_reserved, parse};
 use toml::Value;
 
 const MAX_PARAMETERS: usize = 1000;
@@ -47,6 +47,8 @@ impl Formula {
 #[derive(Clone, Default)]
 pub(super) struct Names {
     pub inputs: Vec<String>,
+    /// What `t` means along a path.
+    pub clock: Clock,
     /// Numbers first, and then formulas in an order in which each uses only those before it.
     parameters: Vec<(String, Expr)>,
 }
@@ -61,7 +63,7 @@ pub(super) struct Context {
 impl Names {
     /// Names that the model itself gives.
     pub fn fixed(inputs: impl IntoIterator<Item = String>) -> Self {
-        Self { inputs: inputs.into_iter().collect(), parameters: Vec::new() }
+        Self { inputs: inputs.into_iter().collect(), ..Self::default() }
     }
 
     /// Checks a name that the user gives at `key`.
@@ -130,7 +132,10 @@ impl Names {
         let inputs: Vec<Id> = (0..self.inputs.len()).map(|index| graph.input(index)).collect();
         let mut scope: Scope = self.inputs.iter().cloned().zip(inputs.iter().map(|&id| Meaning::Number(id))).collect();
         scope.extend(time.map(|time| {
-            ("t".to_owned(), Meaning::Number(time.map(|time| graph.constant(time)).unwrap_or_else(|| graph.time())))
+            (
+                "t".to_owned(),
+                Meaning::Number(time.map(|time| graph.constant(time)).unwrap_or_else(|| self.clock.time(&mut graph))),
+            )
         }));
         for (name, expr) in &self.parameters {
             // Each was lowered once before, when it was read.

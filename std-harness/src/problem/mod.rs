@@ -66,6 +66,8 @@ struct Reader<'a> {
     method: Section<'a>,
     /// What `auto` would try, best first.
     candidates: Vec<&'static str>,
+    /// The steps that the model needs on level 0.
+    initial_steps: u32,
 }
 
 type ReadModel = for<'a> fn(&mut Reader<'a>) -> Result<Task<'a>, Failure>;
@@ -89,7 +91,8 @@ impl<'a> Problem<'a> {
             return Err(root.blame("format", &format!("this mlmc reads format {FORMAT} only; install a newer one")));
         }
         let (model, quantity) = (root.open_required("model")?, root.open_required("quantity")?);
-        let mut reader = Reader { arena, model, quantity, method: root.open("method")?, candidates: Vec::new() };
+        let mut reader =
+            Reader { arena, model, quantity, method: root.open("method")?, candidates: Vec::new(), initial_steps: 1 };
         let task = reader.model.choice("type", MODELS, None)?(&mut reader)?;
         if let Task::Undecided = task {
             return auto::favourite(source, &reader.candidates, arena);

@@ -73,6 +73,11 @@ pub(super) fn quantity<'a, M: Sde>(
     let kind = reader.quantity.choice("type", &types.iter().map(|&name| (name, name)).collect::<Vec<_>>(), None)?;
     let payoff = match kind {
         "formula" | "probability" | "var" | "cvar" | "cdf" => formula_payoff(reader, model, kind, names)?,
+        "asian" if names.clock.is_uneven() => {
+            let advice = "`asian` needs equal steps, and these follow the model's conditions on `t`; add a state whose drift is \
+                the price over the maturity, and write the option on that state";
+            return Err(reader.quantity.blame("type", advice));
+        }
         _ => quantities::contract(reader, kind, names, underlying, model.maturity())?,
     };
     Ok((kind, reader.arena.alloc(payoff)))
@@ -144,9 +149,8 @@ fn formula_payoff<'a, M: Sde>(
         return Ok(payoff);
     }
     let error = |part| {
-        measured(Paths::new(model, &*reader.arena.alloc(part), Scheme::Euler).ok()?, Refinement::default())
-            .ok()?
-            .sigma()
+        let paths = Paths::new(model, &*reader.arena.alloc(part), Scheme::Euler).ok()?;
+        measured(paths.initial_steps(reader.initial_steps).ok()?, Refinement::default()).ok()?.sigma()
     };
     let units: Vec<f64> =
         parts.into_iter().map(|part| error(part).filter(|sigma| sigma.is_normal()).unwrap_or(1.0)).collect();
@@ -168,7 +172,10 @@ impl<'a, M: Sde> Subject<'a, M> {
             &[("steps", WorkUnit::Steps), ("evaluations", WorkUnit::Evaluations)],
             Some(usual),
         )?;
-        Ok(method.check(Paths::new(self.model, self.payoff, scheme))?.work_unit(unit))
+        let steps = method.count_or("initial_steps", reader.initial_steps)?;
+        method.check(
+            Paths::new(self.model, self.payoff, scheme).and_then(|paths| paths.work_unit(unit).initial_steps(steps)),
+        )
     }
 
     /// The same, with Milstein's scheme as the default wherever the noise allows it.
@@ -256,7 +263,8 @@ fn malliavin<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Re
         (Weight::Heston(model), true) => reader.method.choice("scheme", &[EULER], Some("euler")).map(|_| Malliavin::heston(model, right, strike, amount))?,
         _ => return Err(reader.method.blame("estimator", "the Malliavin weight is known only for a `digital` on one `gbm` or `heston` asset; use estimator = \"adaptive\"")),
     };
-    mean(reader, estimator)
+    let steps = reader.method.count_or("initial_steps", reader.initial_steps)?;
+    mean(reader, estimator.and_then(|estimator| estimator.initial_steps(steps)))
 }
 
 fn randomised<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Result<Task<'a>, Failure> {
@@ -325,10 +333,11 @@ fn adaptive<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Res
 }
 
 fn adaptive_steps<'a, M: Sde>(reader: &mut Reader<'a>, subject: Subject<'a, M>) -> Result<Task<'a>, Failure> {
+    reader.initial_steps = reader.initial_steps.max(4);
     let (paths, method) = (subject.paths(reader, &SCHEMES)?, &mut reader.method);
     let rule =
         MeshRule::default().thresholds(method.number_or("refine_factor", 2.0)?, method.number_or("stop_factor", 5.0)?);
-    let rule = rule.initial_steps(method.count_or("initial_steps", 4)?).capacity(method.count_or("capacity", 1 << 16)?);
+    let rule = rule.capacity(method.count_or("capacity", 1 << 16)?);
     let rule =
         method.optional_number("coarsest_tolerance")?.map_or(rule, |tolerance| rule.coarsest_tolerance(tolerance));
     let estimator = method.check(with_memory(|workspace| AdaptiveSteps::new(paths, rule, workspace)))?;

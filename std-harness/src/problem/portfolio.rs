@@ -121,7 +121,15 @@ fn position<'a>(
         "stock" => return cells.check(Position::stock(asset, quantity)),
         "put" => Right::Put,
         "call" => Right::Call,
-        "digital" if cells.row.text("option").is_empty() => Right::Call,
+        "digital" if cells.row.text("option").is_empty() => {
+            if cells.row.ignored().iter().any(|cell| cell.eq_ignore_ascii_case("put") || cell.eq_ignore_ascii_case("p"))
+            {
+                let advice =
+                    "without this cell a digital is a call, but another column says put; name that column `option`";
+                return Err(cells.row.blame("option", advice));
+            }
+            Right::Call
+        }
         _ => cells.choice("option", &RIGHTS)?,
     };
     let (strike, maturity) = (cells.number("strike")?, cells.number("maturity")?);

@@ -7,15 +7,26 @@ use super::section::Section;
 use super::{Reader, Task, nested, path_methods};
 use crate::Failure;
 use crate::execute::Memory;
-use crate::formula::Id;
+use crate::formula::{Clock, Id};
 use mlmc_kernel::Simd;
 use mlmc_kernel::formula::{Coefficient, FormulaNested, FormulaSde};
 use mlmc_kernel::models::Heston;
-use mlmc_kernel::sde::{Noise, commutes};
+use mlmc_kernel::sde::{Noise, Sde, commutes, stable_steps};
 use toml::Value;
 
 /// The most states, Brownian motions, outer normals and inner normals.
 const MAX_SIZE: usize = 64;
+
+/// The steps that level 0 needs to be stable.
+fn needed_steps(reader: &Reader<'_>, model: &impl Sde) -> Result<u32, Failure> {
+    let steps = reader.model.check(Memory::new(Simd::SCALAR).with(|workspace| stable_steps(model, workspace)))?;
+    if steps > 1 << 16 && !reader.method.has("initial_steps") {
+        let advice = "the drift changes so fast with the state that a stable path needs more than the limit of 65,536 steps; \
+            check the units of the time and the rates, or set `initial_steps` in [method] to go on anyway";
+        return Err(reader.model.blame("maturity", advice));
+    }
+    Ok(steps.min(1 << 16))
+}
 
 pub(super) fn read_heston<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     let model = &mut reader.model;
@@ -28,6 +39,7 @@ pub(super) fn read_heston<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failu
     let (kappa, vbar, xi, rho) =
         (model.number("kappa")?, model.number("vbar")?, model.number("xi")?, model.number("rho")?);
     let heston = model.check(heston.and_then(|heston| heston.mean_reversion(kappa, vbar)?.vol_of_vol(xi, rho)))?;
+    reader.initial_steps = needed_steps(reader, &heston)?;
     path_methods::read(
         reader,
         reader.arena.alloc(heston),
@@ -69,7 +81,7 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     names.read_parameters(model, true)?;
 
     let (mut context, mut initial, mut noises) = (names.context(Some(None)), Vec::new(), 0);
-    let mut terms: Vec<(usize, Option<usize>, Id)> = Vec::new();
+    let (mut terms, mut formulas): (Vec<(usize, Option<usize>, Id)>, _) = (Vec::new(), Vec::new());
     for (i, name) in keys.iter().enumerate() {
         let mut state = states.open(name)?;
         let start = Formula::required(&mut state, "initial").and_then(|formula| context.number(&state, &formula))?;
@@ -81,6 +93,7 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
         );
         if let Some(drift) = Formula::optional(&mut state, "drift")? {
             terms.push((i, None, context.number(&state, &drift)?));
+            formulas.push(drift);
         }
         let row = diffusion(&mut state)?;
         if noises > 0 && !row.is_empty() && row.len() != noises {
@@ -90,9 +103,17 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
         for (j, formula) in row.iter().enumerate() {
             terms.push((i, Some(j), context.number(&state, formula)?));
         }
+        formulas.extend(row);
         states.close(state)?;
     }
     model.close(states)?;
+    let grid;
+    (names.clock, grid) = Clock::new(&context.graph, &terms.iter().map(|(.., id)| *id).collect::<Vec<_>>(), maturity);
+    // Once more, now that `t` is the clock's.
+    context = names.context(Some(None));
+    for ((_, noise, id), formula) in terms.iter_mut().zip(&formulas) {
+        *id = context.number(model, formula).map(|id| names.clock.scale(&mut context.graph, id, noise.is_none()))?;
+    }
     terms.retain(|(.., id)| context.graph.value(*id) != Some(0.0));
 
     let compiled = context.compile(model, &terms.iter().map(|(.., id)| *id).collect::<Vec<_>>(), arena)?;
@@ -117,6 +138,7 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     } else {
         general
     };
+    reader.initial_steps = needed_steps(reader, &sde)?.max(grid);
     path_methods::read(
         reader,
         arena.alloc(sde),

@@ -22,7 +22,7 @@ pub struct Layout {
 pub struct Sheet {
     name: String,
     layout: Layout,
-    /// The number of each row in the file, and its trimmed cells.
+    /// The number of each row in the file, and its trimmed cells: those of the layout, and then the ignored ones.
     rows: Vec<(u64, Vec<String>)>,
     decimal: Decimal,
 }
@@ -111,13 +111,10 @@ impl Sheet {
                     "there are more cells than the header has columns; if a number has a comma, write it with a point",
                 ));
             } else {
-                rows.push((
-                    number,
-                    places
-                        .iter()
-                        .map(|place| place.and_then(|place| cells.get(place)).cloned().unwrap_or_default())
-                        .collect(),
-                ));
+                let known =
+                    places.iter().map(|place| place.and_then(|place| cells.get(place)).cloned().unwrap_or_default());
+                let others = (0..).zip(&cells).filter(|(place, _)| !places.contains(&Some(*place)));
+                rows.push((number, known.chain(others.map(|(_, cell)| cell.clone())).collect()));
             }
         }
         Self::new(name, layout, rows, if delimiter == b',' { Decimal::Point } else { Decimal::Unknown })
@@ -173,6 +170,11 @@ impl<'a> Row<'a> {
     /// A cell; empty if the file lacks the column.
     pub fn text(&self, column: &str) -> &'a str {
         self.sheet.layout.columns.iter().position(|known| *known == column).map_or("", |place| &self.cells[place])
+    }
+
+    /// The cells of the columns that the layout lacks.
+    pub fn ignored(&self) -> &'a [String] {
+        &self.cells[self.sheet.layout.columns.len()..]
     }
 
     /// A cell that must not be empty.

@@ -1,11 +1,13 @@
 //! The formula language, and models written in it.
 
 use crate::command::with_file;
-use crate::{assert_answer, assert_within, levels};
+use crate::{all_cores, assert_answer, assert_within, levels, with_problem};
 use mlmc_kernel::Simd;
+use mlmc_kernel::stats::Moments;
 use proptest::prelude::*;
 use std_harness::formula::{Fault, Graph, Lowering, Meaning, parse};
 use std_harness::problem::Arena;
+use std_harness::run::{Goal, run};
 
 /// The value of `text` at x and y, through the compiler and the kernel's evaluator.
 fn evaluate(text: &str, x: f64, y: f64) -> Result<f64, Fault> {
@@ -169,10 +171,21 @@ fn nested_models_and_risk_measures_take_formulas() {
 
 #[test]
 fn the_accelerated_estimators_saving_grows_as_the_tolerance_falls() {
-    let work = |keys: &str, tol: f64| {
-        assert_answer(&format!("dr-nonlinear; method.estimator=uniform; method.pilot=32; {keys}"), 0.0, tol).work as f64
+    let work = |keys: &str, tol: f64, seed: u64| {
+        let case = format!("dr-nonlinear; method.estimator=uniform; method.pilot=32; {keys}");
+        let record = with_problem(&case, |problem| run(problem, Goal::absolute(tol), seed, &mut all_cores()));
+        assert!(record.converged);
+        assert_within(&case, record.estimate, 0.0, tol);
+        record.work as f64
     };
-    let saving = |tol: f64| work("method.work_unit=evaluations", tol) / work("method.finest_scheme=ri6", tol);
-    let (loose, tight) = (saving(1.0), saving(1.0 / 64.0));
-    assert!(tight > 2.0 && tight > loose, "{loose} {tight}");
+    // One run's saving varies by a factor of 2.5 at the loose tolerance, so this is its mean logarithm over seeds.
+    let saving = |tol: f64, seeds: u64| {
+        let ratio =
+            |seed| work("method.work_unit=evaluations", tol, seed) / work("method.finest_scheme=ri6", tol, seed);
+        let logs = Moments::of(&(0..seeds).map(|seed| ratio(seed).ln()).collect::<Vec<_>>());
+        (logs.mean(), (logs.variance() / seeds as f64).sqrt())
+    };
+    let (loose, tight) = (saving(1.0, 32), saving(1.0 / 64.0, 8));
+    assert!(tight.0 - 3.0 * tight.1 > 2f64.ln(), "{tight:?}");
+    assert!(tight.0 - loose.0 > 3.0 * tight.1.hypot(loose.1), "{loose:?} {tight:?}");
 }

@@ -12,6 +12,7 @@ mod schemes;
 mod stopped;
 mod techniques;
 mod threads;
+mod traps;
 
 use mlmc_kernel::Simd;
 use std::ops::RangeInclusive;

@@ -48,6 +48,13 @@ fn odd_places_are_refused_by_name() {
 }
 
 #[test]
+fn no_output_replaces_an_input_or_another_output() {
+    let problem = mlmc("show call").out;
+    with_file(&problem, "run p.toml --csv ./p.toml").assert_refused(&["p.toml", "name another"]);
+    with_file(&problem, "run p.toml --csv out --checkpoint out").assert_refused(&["out", "name another"]);
+}
+
+#[test]
 fn an_answer_that_overflows_is_refused() {
     mlmc("run exit-time --set model.maturity=1e308 --max-work 2e5").assert_refused(&["exit-time", "overflows"]);
 }

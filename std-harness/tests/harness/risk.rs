@@ -151,6 +151,12 @@ fn book(assets: impl AsRef<[u8]>, positions: impl AsRef<[u8]>, arguments: &str) 
 }
 
 #[test]
+fn a_digital_put_under_another_column_name_is_not_priced_as_a_call() {
+    let positions = "asset,type,call/put,strike,maturity,quantity\nALFA,digital,Put,90,1,100\n";
+    book(ASSETS, positions, "").assert_refused(&["positions.csv: row 2, column `option`", "says put"]);
+}
+
+#[test]
 fn spreadsheet_files_read_as_the_clean_ones() {
     let each_row = |text: &str, change: &dyn Fn(&str) -> String| {
         text.lines().map(|row| change(row) + "\r\n").collect::<String>().into_bytes()

@@ -1,0 +1,61 @@
+//! Problems whose first levels agree with each other, and not with the answer.
+
+use crate::assert_answer;
+use crate::command::mlmc;
+
+/// Vasicek's rate, with a half-life of 50 days, over 30 years.
+const STIFF: &str = "tests/data/stiff.toml";
+
+#[test]
+fn fast_mean_reversion_starts_on_stable_steps() {
+    // The rate ends as N(0.05, 1e-5), and its integral as N(1.496, 1.188e-4).
+    let (bond, tail) = ((-1.496f64 + 0.5 * 1.188e-4).exp(), 0.5 * libm::erfc(0.001 / 2e-5f64.sqrt()));
+    assert_eq!(assert_answer(STIFF, bond, 1e-4).problem["method"]["initial_steps"].as_integer(), Some(256));
+    for estimator in ["auto", "adaptive", "branching", "smoothed"] {
+        assert_answer(&format!("{STIFF}; quantity.value=r > 0.051; method.estimator={estimator}"), tail, 1e-2);
+    }
+    assert_answer(
+        &format!("{STIFF}; quantity.type=var; quantity.value=r; quantity.probability=0.05"),
+        0.055201484,
+        3e-4,
+    );
+    mlmc(&format!("run {STIFF} --set model.maturity=1e6")).assert_refused(&["65,536", "initial_steps"]);
+}
+
+#[test]
+fn a_volatility_that_jumps_in_time_keeps_the_error_bar() {
+    // Black and Scholes's price at the money, for a total variance.
+    let price = |variance: f64| 100.0 * libm::erf((variance / 8.0).sqrt());
+    for (volatility, variance) in [
+        ("if(t < 0.9, 0.2, 0.6)", 0.072),
+        ("(0.2 + 0.8*(t > 0.99))", 0.0496),
+        ("if(0.3 <= t < 0.31 or 12*t > 11, 0.7, 0.1)", 0.0548),
+        ("if(t < 0.9375, 0.2, 0.6)", 0.06),
+    ] {
+        let model = format!("tests/data/term-structure.toml; model.parameters.vol={volatility}");
+        assert_answer(&model, price(variance), 5e-3);
+    }
+    // x − 2t is a martingale, so a stop shows whether `t` and the drift keep the model's time.
+    let stopped = "model.state.x.drift=2; quantity.value=x - 2*t; quantity.stop=x > 101; model.parameters.vol=if(t < 0.1, 0, 0.01)";
+    assert_answer(&format!("tests/data/term-structure.toml; {stopped}"), 100.0, 5e-3);
+}
+
+#[test]
+fn a_narrow_range_is_not_taken_for_a_half_line() {
+    let below = |x: f64| 0.5 * libm::erfc((0.03 - (x / 100.0).ln()) / 0.2 / 2f64.sqrt());
+    let (case, inside) = ("call; quantity.type=probability; quantity.event", below(101.0) - below(99.0));
+    assert_answer(&format!("{case}=99 < s < 101"), inside, 1e-3);
+    assert_answer(&format!("{case}=s < 99 or s > 101"), 1.0 - inside, 1e-3);
+    assert_answer(&format!("{case}=120 < s < 125"), below(125.0) - below(120.0), 1e-3);
+}
+
+#[test]
+fn levels_that_have_missed_a_rare_event_do_not_become_the_first() {
+    let (case, exact) = (
+        "digital; quantity.option=put; quantity.strike=0.29",
+        0.5 * libm::erfc((-0.03 - 0.29f64.ln()) / 0.4 / 2f64.sqrt()),
+    );
+    for estimator in ["change-of-measure", "branching", "splitting", "conditional"] {
+        assert_answer(&format!("{case}; method.estimator={estimator}"), exact, exact / 6.0);
+    }
+}
