@@ -121,7 +121,7 @@ pub struct LevelsArguments {
 pub struct PaperArguments {
     /// An experiment of `mlmc list`, or all
     pub name: String,
-    /// Go to deeper levels and tighter tolerances
+    /// Go to the papers' own levels and tolerances, within an hour a paper on two cores
     #[arg(long)]
     pub full: bool,
     /// Only make the files, in seconds, and judge nothing

@@ -60,6 +60,9 @@ fn note(kind: &str, message: &str) {
 impl Session {
     fn dispatch(&self) -> Result<u8, Failure> {
         match &self.arguments.command {
+            Command::Paper(_) | Command::Verify { .. } | Command::List if !self.arguments.set.is_empty() => {
+                Err(Failure("--set changes a problem, and this command takes none; leave it out".to_owned()))
+            }
             Command::Run(arguments) => self.run(arguments),
             Command::Levels(arguments) => self.levels(arguments),
             Command::Compare(arguments) => self.compare(arguments),
@@ -104,7 +107,7 @@ impl Session {
                 ranks::place().0
             )));
         } else if is_first {
-            files::check([&arguments.target.report, &arguments.csv])?;
+            files::check([&arguments.target.report, &arguments.csv, &arguments.checkpoint])?;
         }
         let interval = Duration::try_from_secs_f64(arguments.checkpoint_every).unwrap_or(Duration::MAX);
         let open =
@@ -175,7 +178,8 @@ impl Session {
         } else {
             paper::Size::Normal
         };
-        let findings = paper::run(&arguments.name, size, &arguments.out, &mut self.executor())?;
+        let progress = |message: &str| note("running", message);
+        let findings = paper::run(&arguments.name, size, &arguments.out, &mut self.executor(), &progress)?;
         print(&if self.arguments.json { findings.to_json() } else { findings.to_text() })?;
         note("figures", &arguments.out.join("index.html").display().to_string());
         Ok(if findings.any_differs() { CHECK_FAILED } else { 0 })

@@ -1,11 +1,14 @@
 //! Measures a claim, and judges it.
 
 use super::lab::Lab;
-use super::spec::{Claim, Measure, Reading};
+use super::spec::{Claim, Measure, Reading, Size};
 use crate::output::figure::Point;
 use crate::output::text::to_error;
 use mlmc_kernel::math::{ln, max};
 use serde::Serialize;
+
+pub const RULE: &str = "A claim holds if our value is within its margin and our standard error is at most a quarter of the margin's \
+    width. It differs if we are two standard errors outside the margin. Error bars and ± are one standard error.";
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -18,7 +21,6 @@ pub enum Verdict {
 
 #[derive(Serialize)]
 pub struct Judged {
-    experiment: &'static str,
     pub claim: String,
     paper: f64,
     margin: [f64; 2],
@@ -29,8 +31,7 @@ pub struct Judged {
 }
 
 impl Judged {
-    pub fn cells(&self) -> [String; 5] {
-        let ours = self.ours.zip(self.std_error).map(|(value, error)| (value, max(error, 0.01)));
+    pub fn cells(&self) -> [String; 4] {
         let verdict = match self.verdict {
             Verdict::Holds => "holds",
             Verdict::Differs => "DIFFERS",
@@ -38,21 +39,25 @@ impl Judged {
             Verdict::Undecided => "undecided at this size",
         };
         [
-            self.experiment.to_owned(),
             self.claim.clone(),
             format!("{} ({} to {})", self.paper, self.margin[0], self.margin[1]),
-            ours.map_or("-".to_owned(), |(value, error)| {
-                format!("{} ± {}", to_error(value, error), to_error(self.std_error.unwrap_or(0.0), error))
+            self.ours.zip(self.std_error).map_or("-".to_owned(), |(value, error)| {
+                let digits = max(error, 0.001);
+                format!("{} ± {}", to_error(value, digits), to_error(error, digits))
             }),
             verdict.to_owned(),
         ]
     }
 }
 
-/// The least-squares slope of ln y in `place`(x) over the last `count` points that stand above their noise.
-fn slope(points: &[Point], count: usize, place: impl Fn(f64) -> f64) -> Option<(f64, f64)> {
-    let clear = points.iter().rev().filter(|point| point[1] > 3.0 * point[2]).take(count);
-    let points: Vec<Point> = clear.map(|&[x, y, error]| [place(x), ln(y), error / y]).collect();
+/// The rate in powers of 2 over the last three levels that stand four standard errors above 0. Level 0 has no correction.
+fn rate(points: &[Point]) -> Option<(f64, f64)> {
+    slope(points.iter().skip(1).rev().filter(|point| point[1] > 4.0 * point[2]).take(3), |level| level * ln(2.0))
+}
+
+/// The least-squares slope of ln y in `place`(x).
+fn slope<'a>(points: impl Iterator<Item = &'a Point>, place: impl Fn(f64) -> f64) -> Option<(f64, f64)> {
+    let points: Vec<Point> = points.map(|&[x, y, error]| [place(x), ln(y), error / y]).collect();
     let centre = points.iter().map(|point| point[0]).sum::<f64>() / points.len() as f64;
     let sum =
         |term: &dyn Fn(f64, &Point) -> f64| points.iter().map(|point| term(point[0] - centre, point)).sum::<f64>();
@@ -65,10 +70,10 @@ fn measure(claim: &Claim, lab: &Lab<'_>) -> Option<(f64, f64)> {
     let points = lab.points(claim.reading, &claim.of, claim.over.as_ref());
     let by_level = matches!(claim.reading, Reading::Mean | Reading::Variance | Reading::Cost);
     match claim.measure {
-        Measure::Slope if by_level => slope(points.get(1..)?, 3, |level| level * ln(2.0)),
-        Measure::Slope => slope(&points, usize::MAX, ln),
-        // The coarsest level of the hierarchy is taken to have four times the loosest tolerance.
-        Measure::SlopeWithLog => slope(&points, usize::MAX, |tol| ln(ln(4.0 * points[0][0] / tol) / tol)),
+        Measure::Slope if by_level => rate(&points),
+        // At loose tolerances the pilots take most of the work.
+        Measure::Slope if claim.reading == Reading::Work => slope(points.iter().rev().take(4), ln),
+        Measure::Slope => slope(points.iter(), ln),
         Measure::Last => points.last().map(|point| (point[1], point[2])),
         Measure::Largest => points.iter().max_by(|a, b| a[1].total_cmp(&b[1])).map(|point| (point[1], point[2])),
         Measure::Crossing => {
@@ -90,14 +95,13 @@ fn verdict(claim: &Claim, (value, error): (f64, f64)) -> Verdict {
     }
 }
 
-pub fn judge(experiment: &'static str, claim: &Claim, lab: &Lab<'_>) -> Judged {
+pub fn judge(claim: &Claim, lab: &Lab<'_>, size: Size) -> Judged {
     let found = measure(claim, lab).filter(|(value, error)| value.is_finite() && error.is_finite());
     // The claims are about deep levels and tight tolerances, which a quick run does not reach.
-    let verdict = found.filter(|_| !lab.is_quick()).map_or(Verdict::Undecided, |found| verdict(claim, found));
+    let verdict = found.filter(|_| size != Size::Quick).map_or(Verdict::Undecided, |found| verdict(claim, found));
     let (known_difference, (ours, std_error)) =
         (claim.known_difference.clone().filter(|_| verdict != Verdict::Holds), found.unzip());
     Judged {
-        experiment,
         claim: claim.text.clone(),
         paper: claim.paper,
         margin: claim.margin,
@@ -118,9 +122,8 @@ mod tests {
             toml::from_str("text=''\nmeasure='slope'\nreading='mean'\nof=''\npaper=1\nmargin=[0.8, 1.2]").unwrap();
         let verdicts = [(1.1, 0.02), (1.1, 0.3), (1.25, 0.05), (0.5, 0.05)].map(|found| verdict(&claim, found));
         assert_eq!(verdicts, [Verdict::Holds, Verdict::Undecided, Verdict::Undecided, Verdict::Differs]);
-        let (rate, error) =
-            slope(&[[1.0, 8.0, 0.8], [2.0, 2.0, 0.2], [3.0, 0.5, 0.05], [4.0, 0.1, 0.1]], 3, |level| level * ln(2.0))
-                .unwrap();
+        let levels = [[0.0, 1.0, 0.0], [1.0, 8.0, 0.8], [2.0, 2.0, 0.2], [3.0, 0.5, 0.05], [4.0, 0.1, 0.1]];
+        let (rate, error) = rate(&levels).unwrap();
         assert!((rate + 2.0).abs() < 1e-12 && (error - 0.1 / ln(2.0) / 2f64.sqrt()).abs() < 1e-12);
     }
 }

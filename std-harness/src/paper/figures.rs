@@ -60,6 +60,7 @@ pub fn build(spec: &spec::Figure, lab: &Lab<'_>) -> Figure {
         Reading::Cost => [level, ("work per sample", true)],
         Reading::FirstLevelRatio => [level, ("R: the level pays if this is below 1", false)],
         Reading::Work => [tolerance, (if spec.over.is_some() { "ratio of the work" } else { "work" }, true)],
+        Reading::WorkByLevels => [("number of levels / tolerance", true), ("work", true)],
         Reading::ScaledWork => [tolerance, ("work × tolerance²", true)],
         Reading::Seconds => [tolerance, ("seconds", true)],
         Reading::ErrorOverTolerance => [tolerance, ("RMS error / tolerance", false)],

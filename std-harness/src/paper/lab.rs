@@ -1,57 +1,16 @@
-//! Runs the series of an experiment, and reads points off the results.
+//! Reads points off the results of an experiment's series.
 
-use super::spec::{Experiment, Reading, Series, Size};
-use crate::Failure;
+use super::series::Results;
+use super::spec::{Experiment, Reading};
 use crate::output::figure::Point;
 use crate::output::report::Column;
 use crate::output::{LevelRow, RunRecord};
-use crate::problem::{Arena, Problem, Source, Task};
-use crate::run::{self, Goal};
 use mlmc_kernel::stats::Moments;
-use mlmc_kernel::{Executor, Options, Tolerance};
 use std::collections::BTreeMap;
-use std::time::Instant;
-
-#[derive(Default)]
-struct Results {
-    levels: Vec<LevelRow>,
-    /// For each tolerance, each seed's result and its seconds.
-    runs: Vec<Vec<(RunRecord, f64)>>,
-    iterates: Vec<f64>,
-}
 
 pub struct Lab<'a> {
-    experiment: &'a Experiment,
-    size: Size,
-    results: BTreeMap<&'a str, Results>,
-}
-
-fn run_series(series: &Series, size: Size, executor: &mut dyn Executor) -> Result<Results, Failure> {
-    let (mut parts, arena, mut results) = (series.problem.split(';').map(str::trim), Arena::new(), Results::default());
-    let source = Source::built_in(parts.next().unwrap_or_default())?.with(parts)?;
-    let (problem, pick, quick) =
-        (Problem::read(&source, &arena)?, usize::from(size == Size::Full), size == Size::Quick);
-    if let (Some(levels), Some(samples)) = (series.levels, series.samples) {
-        let (last, samples) =
-            if quick { (levels[0].min(3), samples[0] as u64 / 100) } else { (levels[pick], samples[pick] as u64) };
-        results.levels = run::levels(&problem, Some(0..=last), samples.max(256), 0, executor)?.levels;
-    }
-    let [mut tolerance, factor] = series.tolerances.unwrap_or_default();
-    for _ in 0..if quick { series.steps[0].min(1) } else { series.steps[pick] } {
-        let timed = |seed: u32| {
-            let start = Instant::now();
-            run::run(&problem, Goal::absolute(tolerance), seed.into(), executor)
-                .map(|record| (record, start.elapsed().as_secs_f64()))
-        };
-        results.runs.push((1..=if quick { 2 } else { series.seeds[pick] }).map(timed).collect::<Result<_, _>>()?);
-        tolerance *= factor;
-    }
-    if let (Task::Risk(loss, risk), Some(runs)) = (problem.task, results.runs.last()) {
-        let options = problem.options(Options::new(Tolerance::Absolute(runs[0].0.tol)).seed(1));
-        risk.run_observed(loss, options, executor, &mut |iterate| results.iterates.push(iterate.threshold))
-            .map_err(|error| source.explain(error))?;
-    }
-    Ok(results)
+    pub experiment: &'a Experiment,
+    pub results: BTreeMap<&'a str, Results>,
 }
 
 /// A mean and its standard error.
@@ -60,34 +19,7 @@ fn average(values: impl Iterator<Item = f64>) -> (f64, f64) {
     (moments.mean(), (moments.variance() / moments.count() as f64).sqrt())
 }
 
-impl<'a> Lab<'a> {
-    pub fn run(experiment: &'a Experiment, size: Size, executor: &mut dyn Executor) -> Result<Self, Failure> {
-        let results =
-            experiment.series.iter().map(|(name, series)| Ok((name.as_str(), run_series(series, size, executor)?)));
-        Ok(Self { experiment, size, results: results.collect::<Result<_, Failure>>()? })
-    }
-
-    /// How far the run went.
-    pub fn reach(&self) -> String {
-        let level = self.results.values().filter_map(|results| results.levels.last()).map(|row| row.level).max();
-        let tolerance = self
-            .results
-            .values()
-            .filter_map(|results| results.runs.last())
-            .map(|runs| runs[0].0.tol)
-            .min_by(f64::total_cmp);
-        let parts = [
-            level.map(|level| format!("level tables up to level {level}")),
-            tolerance.map(|tol| format!("tolerances down to {tol:.1e}")),
-        ];
-        let rest = if self.size == Size::Full { &self.experiment.left_out } else { "--full goes further." };
-        format!("{}. {rest}", parts.into_iter().flatten().collect::<Vec<_>>().join(", "))
-    }
-
-    pub fn is_quick(&self) -> bool {
-        self.size == Size::Quick
-    }
-
+impl Lab<'_> {
     pub fn label(&self, name: &str) -> String {
         self.experiment.series[name].label.clone()
     }
@@ -120,7 +52,14 @@ impl<'a> Lab<'a> {
         match reading {
             Reading::Mean => column(Column::Mean),
             Reading::Variance => column(Column::Variance),
-            Reading::Cost => column(Column::Cost),
+            Reading::Cost => {
+                let point = |(index, row): (usize, &LevelRow)| {
+                    let small = || results.small_tables.iter().map(|table| table[index]);
+                    let share = small().map(|row| row.samples).sum::<u64>() as f64 / row.samples as f64;
+                    [row.level.into(), row.cost, average(small().map(|row| row.cost)).1 * share.sqrt()]
+                };
+                results.levels.iter().enumerate().map(point).collect()
+            }
             Reading::FirstLevelRatio => {
                 let ratio = |pair: &[LevelRow]| {
                     let (own, added) =
@@ -135,6 +74,11 @@ impl<'a> Lab<'a> {
                 results.levels.windows(2).map(ratio).collect()
             }
             Reading::Work => by_tolerance(&|record, _| record.work as f64),
+            Reading::WorkByLevels => by_tolerance(&|record, _| record.levels.len() as f64 / record.tol)
+                .into_iter()
+                .zip(by_tolerance(&|record, _| record.work as f64))
+                .map(|(place, work)| [place[1], work[1], work[2]])
+                .collect(),
             Reading::ScaledWork => by_tolerance(&|record, _| record.work as f64 * record.tol * record.tol),
             Reading::Seconds => by_tolerance(&|_, seconds| seconds),
             Reading::ErrorOverTolerance => errors.map(|[tol, error, noise]| [tol, error / tol, noise / tol]).collect(),

@@ -35,13 +35,16 @@ pub struct Series {
     pub samples: Option<[f64; 2]>,
     /// The loosest tolerance, and the factor from each to the next.
     pub tolerances: Option<[f64; 2]>,
-    /// How many tolerances are run, and on how many seeds.
+    /// How many tolerances are run, and on how many seeds the tightest is.
     #[serde(default)]
     pub steps: [u32; 2],
     #[serde(default)]
-    pub seeds: [u32; 2],
+    pub seeds: [u64; 2],
     #[serde(default)]
     pub exact: f64,
+    /// Whether to follow one more search for a quantile, step by step.
+    #[serde(default)]
+    pub iterates: bool,
 }
 
 /// What is read off a series.
@@ -60,7 +63,9 @@ pub enum Reading {
     Seconds,
     /// The root-mean-square error against the exact value, over the tolerance.
     ErrorOverTolerance,
-    /// That error by work.
+    /// The work by log₂(TOL₀/TOL)/TOL, as in Hoel and others' (37). Their logarithm is the number of levels.
+    WorkByLevels,
+    /// The root-mean-square error by work.
     Error,
     /// The thresholds of a search for a quantile, by step.
     Iterates,
@@ -91,8 +96,6 @@ pub struct Figure {
 pub enum Measure {
     /// The slope in powers of 2 by level, or in powers of the tolerance or the work.
     Slope,
-    /// The slope of the work in powers of log(TOL₀/TOL)/TOL, as in Hoel and others' (37).
-    SlopeWithLog,
     /// The last value.
     Last,
     /// The largest value.
