@@ -4,7 +4,7 @@
 //! The coarse term runs the rule of level ℓ−1 on the same randomness, and may end deeper than the fine one. The
 //! variance then falls as it would for a Lipschitz payoff, and the mean cost grows only like 2^(γℓ).
 
-use super::calibration::measure_sigma;
+use super::calibration::{Calibration, calibrate};
 use super::{Hierarchy, Refiner, Rule};
 use crate::brownian::MAX_DEPTH;
 use crate::error::{non_negative, positive, require};
@@ -72,7 +72,8 @@ pub struct Adaptive<H> {
 }
 
 impl<H: Hierarchy> Adaptive<H> {
-    /// The estimator for `hierarchy`. If σ must be measured, 1,024 samples do that now, with memory from the stack.
+    /// The estimator for `hierarchy`. If σ must be measured, 1,280 samples do that now, with memory from the stack.
+    /// If they show errors that hardly fall with the depth, θ becomes 0 and nothing is refined.
     pub fn new(hierarchy: H, refinement: Refinement) -> Result<Self, Error> {
         let estimator = Self::unmeasured(hierarchy, refinement)?;
         let measured = with_stack_workspace(|workspace| estimator.measure(workspace))?;
@@ -97,14 +98,16 @@ impl<H: Hierarchy> Adaptive<H> {
         Ok(Self { hierarchy, r, theta, c, sigma, gamma, setup_work: 0 })
     }
 
-    fn measure(&self, workspace: Workspace<'_>) -> Result<Option<(f64, u64)>, Error> {
+    fn measure(&self, workspace: Workspace<'_>) -> Result<Option<Calibration>, Error> {
         let unknown = self.sigma.is_none() && !self.hierarchy.knows_uncertainty();
-        unknown.then(|| measure_sigma(&self.hierarchy, workspace)).transpose()
+        unknown.then(|| calibrate(&self.hierarchy, workspace)).transpose()
     }
 
-    fn measured(self, measured: Option<(f64, u64)>) -> Self {
+    fn measured(self, measured: Option<Calibration>) -> Self {
         match measured {
-            Some((sigma, setup_work)) => Self { sigma: Some(sigma), setup_work, ..self },
+            Some(Calibration { sigma, converges, work }) => {
+                Self { sigma: Some(sigma), theta: if converges { self.theta } else { 0.0 }, setup_work: work, ..self }
+            }
             None => self,
         }
     }

@@ -9,31 +9,49 @@ const DEPTH: u32 = 4;
 const SAMPLES: u64 = 1024;
 /// Only errors near g = 0 can change the indicator, so only the samples nearest to it count.
 const NEAREST: usize = 32;
+/// A second look at this depth, with fewer samples, tells whether the errors fall at all.
+const DEEPER: u32 = 8;
+const DEEPER_SAMPLES: u64 = 256;
 
-/// σ, and the work of finding it: the root mean square of g₄ − g₃ near g = 0, scaled to depth 0.
-///
-/// The samples have a seed of their own, so σ belongs to the problem and is independent of every run.
-pub(super) fn measure_sigma(hierarchy: &impl Hierarchy, workspace: Workspace<'_>) -> Result<(f64, u64), Error> {
-    let depth = DEPTH.min(hierarchy.profile().max_level).max(1);
-    let error = if workspace.simd().is_vector() {
-        error_near_zero::<LANES>(hierarchy, depth, workspace)?
-    } else {
-        error_near_zero::<1>(hierarchy, depth, workspace)?
-    };
-    let work = SAMPLES.saturating_mul(hierarchy.work(depth).saturating_add(hierarchy.work(depth - 1)));
-    Ok((error * exp2(f64::from(depth) * hierarchy.strong_rate()), work))
+pub(super) struct Calibration {
+    /// The root mean square of g₄ − g₃ near g = 0, scaled to depth 0.
+    pub sigma: f64,
+    /// Whether the errors fall at a rate of ¼ at least. If not, refining some samples is like drawing them again, which
+    /// leaves a bias that no level removes. Heston's model does that if it is far from Feller's condition.
+    pub converges: bool,
+    pub work: u64,
 }
 
+/// The samples have a seed of their own, so the result belongs to the problem and is independent of every run.
+pub(super) fn calibrate(hierarchy: &impl Hierarchy, mut workspace: Workspace<'_>) -> Result<Calibration, Error> {
+    let (deepest, mut work) = (hierarchy.profile().max_level, 0u64);
+    let mut errors = |depth: u32, samples: u64| {
+        let cost = hierarchy.work(depth).saturating_add(hierarchy.work(depth - 1));
+        work = work.saturating_add(samples.saturating_mul(cost));
+        if workspace.simd().is_vector() {
+            error_near_zero::<LANES>(hierarchy, depth, samples, workspace.lend())
+        } else {
+            error_near_zero::<1>(hierarchy, depth, samples, workspace.lend())
+        }
+    };
+    let depth = DEPTH.min(deepest).max(1);
+    let [root_mean_square, mean] = errors(depth, SAMPLES)?;
+    let converges = deepest < DEEPER || errors(DEEPER, DEEPER_SAMPLES)?[1] <= 0.5 * mean;
+    Ok(Calibration { sigma: root_mean_square * exp2(f64::from(depth) * hierarchy.strong_rate()), converges, work })
+}
+
+/// The root mean square and the mean size of the errors.
 fn error_near_zero<const N: usize>(
     hierarchy: &impl Hierarchy,
     depth: u32,
+    samples: u64,
     mut workspace: Workspace<'_>,
-) -> Result<f64, Error> {
+) -> Result<[f64; 2], Error> {
     let [coarse, fine] = workspace.take_one::<[Approximation<N>; 2]>()?;
     coarse.reset();
     fine.reset();
     let mut nearest = [(f64::INFINITY, 0.0); NEAREST];
-    let job = Job::new(derive_seed(0, 0), depth, Term::Correction, 0..SAMPLES);
+    let job = Job::new(derive_seed(0, 0), depth, Term::Correction, 0..samples);
     job.for_each_batch(workspace.simd(), |streams| {
         hierarchy.approximate_pair::<N>(streams, [depth - 1, depth], [coarse, fine], workspace.lend())?;
         for ((&g, &coarse), &sample) in fine.margin().0.iter().zip(&coarse.margin().0).zip(streams.samples()) {
@@ -47,5 +65,6 @@ fn error_near_zero<const N: usize>(
         }
         Ok(())
     })?;
-    Ok(sqrt(nearest.iter().map(|(_, error)| error * error).sum::<f64>() / NEAREST as f64))
+    let mean = |of: fn(f64) -> f64| nearest.iter().map(|&(_, error)| of(error)).sum::<f64>() / NEAREST as f64;
+    Ok([sqrt(mean(|error| error * error)), mean(f64::abs)])
 }

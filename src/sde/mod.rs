@@ -4,15 +4,15 @@ mod commutation;
 mod correlation;
 mod euler;
 mod milstein;
+mod resolution;
 mod ri6;
 mod stepper;
-mod stiffness;
 
 pub use commutation::commutes;
 pub use correlation::Correlation;
+pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
-pub use stiffness::stable_steps;
 
 use crate::Simd;
 use crate::math::{Real, entry};

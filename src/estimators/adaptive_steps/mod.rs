@@ -14,7 +14,7 @@ pub use paper::PaperControl;
 use crate::brownian::BATCH;
 use crate::error::{positive, require, suited};
 use crate::math::{Lanes, max, power_of_two, sqrt};
-use crate::path::{Paths, Payoff, Watch};
+use crate::path::{Form, Paths, Payoff, Watch};
 use crate::random::derive_seed;
 use crate::sde::{Scheme, Sde};
 use crate::stats::Moments;
@@ -78,6 +78,8 @@ pub struct AdaptiveSteps<'a, M, P> {
     mean_steps: [f64; LEVELS],
     /// Whether a term is the number of steps instead of the payoff.
     counts_steps: bool,
+    /// The first levels, whose meshes are hardly refined. They agree with each other whatever the bias is.
+    idle_levels: u32,
     setup_work: u64,
 }
 
@@ -96,6 +98,11 @@ impl<'a, M: Sde, P: Payoff> AdaptiveSteps<'a, M, P> {
             "use estimator = \"uniform\", or write a barrier with `stop`",
         )?;
         suited(
+            problem.payoff.form() == Form::Continuous || problem.payoff.watch() == Watch::Stop,
+            "the duals start from the payoff's derivatives, which show nothing of a jump",
+            "use estimator = \"adaptive\"",
+        )?;
+        suited(
             problem.model.states() <= 32,
             "the work of the duals grows with the fourth power of the states, of which there may be 32",
             "use estimator = \"uniform\"",
@@ -112,22 +119,31 @@ impl<'a, M: Sde, P: Payoff> AdaptiveSteps<'a, M, P> {
             "at most 1,024 and the capacity, for this estimator",
         )?;
         positive(constants.coarsest_tolerance.unwrap_or(1.0), "coarsest_tolerance")?;
-        let mut estimator =
-            Self { problem, constants, scale: 1.0, mean_steps: [0.0; LEVELS], counts_steps: true, setup_work: 0 };
+        let mut estimator = Self {
+            problem,
+            constants,
+            scale: 1.0,
+            mean_steps: [0.0; LEVELS],
+            counts_steps: true,
+            idle_levels: 0,
+            setup_work: 0,
+        };
         estimator.measure_scale(workspace.lend())?;
         estimator.constants.coarsest_tolerance = constants.coarsest_tolerance.or(Some(0.5 * estimator.scale));
-        let mut guess = f64::from(1u32 << problem.head_start.max(LEAST_DEPTH));
+        let initial = f64::from(1u32 << problem.head_start.max(LEAST_DEPTH));
+        let mut guess = initial;
         for level in 0..LEVELS as u32 {
             // The count depends on itself, through the thresholds. Two rounds bring it near enough.
             for round in 0..3 {
                 estimator.mean_steps[level as usize % LEVELS] = guess;
-                if level < MEASURED_LEVELS && round < 2 {
+                if (level < MEASURED_LEVELS || level == estimator.idle_levels) && round < 2 {
                     let stats = Job::new(derive_seed(0, 0), level, Term::Base, 0..MEASURING_PATHS)
                         .run(&estimator, workspace.lend())?;
                     (guess, estimator.setup_work) =
                         (max(stats.fine().mean(), 1.0), estimator.setup_work + stats.work());
                 }
             }
+            estimator.idle_levels += u32::from(level == estimator.idle_levels && guess < 1.5 * initial);
             guess *= 1.85;
         }
         Ok(Self { counts_steps: false, ..estimator })
@@ -185,6 +201,7 @@ impl<M: Sde, P: Payoff> Sampler for AdaptiveSteps<'_, M, P> {
 
     fn profile(&self) -> Profile {
         let profile = self.problem.profile(1).max_level(LEVELS as u32 - 1).weak_rate(1.0);
-        Profile { fine_share: 1.0, noises: 0, setup_work: self.setup_work, ..profile }
+        let least_last_level = profile.least_last_level.max(self.idle_levels + 1);
+        Profile { least_last_level, fine_share: 1.0, noises: 0, setup_work: self.setup_work, ..profile }
     }
 }

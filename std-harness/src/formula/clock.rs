@@ -19,9 +19,11 @@ pub struct Clock {
     pieces: Vec<[f64; 3]>,
     /// How far a rounded τ may be from the start of its piece.
     slack: f64,
+    /// How far after its jump a piece's first step starts, so that it does however a comparison treats equality.
+    delay: f64,
 }
 
-/// The times at which a comparison of a·t + b with a number switches one of `roots`.
+/// The times at which a comparison of a·t + b, or of its size, with a number switches one of `roots`.
 fn switches(graph: &Graph, roots: &[Id]) -> Vec<f64> {
     let mut lines: Vec<Option<[f64; 2]>> = Vec::new();
     for node in &graph.nodes {
@@ -32,11 +34,16 @@ fn switches(graph: &Graph, roots: &[Id]) -> Vec<f64> {
             _ => None,
         });
     }
+    let folded = |id: Id| if let Node::Unary(Unary::Abs, inner) = graph.nodes[id] { lines[inner] } else { None };
     let (mut is_margin, mut times) = (vec![false; graph.nodes.len()], Vec::new());
     for id in graph.needed(roots, |_| false).into_iter().rev() {
         match (graph.nodes[id], lines[id], is_margin[id]) {
             (Node::Select(margin, ..) | Node::Unary(Unary::Step, margin), ..) => is_margin[margin] = true,
             (_, Some([a, b]), true) => times.push(-b / a),
+            (Node::Affine(inner, factor, shift), None, true) if folded(inner).is_some() => {
+                let size = -f64::from_bits(shift) / f64::from_bits(factor);
+                times.extend(folded(inner).iter().flat_map(|[a, b]| [(size - b) / a, (-size - b) / a]));
+            }
             (node @ (Node::Affine(..) | Node::Binary(Binary::Min | Binary::Max, ..)), _, true) => {
                 node.operands().into_iter().for_each(|part| is_margin[part] = true);
             }
@@ -69,7 +76,7 @@ impl Clock {
         }
         knots.push([maturity, maturity]);
         let piece = |pair: &[[f64; 2]]| [pair[0][0], pair[0][1], (pair[1][1] - pair[0][1]) / (pair[1][0] - pair[0][0])];
-        (Self { pieces: knots.windows(2).map(piece).collect(), slack }, steps)
+        (Self { pieces: knots.windows(2).map(piece).collect(), slack, delay: 0.01 * slack }, steps)
     }
 
     /// Whether equal steps in τ are unequal in t.
@@ -87,10 +94,18 @@ impl Clock {
         })
     }
 
-    /// The model's time t. A piece's first step starts just after its jump, however the comparison treats equality.
+    /// From now on t is exact at each jump and at the `maturity`, where a payoff may compare it.
+    pub fn read_for_payoffs(&mut self, maturity: f64) {
+        self.delay = 0.0;
+        if !self.pieces.is_empty() {
+            self.pieces.push([maturity, maturity, 0.0]);
+        }
+    }
+
+    /// The model's time t.
     pub fn time(&self, graph: &mut Graph) -> Id {
         let time = |graph: &mut Graph, [_, start, pace]: [f64; 3], since: Id| {
-            graph.affine(since, pace, if start > 0.0 { start + 0.01 * self.slack } else { 0.0 })
+            graph.affine(since, pace, if start > 0.0 { start + self.delay } else { 0.0 })
         };
         self.by_piece(graph, time).unwrap_or_else(|| graph.time())
     }

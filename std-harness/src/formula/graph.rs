@@ -138,6 +138,11 @@ impl Graph {
         depends
     }
 
+    /// Whether one of `roots` depends on the time.
+    pub fn reads_time(&self, roots: &[Id]) -> bool {
+        self.needed(roots, |_| false).into_iter().any(|id| self.nodes[id] == Node::Time)
+    }
+
     /// The nodes that `roots` need, in order. Nothing behind a node for which `given` holds is needed.
     pub fn needed(&self, roots: &[Id], given: impl Fn(Id) -> bool) -> Vec<Id> {
         let mut needed = vec![false; self.nodes.len()];

@@ -11,7 +11,7 @@ use crate::formula::{Clock, Id};
 use mlmc_kernel::Simd;
 use mlmc_kernel::formula::{Coefficient, FormulaNested, FormulaSde};
 use mlmc_kernel::models::Heston;
-use mlmc_kernel::sde::{Noise, Sde, commutes, stable_steps};
+use mlmc_kernel::sde::{Noise, Sde, commutes, resolving_steps, stable_steps};
 use toml::Value;
 
 /// The most states, Brownian motions, outer normals and inner normals.
@@ -116,7 +116,8 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
     }
     terms.retain(|(.., id)| context.graph.value(*id) != Some(0.0));
 
-    let compiled = context.compile(model, &terms.iter().map(|(.., id)| *id).collect::<Vec<_>>(), arena)?;
+    let roots: Vec<Id> = terms.iter().map(|(.., id)| *id).collect();
+    let compiled = context.compile(model, &roots, arena)?;
     let coefficient = |(&(i, noise, _), &value)| match noise {
         Some(j) => Coefficient::diffusion(i, j, value),
         None => Coefficient::drift(i, value),
@@ -139,6 +140,11 @@ pub(super) fn read<'a>(reader: &mut Reader<'a>) -> Result<Task<'a>, Failure> {
         general
     };
     reader.initial_steps = needed_steps(reader, &sde)?.max(grid);
+    if context.graph.reads_time(&roots) {
+        let steps = Memory::new(Simd::SCALAR).with(|workspace| resolving_steps(&sde, workspace));
+        reader.initial_steps = reader.initial_steps.max(reader.model.check(steps)?);
+    }
+    names.clock.read_for_payoffs(maturity);
     path_methods::read(
         reader,
         arena.alloc(sde),

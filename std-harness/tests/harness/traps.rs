@@ -23,13 +23,16 @@ fn fast_mean_reversion_starts_on_stable_steps() {
 }
 
 #[test]
-fn a_volatility_that_jumps_in_time_keeps_the_error_bar() {
+fn a_volatility_that_varies_in_time_keeps_the_error_bar() {
     // Black and Scholes's price at the money, for a total variance.
     let price = |variance: f64| 100.0 * libm::erf((variance / 8.0).sqrt());
     for (volatility, variance) in [
         ("if(t < 0.9, 0.2, 0.6)", 0.072),
         ("(0.2 + 0.8*(t > 0.99))", 0.0496),
         ("if(0.3 <= t < 0.31 or 12*t > 11, 0.7, 0.1)", 0.0548),
+        ("if(abs(t - 0.3) < 0.002, 1.5, 0.2)", 0.04884),
+        ("0.2 + 0.1*cos(32*pi*t)", 0.045),
+        ("sqrt(0.04 + 20*max(t - 0.95, 0))", 0.065),
         ("if(t < 0.9375, 0.2, 0.6)", 0.06),
     ] {
         let model = format!("tests/data/term-structure.toml; model.parameters.vol={volatility}");
@@ -38,6 +41,7 @@ fn a_volatility_that_jumps_in_time_keeps_the_error_bar() {
     // x − 2t is a martingale, so a stop shows whether `t` and the drift keep the model's time.
     let stopped = "model.state.x.drift=2; quantity.value=x - 2*t; quantity.stop=x > 101; model.parameters.vol=if(t < 0.1, 0, 0.01)";
     assert_answer(&format!("tests/data/term-structure.toml; {stopped}"), 100.0, 5e-3);
+    assert_answer("tests/data/term-structure.toml; quantity.value=t == 1; quantity.stop=x > 1e9", 1.0, 1e-2);
 }
 
 #[test]
@@ -58,4 +62,21 @@ fn levels_that_have_missed_a_rare_event_do_not_become_the_first() {
     for estimator in ["change-of-measure", "branching", "splitting", "conditional"] {
         assert_answer(&format!("{case}; method.estimator={estimator}"), exact, exact / 6.0);
     }
+}
+
+#[test]
+fn meshes_that_are_not_yet_refined_do_not_pass_as_converged() {
+    // The rate's variance is 1e-5, and 40% more on the initial steps.
+    let case = format!("{STIFF}; quantity.value=1e5*(r - 0.05)^2; model.maturity=3; method.estimator=adaptive-steps");
+    assert_answer(&case, 1.0, 3e-2);
+    mlmc("run digital --set method.estimator=adaptive-steps").assert_refused(&["jump", "adaptive"]);
+}
+
+#[test]
+fn paths_that_do_not_converge_are_not_refined() {
+    // Far from Feller's condition. The value is the Fourier integral, evaluated with SciPy.
+    let model = "model.drift=0; model.kappa=0.5; model.vbar=0.04; model.variance=0.04; model.xi=1; model.rho=-0.9; model.maturity=10";
+    let record =
+        assert_answer(&format!("heston; {model}; quantity.type=digital; quantity.discount_rate=0"), 0.65509, 5e-3);
+    assert_eq!(record.problem["method"]["theta"].as_float(), Some(0.0));
 }
