@@ -9,7 +9,7 @@ pub enum Error {
     /// A parameter lies outside its domain.
     #[non_exhaustive]
     Invalid {
-        /// The parameter, by the name it has in problem files.
+        /// The parameter, by its key in problem files. The message names it as this API does.
         parameter: &'static str,
         /// What it must be, as the end of the sentence "`parameter` must be …".
         requirement: &'static str,
@@ -40,6 +40,40 @@ pub enum Error {
     OutOfMemory,
     /// An [`Executor`](crate::Executor) has given up before its round was done.
     Interrupted,
+    /// A model or a payoff uses a state or a Brownian motion that does not exist.
+    #[non_exhaustive]
+    OutOfRange {
+        /// `"state"` or `"noise"`.
+        kind: &'static str,
+        /// The index that was used.
+        index: u32,
+        /// How many there are.
+        count: u32,
+    },
+    /// A [`Method`](crate::Method) has a setting for which its estimator has no use on this problem.
+    #[non_exhaustive]
+    Unused {
+        /// The setting, by its key in problem files.
+        parameter: &'static str,
+    },
+}
+
+/// The name in this API of a parameter whose key in problem files is `key`.
+fn api_name(key: &str) -> &str {
+    match key {
+        "tol" | "rel-tol" => "tolerance",
+        "max-work" => "max_work",
+        "r" => "strictness",
+        "theta" => "range",
+        "c" => "confidence",
+        "refine_factor" => "refine",
+        "stop_factor" => "stop",
+        "discount_rate" | "jump_rate" => "rate",
+        "max_jump_rate" => "max_rate",
+        "jump_mean" => "mean",
+        "jump_variance" => "variance",
+        _ => key,
+    }
 }
 
 impl Error {
@@ -52,7 +86,14 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Invalid { parameter, requirement } => write!(f, "`{parameter}` must be {requirement}"),
+            Self::Invalid { parameter, requirement } => write!(f, "`{}` must be {requirement}", api_name(parameter)),
+            Self::OutOfRange { kind, index, count } => write!(
+                f,
+                "the {kind} index {index} is out of range: `Sde::{kind}s` gives {count}, and indices count from 0"
+            ),
+            Self::Unused { parameter } => {
+                write!(f, "the setting `{parameter}` has no use with this estimator and problem; leave it out")
+            }
             Self::Unsuited { reason, remedy } => write!(f, "{reason}; {remedy}"),
             Self::NotFinite { level, sample } => write!(
                 f,

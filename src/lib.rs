@@ -50,6 +50,7 @@ pub mod models;
 pub mod nested;
 pub mod path;
 pub mod random;
+mod revision;
 pub mod risk;
 mod sampling;
 pub mod sde;
@@ -60,6 +61,7 @@ pub use driver::*;
 pub use error::Error;
 pub use math::Simd;
 pub use rand_core;
+pub use revision::Revision;
 pub use sampling::{Job, LaneSampler, MAX_LEVEL, Profile, Recorder, Sampler, Term};
 pub use workspace::Workspace;
 

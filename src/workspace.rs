@@ -30,6 +30,11 @@ impl<'a> Workspace<'a> {
         Workspace { memory: self.memory, simd: self.simd }
     }
 
+    /// As [`lend`](Self::lend), without vector instructions, which needs a 32nd of the memory.
+    pub(crate) fn on_one_lane(&mut self) -> Workspace<'_> {
+        Workspace { memory: self.memory, simd: Simd::SCALAR }
+    }
+
     /// Takes a buffer of `len` zeroed values.
     pub fn zeroed<T: Pod>(&mut self, len: usize) -> Result<&'a mut [T], Error> {
         let buffer = self.take(len)?;

@@ -164,7 +164,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
                     streams.fill_bridge(component, 0, 1, self.normals);
                     *end = self.normals[0];
                 }
-                missing = missing - *end * weight;
+                missing -= *end * weight;
             }
             for (end, &weight) in self.groups.iter_mut().zip(*direction) {
                 *end = (*end + missing * weight) * self.end_deviation;

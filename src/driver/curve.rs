@@ -1,6 +1,7 @@
 //! Takes all outputs of a sampler to one tolerance together. Each level gets the samples that its worst output needs.
 
 use super::continuation::{PLANNED_BIAS, PROJECTION_WORK};
+use super::judge::Claim;
 use super::report::Levels;
 use super::tables::{ByLevel, Figures, Tables};
 use super::{Halt, Level, Options, Round, Stages, Stop, Survey, allocation, bias, diagnostics};
@@ -110,6 +111,8 @@ pub(crate) fn sample_curve<'a>(
             if !worthwhile(&curve, error) {
                 break Ok(false);
             } else if error <= tolerance && bias <= 0.6 * tolerance {
+                let work = stages.work - start;
+                stages.judge(Claim { last_level: curve.last, tolerance, work, seed: options.seed }, sampler);
                 break Ok(true);
             } else if let Err(halt) = stages
                 .look_ahead(error, tolerance)

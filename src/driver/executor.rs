@@ -1,5 +1,6 @@
 //! Ways to answer the driver.
 
+use super::judge::judged;
 use super::{Driver, Estimate, Options, Round};
 use crate::stats::LevelStats;
 use crate::{Error, Sampler, Simd, Workspace};
@@ -18,6 +19,21 @@ pub trait Executor {
     /// Asked before each step of a driver: options whose tolerance and work limit are to hold from now on.
     fn revised_goal(&mut self) -> Option<Options> {
         None
+    }
+
+    /// Runs `work`, a short measurement that is no part of any round, with scratch memory. If it ends with
+    /// [`Error::OutOfMemory`], it may be run again with more. The default takes [the stack's](with_stack_workspace).
+    fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {
+        with_stack_workspace(work)
+    }
+}
+
+impl dyn Executor + '_ {
+    /// [`Executor::with_workspace`], for work that has a result.
+    pub(crate) fn measure<R>(&mut self, mut work: impl FnMut(Workspace<'_>) -> Result<R, Error>) -> Result<R, Error> {
+        let mut found = None;
+        self.with_workspace(&mut |workspace| work(workspace).map(|result| found = Some(result)))?;
+        found.ok_or(Error::invalid("executor", "one that runs the work that it is given"))
     }
 }
 
@@ -49,6 +65,13 @@ impl Executor for Serial<'_> {
         }
         Ok(())
     }
+
+    fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {
+        match work(self.0.lend()) {
+            Err(Error::OutOfMemory) => work(self.0.on_one_lane()),
+            result => result,
+        }
+    }
 }
 
 /// Runs `work` with a workspace on the stack: 256 KiB where there are vector instructions, and 16 KiB elsewhere.
@@ -64,7 +87,13 @@ pub fn with_stack_workspace<R>(mut work: impl FnMut(Workspace<'_>) -> Result<R, 
 
 /// Estimates the limit of the sampler's means, on this thread and with [memory from the stack](with_stack_workspace).
 ///
-/// For other memory or for threads, give an [`Executor`] to [`Driver::run`]. The bits are the same.
+/// Use it to name the estimator yourself, or for a sampler of your own. [`solve`](crate::solve) chooses for you.
 pub fn estimate(sampler: &dyn Sampler, options: Options) -> Result<Estimate, Error> {
-    with_stack_workspace(|workspace| Driver::new(sampler.profile(), options)?.run(sampler, &mut Serial::new(workspace)))
+    with_stack_workspace(|workspace| estimate_with(sampler, options, &mut Serial::new(workspace)))
+}
+
+/// As [`estimate`], with the memory or the threads of `executor`. The bits are the same.
+pub fn estimate_with(sampler: &dyn Sampler, options: Options, executor: &mut dyn Executor) -> Result<Estimate, Error> {
+    let estimate = Driver::new(sampler.profile(), options)?.run(sampler, executor)?;
+    Ok(judged(estimate, sampler, options.seed, executor))
 }

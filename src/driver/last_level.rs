@@ -2,6 +2,7 @@
 
 use super::bias;
 use super::continuation::PLANNED_BIAS;
+use super::judge::Claim;
 use super::tables::Tables;
 use super::{Halt, Options, Round, Stages, Stop};
 use crate::math::{max, min};
@@ -47,6 +48,8 @@ pub(crate) fn find_last_level(
                 stages.work = stages.work.saturating_add(stats.work);
             })?;
         } else if bias.size <= PLANNED_BIAS * tolerance {
+            stages
+                .judge(Claim { last_level: tables.last, tolerance, work: tables.work(), seed: options.seed }, sampler);
             return Ok((tables.last, bias.size));
         } else if tables.last < profile.max_level.min(24) {
             tables.last += 1;

@@ -1,7 +1,7 @@
 //! What the caller asks for.
 
-use crate::Error;
 use crate::error::{positive, require};
+use crate::{Error, Revision};
 
 /// The root-mean-square error to reach.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,15 +31,25 @@ pub struct Options {
     pub(crate) max_work: Option<f64>,
     pub(crate) first_level: Option<u32>,
     pub(crate) pilot: u64,
+    pub(crate) revision: Option<Revision>,
+}
+
+impl From<Tolerance> for Options {
+    fn from(tolerance: Tolerance) -> Self {
+        Self::new(tolerance)
+    }
 }
 
 impl Options {
     /// Without [`max_work`](Self::max_work), a run that is projected to take more work than this stops at once.
     pub const DEFAULT_WORK_LIMIT: f64 = 1e13;
 
+    /// The default of [`pilot`](Self::pilot).
+    pub const DEFAULT_PILOT: u64 = 1024;
+
     /// A run to `tolerance`, with seed 0.
     pub const fn new(tolerance: Tolerance) -> Self {
-        Self { tolerance, seed: 0, max_work: None, first_level: None, pilot: 1024 }
+        Self { tolerance, seed: 0, max_work: None, first_level: None, pilot: Self::DEFAULT_PILOT, revision: None }
     }
 
     /// Another seed.
@@ -65,6 +75,13 @@ impl Options {
     #[must_use]
     pub const fn pilot(self, samples: u64) -> Self {
         Self { pilot: samples, ..self }
+    }
+
+    /// Fixes the rules of the run. Without it, [`solve`](crate::solve) takes the newest when it chooses the estimator,
+    /// and everything else takes the first.
+    #[must_use]
+    pub const fn revision(self, revision: Revision) -> Self {
+        Self { revision: Some(revision), ..self }
     }
 
     /// Whether every setting lies in its domain.

@@ -3,6 +3,7 @@
 //! The driver is the usual one. It is told each term's variance from the spread of 32 independent randomisations, and
 //! grows each term by doubling, since Sobol' points are evenly spread only in powers of two.
 
+use super::judge::judged;
 use super::tables::ByLevel;
 use super::{Driver, Estimate, Executor, Options, Procedure, Step};
 use crate::error::suited;
@@ -40,7 +41,7 @@ impl<'a> Sobol<'a> {
         suited(
             fits,
             "Sobol' points need a multilevel estimator on one uniform Brownian path for each sample",
-            "use sampling = \"random\"",
+            "use random samples",
         )
         .map(|()| Self(sampler))
     }
@@ -55,7 +56,7 @@ impl Procedure for Sobol<'_> {
         loop {
             executor.revised_goal().map_or(Ok(()), |goal| driver.revise(goal))?;
             let round = match driver.step() {
-                Step::Done(estimate) => return Ok(estimate),
+                Step::Done(estimate) => return Ok(judged(estimate, self.0, options.seed, executor)),
                 Step::Sample(round) => round,
             };
             executor.execute(&sampler, &round, &mut |index, stats| {

@@ -1,5 +1,6 @@
 //! What a run gives back.
 
+use super::Rounded;
 use super::round::REQUESTS;
 use crate::Term;
 use crate::math::sqrt;
@@ -8,6 +9,7 @@ use core::fmt;
 
 /// Why a run ended. Every reason comes with the best estimate so far, and with its error.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Stop {
     /// The root-mean-square error is within the tolerance.
@@ -21,10 +23,44 @@ pub enum Stop {
     Bias,
     /// The tolerance is relative, and the estimate cannot be told from 0.
     NearZero,
+    /// The levels agree with each other, but deeper ones show that their steps are too long for the model. The value is
+    /// off by more than its error says.
+    Unresolved,
+}
+
+impl Stop {
+    /// A short name that never changes, such as `work-limit`.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::WorkLimit => "work-limit",
+            Self::TooMuchWork => "too-much-work",
+            Self::Bias => "bias",
+            Self::NearZero => "near-zero",
+            Self::Unresolved => "unresolved",
+        }
+    }
+}
+
+impl fmt::Display for Stop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Converged => "the tolerance was reached",
+            Self::WorkLimit => "the work limit is spent; raise `Options::max_work`",
+            Self::TooMuchWork => "the tolerance needs too much work; loosen it, or set `Options::max_work` to go on",
+            Self::Bias => "the bias does not fall far enough on the levels within reach; loosen the tolerance",
+            Self::NearZero => "the estimate cannot be told from 0; use `Tolerance::Absolute`",
+            Self::Unresolved => {
+                "the steps are too long for this model, so the error is larger than stated; raise `initial_steps`, or \
+                 let `solve` choose them"
+            }
+        })
+    }
 }
 
 /// A reason to look twice at a result.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Warning {
     /// A few samples carry a level's variance, so that variance is uncertain.
@@ -67,6 +103,21 @@ pub enum Warning {
     },
 }
 
+impl Warning {
+    /// A short name that never changes, such as `kurtosis`. The wording of the message may.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::Kurtosis { .. } => "kurtosis",
+            Self::Inconsistent { .. } => "inconsistent",
+            Self::SlowRate { .. } => "slow-rate",
+            Self::Uncoupled { .. } => "uncoupled",
+            Self::NoVariation { .. } => "no-variation",
+            Self::Capped { .. } => "capped",
+        }
+    }
+}
+
+/// A result of revision 1 has these words in its digest.
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -101,6 +152,7 @@ impl fmt::Display for Warning {
 
 /// One term of the telescoping sum, and its statistics.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Level {
     pub(super) level: u32,
     pub(super) term: Term,
@@ -126,6 +178,7 @@ impl Level {
 
 /// Rates per level, fitted over the last four corrections. One that the samples do not determine is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Rates {
     /// The means fall like 2^(−αℓ).
@@ -141,6 +194,7 @@ pub(super) type Warnings = heapless::Vec<Warning, 8>;
 
 /// An answer with its error.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Estimate {
     pub(crate) value: f64,
     pub(crate) std_error: f64,
@@ -219,5 +273,17 @@ impl Estimate {
     /// The warnings.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+}
+
+/// As in `0.1587 ± 0.0010`, followed by the reason if the tolerance was not reached. A precision sets the decimals.
+impl fmt::Display for Estimate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let error = self.rms_error();
+        match f.precision() {
+            Some(decimals) => write!(f, "{:.decimals$} ± {error:.decimals$}", self.value)?,
+            None => write!(f, "{} ± {}", Rounded { value: self.value, error }, Rounded { value: error, error })?,
+        }
+        if self.converged() { Ok(()) } else { write!(f, " (tolerance not reached: {})", self.stop) }
     }
 }

@@ -1,6 +1,7 @@
 //! Estimates that take several independent runs of the driver, under one tolerance and one work limit.
 
 use super::continuation::{NEAR_ZERO_WORK, PROJECTION_WORK};
+use super::judge::Claim;
 use super::survey::{Survey, sample_levels};
 use super::{Driver, Estimate, Executor, Options, Stop, Tolerance};
 use crate::math::{max, min, sqrt};
@@ -63,12 +64,23 @@ pub(crate) struct Stages<'a> {
     pub work: u64,
     runs: u64,
     projected_work: f64,
+    /// Whether the judge has refuted a run on which the answer rests.
+    refuted: bool,
 }
 
 impl<'a> Stages<'a> {
     pub fn new(options: Options, executor: &'a mut dyn Executor) -> Result<Self, Error> {
         options.validate()?;
-        Ok(Self { executor, options, belief: Belief::default(), latest: None, work: 0, runs: 0, projected_work: 0.0 })
+        Ok(Self {
+            executor,
+            options,
+            belief: Belief::default(),
+            latest: None,
+            work: 0,
+            runs: 0,
+            projected_work: 0.0,
+            refuted: false,
+        })
     }
 
     /// The options of the next run: a new seed, and the work that is left.
@@ -89,7 +101,20 @@ impl<'a> Stages<'a> {
         let estimate = self.latest.insert(Driver::new(sampler.profile(), options)?.run(sampler, self.executor)?);
         self.projected_work = max(self.projected_work, self.work as f64 + estimate.projected_work);
         self.work = self.work.saturating_add(estimate.work);
-        if estimate.converged() { Ok(Belief::of(estimate)) } else { Err(Halt::Stopped(estimate.stop)) }
+        if !estimate.converged() {
+            return Err(Halt::Stopped(estimate.stop));
+        }
+        let belief = Belief::of(estimate);
+        let claim = Claim::of(estimate, options.seed);
+        if !rough {
+            self.judge(claim, sampler);
+        }
+        Ok(belief)
+    }
+
+    /// Has the judge look at a run of `sampler`. The sequence goes on whatever it finds, and only its end tells.
+    pub(super) fn judge(&mut self, claim: Claim, sampler: &dyn Sampler) {
+        self.refuted = self.refuted || claim.is_refuted(sampler, self.executor);
     }
 
     /// As [`run`](Self::run), for a sampler of the answer itself but for a further `bias`. A run that is cut short
@@ -199,6 +224,7 @@ impl<'a> Stages<'a> {
         let stop = match outcome {
             // A bracket can close on an answer of exactly 0, which no relative tolerance fits.
             Ok(()) if self.belief.error() > tolerance => Stop::NearZero,
+            Ok(()) if self.refuted => Stop::Unresolved,
             Ok(()) => Stop::Converged,
             Err(Halt::Stopped(stop)) => stop,
             Err(Halt::Failed(error)) => return Err(error),

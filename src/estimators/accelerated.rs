@@ -44,7 +44,7 @@ impl<'a, M: Sde, P: Payoff> Accelerated<'a, M, P> {
         suited(
             problem.payoff.form() == Form::Continuous,
             "RI6 has weak order 2 only for a smooth payoff",
-            "use estimator = \"adaptive\" without `finest_scheme`",
+            "use `Adaptive`, without RI6",
         )?;
         Ok(Self(problem))
     }

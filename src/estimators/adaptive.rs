@@ -152,6 +152,10 @@ impl<H: Hierarchy> LaneSampler for Adaptive<H> {
         refiner.sample::<N>(job, out, workspace)
     }
 
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        Ok(self.hierarchy.depth_to_check(self.gamma * last, workspace)?.div_ceil(self.gamma.max(1)))
+    }
+
     fn lane_profile(&self) -> Profile {
         let plain = self.hierarchy.profile();
         let deepest = if plain.max_level < crate::MAX_LEVEL { plain.max_level } else { MAX_DEPTH };

@@ -22,7 +22,7 @@ impl<'a, M: Sde, P: Payoff> Antithetic<'a, M, P> {
             problem.payoff.form() == Form::Continuous
                 && matches!(problem.payoff.watch(), Watch::Nothing | Watch::Average),
             "antithetic paths cancel their errors only in a continuous payoff of the path's end or average",
-            "use estimator = \"adaptive\" for an event, and \"uniform\" otherwise",
+            "use `Adaptive` for an event, and `Uniform` otherwise",
         )?;
         Ok(Self(problem.with_scheme(Scheme::Milstein)))
     }
@@ -37,6 +37,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Antithetic<'_, M, P> {
     ) -> Result<(), Error> {
         let company = if job.coarse_level().is_some() { Company::Antithetic } else { Company::Alone };
         Walker::<M, P, N>::new(self.0, job.level(), company, &mut workspace.lend())?.sample(job, out)
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

@@ -92,6 +92,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
         })
     }
 
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
+    }
+
     fn lane_profile(&self) -> Profile {
         Profile { noises: 0, ..self.0.profile(1).indicator(false).max_level(DEEPEST - self.0.head_start) }
     }

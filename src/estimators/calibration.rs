@@ -56,7 +56,7 @@ fn error_near_zero<const N: usize>(
         hierarchy.approximate_pair::<N>(streams, [depth - 1, depth], [coarse, fine], workspace.lend())?;
         for ((&g, &coarse), &sample) in fine.margin().0.iter().zip(&coarse.margin().0).zip(streams.samples()) {
             if !(g - coarse).is_finite() {
-                return Err(Error::NotFinite { level: depth, sample });
+                return Err(hierarchy.profile().explain(Error::NotFinite { level: depth, sample }));
             }
             let farthest = nearest.iter_mut().reduce(|a, b| if b.0 > a.0 { b } else { a });
             if let Some(farthest) = farthest.filter(|farthest| g.abs() < farthest.0) {

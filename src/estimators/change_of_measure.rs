@@ -24,7 +24,7 @@ impl<'a, M: Sde, P: Payoff> ChangeOfMeasure<'a, M, P> {
         suited(
             dense,
             "the last step needs a density, so at most as many states as Brownian motions, and at most 64",
-            "use estimator = \"splitting\"",
+            "use `Splitting`",
         )?;
         Ok(Self(problem))
     }
@@ -49,7 +49,7 @@ fn factor<const N: usize>(matrix: &mut [Lanes<N>], d: usize) -> Lanes<N> {
     for (i, j) in (0..d).flat_map(|i| (0..i + 1).map(move |j| (i, j))) {
         let mut rest = entry(matrix, i * d + j);
         for k in 0..j {
-            rest = rest - entry(matrix, i * d + k) * entry(matrix, j * d + k);
+            rest -= entry(matrix, i * d + k) * entry(matrix, j * d + k);
         }
         let pivot = entry(matrix, j * d + j);
         if i == j {
@@ -79,13 +79,13 @@ impl<const N: usize> Laws<'_, N> {
             for (j, &normal) in self.normals.as_flattened().iter().enumerate().take(walker.problem.model.noises()) {
                 let column = row(walker.scratch, 1 + j, d);
                 let b = entry(column, i);
-                *mean = *mean + b * *walker.last_step(index).1.get(j).unwrap_or(&Lanes::ZERO);
-                *point = *point + b * normal * sqrt(walker.h);
+                *mean += b * *walker.last_step(index).1.get(j).unwrap_or(&Lanes::ZERO);
+                *point += b * normal * sqrt(walker.h);
                 for (sum, &other) in row_mut(covariance, i, d).iter_mut().zip(column).take(i + 1) {
-                    *sum = *sum + b * other * walker.h;
+                    *sum += b * other * walker.h;
                 }
             }
-            *point = *point + *mean;
+            *point += *mean;
         }
         walker.monitor.value(&Lanes::constant(walker.problem.model.maturity()), self.point, &Lanes::ZERO, direct);
     }
@@ -98,7 +98,7 @@ impl<const N: usize> Laws<'_, N> {
         for i in 0..d {
             let mut rest = entry(self.point, i) - entry(self.means[law % 3], i);
             for (&weight, &earlier) in row(factor, i, d).iter().zip(self.solved.iter()).take(i) {
-                rest = rest - weight * earlier;
+                rest -= weight * earlier;
             }
             let z = rest / entry(factor, i * d + i);
             copy(row_mut(self.solved, i, 1), &[z]);
@@ -137,14 +137,14 @@ impl<const N: usize> Laws<'_, N> {
             }
             let mut regular = Lanes::constant(1.0);
             for matrix in &mut self.factors {
-                regular = regular * factor(matrix, d);
+                regular *= factor(matrix, d);
             }
             for (i, (point, &mean)) in self.point.iter_mut().zip(self.means[COMMON].iter()).enumerate() {
                 *point = mean;
                 for (&weight, &normal) in
                     row(self.factors[COMMON], i, d).iter().zip(self.normals.as_flattened()).take(i + 1)
                 {
-                    *point = *point + weight * normal;
+                    *point += weight * normal;
                 }
             }
             let (mut centre, mut drawn, mut own) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
@@ -193,6 +193,10 @@ impl<M: Sde, P: Payoff> LaneSampler for ChangeOfMeasure<'_, M, P> {
             laws.terms(walker, streams, terms);
             0
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

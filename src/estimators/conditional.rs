@@ -31,16 +31,16 @@ fn digital<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, 
         let Some(path) = walker.paths.get_mut(index) else { return };
         walker.stepper.coefficients(&Lanes::constant(start), path.states, walker.scratch);
         for (state, &drift) in path.states.iter_mut().zip(walker.scratch.iter()) {
-            *state = *state + drift * length;
+            *state += drift * length;
         }
         let mut margin = Lanes::ZERO;
         walker.monitor.outcome(&maturity, path.states, &Lanes::ZERO, term, &mut margin);
         walker.monitor.load(&maturity, path.states, walker.scratch);
         for (&loading, &known) in walker.monitor.loadings.iter().zip(walker.last_step(index).1) {
-            margin = margin + loading * known;
+            margin += loading * known;
         }
         let deviation = (*walker.monitor.variance * walker.h).sqrt();
-        *term = *term * deviation.if_above(Lanes::ZERO, (margin / deviation).normal_cdf(), margin.step());
+        *term *= deviation.if_above(Lanes::ZERO, (margin / deviation).normal_cdf(), margin.step());
     });
 }
 
@@ -76,6 +76,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Conditional<'_, M, P> {
             }
             0
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

@@ -20,8 +20,8 @@ impl<'a, M: Sde, P: Payoff> ExitSplitting<'a, M, P> {
     pub fn new(problem: Paths<'a, M, P>) -> Result<Self, Error> {
         suited(
             problem.payoff.watch() == Watch::Stop,
-            "this estimator needs a quantity with `stop`",
-            "use estimator = \"conditional\" for a digital or a barrier, and \"uniform\" otherwise",
+            "this estimator needs a quantity with `Watch::Stop`",
+            "use `Conditional` for a digital or a barrier, and `Uniform` otherwise",
         )?;
         Ok(Self(problem))
     }
@@ -144,6 +144,10 @@ impl<M: Sde, P: Payoff> LaneSampler for ExitSplitting<'_, M, P> {
             out.add_work(walker.work(live) + self.0.step_work() * steps.0.iter().take(live).sum::<f64>() as u64);
             out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

@@ -103,6 +103,12 @@ pub trait Hierarchy: Sync {
         Profile::new().indicator(true)
     }
 
+    /// As [`Sampler::level_to_check`](crate::Sampler::level_to_check).
+    #[doc(hidden)]
+    fn depth_to_check(&self, last: u32, _workspace: Workspace<'_>) -> Result<u32, Error> {
+        Ok(last)
+    }
+
     /// Whether the coarse term is the mean of two runs, one on each [`half`](Hierarchy::half).
     #[doc(hidden)]
     fn has_halves(&self) -> bool {
@@ -179,6 +185,10 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
         } else {
             0.5
         }
+    }
+
+    fn depth_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        Paths::depth_to_check(self, last, workspace)
     }
 
     fn profile(&self) -> Profile {

@@ -49,7 +49,7 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
         crate::error::suited(
             ends,
             "a jump diffusion needs Euler's or Milstein's scheme and a payoff of the path's end",
-            "use a call, a put, a digital or a formula without `stop`",
+            "use a payoff that watches nothing",
         )?;
         require(
             jumps.max_rate * problem.model.maturity() <= 1e4,
@@ -150,13 +150,13 @@ impl<R: Payoff, const N: usize> Run<'_, R, N> {
             let (accepted, factor) =
                 ((common - toss.normal_cdf()).step(), (size * self.jumps.deviation + self.jumps.mean).exp());
             for ((path, weight), &chance) in walker.paths.iter_mut().zip(&mut self.weights).zip(&chances) {
-                *weight = *weight * accepted.if_above(Lanes::ZERO, chance / common, (-chance + 1.0) / (-common + 1.0));
+                *weight *= accepted.if_above(Lanes::ZERO, chance / common, (-chance + 1.0) / (-common + 1.0));
                 if let Some(price) = path.states.first_mut() {
                     *price = accepted.if_above(Lanes::ZERO, *price * factor, *price);
                 }
             }
             self.count.iter_mut().zip(&due.0).for_each(|(count, &due)| *count += u64::from(due > 0.0));
-            self.next = self.next + self.wait(streams) * due;
+            self.next += self.wait(streams) * due;
         });
     }
 
@@ -172,7 +172,7 @@ impl<R: Payoff, const N: usize> Run<'_, R, N> {
                 for index in [FINE, COARSE] {
                     self.pending[index].iter_mut().zip(self.rest.iter()).for_each(
                         #[inline(always)]
-                        |(pending, &rest)| *pending = *pending + rest,
+                        |(pending, &rest)| *pending += rest,
                     );
                     if index == FINE || step % 2 == 1 {
                         self.catch_up(walker, index, Lanes::constant(end), Lanes::constant(1.0));
@@ -223,7 +223,7 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
             require(
                 run.rate_in_range.iter().take(live).all(|&valid| valid),
                 "jump_rate",
-                "between 0 and `max_jump_rate` wherever a path goes",
+                "between 0 and its stated maximum wherever a path goes",
             )?;
             out.add_work(
                 walker.work(live)
@@ -231,6 +231,10 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
             );
             out.push_lanes(streams, &(terms[FINE] * run.weights[FINE]), &(terms[COARSE] * run.weights[COARSE]), 0)
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.problem.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

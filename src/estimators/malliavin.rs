@@ -107,18 +107,14 @@ impl Malliavin {
         strike: f64,
         amount: f64,
     ) -> Result<Self, Error> {
-        suited(
-            asset.volatility > 0.0,
-            "the Malliavin weight divides by the volatility",
-            "use estimator = \"adaptive\"",
-        )?;
+        suited(asset.volatility > 0.0, "the Malliavin weight divides by the volatility", "use `Adaptive`")?;
         Self::new(Weighted::Gbm(asset, maturity), asset.volatility, scheme, right, strike, amount)
     }
 
     /// The same under Heston's model, with Euler's scheme.
     pub fn heston(model: Heston, right: Right, strike: f64, amount: f64) -> Result<Self, Error> {
         let regular = model.rho.abs() < 1.0 && model.variance > 0.0;
-        suited(regular, "the Malliavin weight needs a variance above 0 and |rho| < 1", "use estimator = \"adaptive\"")?;
+        suited(regular, "the Malliavin weight needs a variance above 0 and |rho| < 1", "use `Adaptive`")?;
         Self::new(
             Weighted::Heston(model),
             sqrt(0.5 * (model.variance + model.vbar)),
@@ -158,6 +154,10 @@ impl LaneSampler for Malliavin {
         let problem = Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(self.steps)?;
         Walker::<_, _, N>::new(problem, job.level(), Company::of(job, self.scheme), &mut workspace.lend())?
             .sample(job, out)
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(self.steps)?.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

@@ -64,7 +64,7 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         suited(
             length.is_normal(),
             "at the start no noise moves the event's margin, so there is no direction to integrate along",
-            "use estimator = \"adaptive\"",
+            "use `Adaptive`",
         )?;
         direction
             .iter_mut()
@@ -90,7 +90,7 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         suited(
             single,
             "preintegration needs an event that holds from some value of the Brownian path's end on, and this one ends again",
-            "use estimator = \"conditional\" or \"adaptive\"",
+            "use `Conditional` or `Adaptive`",
         )?;
         Ok(0.25 * (f64::from(outside) / CHECKED_PATHS as f64 + f64::from(*CHECKED_VALUES.start()) - 0.5))
     }
@@ -172,6 +172,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
             }
             out.push_lanes(streams, &terms[0], &terms[1], 0)
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.problem.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

@@ -53,7 +53,7 @@ impl<'a> Randomised<'a> {
         suited(
             beta.is_finite() && beta > gamma + RATE_MARGIN,
             "an unbiased estimator needs variances that fall faster than costs grow (beta > gamma), and here they do not",
-            "use scheme = \"milstein\", or the estimator itself without randomising",
+            "use `Scheme::Milstein`, or the estimator itself without randomising",
         )?;
         // Beyond the pilot the rate is nearer to γ than to β, which keeps the variance finite if β is overestimated.
         let (mut weight, mut total) = (0.0, 0.0);

@@ -17,7 +17,7 @@ impl<H: Hierarchy> Selective<H> {
     /// The estimator for a hierarchy whose [uncertainty](super::Approximation::uncertainty) is a bound on |gₖ − g|.
     pub fn new(hierarchy: H) -> Result<Self, Error> {
         let reason = "selective refinement needs a sure bound on each sample's error, which time steps and inner means do not have";
-        suited(hierarchy.knows_uncertainty(), reason, "use estimator = \"adaptive\"").map(|()| Self(hierarchy))
+        suited(hierarchy.knows_uncertainty(), reason, "use `Adaptive`").map(|()| Self(hierarchy))
     }
 }
 

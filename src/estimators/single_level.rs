@@ -18,6 +18,10 @@ impl Sampler for SingleLevel<'_> {
         self.0.sample(job, out, workspace)
     }
 
+    fn level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.level_to_check(last, workspace)
+    }
+
     fn profile(&self) -> Profile {
         Profile { single_level: true, ..self.0.profile() }
     }

@@ -17,6 +17,7 @@ const SHARE: f64 = 0.3;
 
 /// The function S that stands for the step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Smoother {
     /// A ramp from x = −1 to 0, which never pays less than the step. The bias is of order δ.
@@ -104,6 +105,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Sampled<'_, M, P> {
                 0
             },
         )
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        if self.levels == Levels::Steps { self.estimator.problem.depth_to_check(last, workspace) } else { Ok(last) }
     }
 
     fn lane_profile(&self) -> Profile {

@@ -59,11 +59,11 @@ impl<const N: usize> Copies<'_, N> {
                         self.increments,
                     );
                     walker.monitor.value(&maturity, self.states, &Lanes::ZERO, &mut value);
-                    *term = *term + value;
+                    *term += value;
                 }
             }
             for term in terms {
-                *term = *term / (4 * self.blocks) as f64;
+                *term /= (4 * self.blocks) as f64;
             }
         });
     }
@@ -90,6 +90,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Splitting<'_, M, P> {
             copies.average(walker, streams, terms);
             (4 * blocks - 1) * walker.paths.len() as u64
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

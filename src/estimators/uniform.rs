@@ -28,7 +28,7 @@ impl<'a, M: Sde, P: Payoff> Uniform<'a, M, P> {
         suited(
             gamma == 1 || !bridged,
             "the bridges of an average or a minimum couple only levels that double the steps",
-            "use gamma = 1",
+            "leave `gamma` at 1",
         )?;
         Ok(Self { gamma, ..self })
     }
@@ -57,6 +57,10 @@ impl<M: Sde, P: Payoff> LaneSampler for Uniform<'_, M, P> {
             }
             out.push_lanes(streams, &terms[0], &terms[1], 0)
         })
+    }
+
+    fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        Ok(self.problem.depth_to_check(self.gamma * last, workspace)?.div_ceil(self.gamma.max(1)))
     }
 
     fn lane_profile(&self) -> Profile {

@@ -34,7 +34,9 @@ pub enum Binary {
     Div,
     Min,
     Max,
+    /// As `Real::pow`, but 1 for the exponent 0 even if the base is NaN.
     Pow,
+    Power,
 }
 
 /// What one instruction computes. An operand is a slot: the inputs come first, and then the registers.
@@ -87,7 +89,8 @@ impl Binary {
             Self::Div => a / b,
             Self::Min => a.min(b),
             Self::Max => a.max(b),
-            Self::Pow => a.pow(b),
+            Self::Pow => a.exp_ln(b),
+            Self::Power => a.power(b),
         }
     }
 }

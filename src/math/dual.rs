@@ -1,8 +1,8 @@
 //! Forward-mode derivatives.
 
 use super::Real;
-use super::real::sealed::Sealed;
-use core::ops::{Add, Div, Mul, Neg, Sub};
+use super::real::{derived_operators, sealed::Sealed};
+use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
 /// A value and its derivative in one direction.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
@@ -58,10 +58,17 @@ operator!(Div div Self, |a, b| {
     let ratio = a.value() / b.value();
     [ratio, (a.slope() - ratio * b.slope()) / b.value()]
 });
+operator!(Rem rem Self, |a, b| {
+    let rest = a.value() % b.value();
+    let quotient = (a.value() - rest) / b.value();
+    [rest, a.slope() - quotient * b.slope()]
+});
 operator!(Add add f64, |a, b| [a.value() + b, a.slope()]);
 operator!(Sub sub f64, |a, b| [a.value() - b, a.slope()]);
 operator!(Mul mul f64, |a, b| [a.value() * b, a.slope() * b]);
 operator!(Div div f64, |a, b| [a.value() / b, a.slope() / b]);
+operator!(Rem rem f64, |a, b| [a.value() % b, a.slope()]);
+derived_operators!([T: Real] Dual<T>);
 
 impl<T: Real> Neg for Dual<T> {
     type Output = Self;
@@ -73,6 +80,15 @@ impl<T: Real> Neg for Dual<T> {
 
 impl<T: Real> Sealed for Dual<T> {
     const WIDTH: usize = T::WIDTH;
+
+    #[inline(always)]
+    fn exp_ln(self, exponent: Self) -> Self {
+        let base = self.value();
+        let zero = T::constant(0.0);
+        let power = base.exp_ln(exponent.value());
+        let slope = power * (exponent.slope() * base.ln() + exponent.value() * self.slope() / base);
+        Self([power, base.if_above(zero, slope, zero)])
+    }
 }
 
 impl<T: Real> Real for Dual<T> {
@@ -137,10 +153,14 @@ impl<T: Real> Real for Dual<T> {
     }
 
     #[inline(always)]
-    fn pow(self, exponent: Self) -> Self {
-        let (base, zero) = (self.value(), T::constant(0.0));
-        let power = base.pow(exponent.value());
-        let slope = power * (exponent.slope() * base.ln() + exponent.value() * self.slope() / base);
-        Self([power, base.if_above(zero, slope, zero)])
+    fn power(self, exponent: Self) -> Self {
+        let base = self.value();
+        let zero = T::constant(0.0);
+        let power = base.power(exponent.value());
+        let by_base = exponent.value() * self.slope() / base;
+        // A negative base has only whole powers, so no derivative by the exponent.
+        let by_exponent = base.if_above(zero, exponent.slope() * base.ln(), zero);
+        let at_zero = (exponent.value() - 1.0).abs().if_above(zero, zero, self.slope());
+        Self([power, base.abs().if_above(zero, power * (by_exponent + by_base), at_zero)])
     }
 }

@@ -130,11 +130,53 @@ pub(crate) fn log2(x: f64) -> f64 {
     ln(x) * LOG2_E
 }
 
-/// `base` to the power `exponent`, for a base of 0 or above.
 #[inline(always)]
-pub fn pow(base: f64, exponent: f64) -> f64 {
+pub(super) fn exp_ln(base: f64, exponent: f64) -> f64 {
     let power = exp(exponent * ln(base));
     if exponent == 0.0 { 1.0 } else { power }
+}
+
+/// exp(`exponent`·ln `base`), for a base of 0 or above. It is faster than [`power`], and less exact: 2³ is not quite 8.
+#[inline(always)]
+pub fn pow(base: f64, exponent: f64) -> f64 {
+    if base.is_nan() { base } else { exp_ln(base, exponent) }
+}
+
+/// `base` to the power `exponent`. A whole power is exact if a double can hold it, and its base may be negative.
+#[inline(always)]
+pub fn power(base: f64, exponent: f64) -> f64 {
+    if is_whole(exponent) { whole_power(base, exponent) } else { exp_ln(base, exponent) }
+}
+
+/// Whether `exponent` is whole, and small enough for a power of 2 to be neither 0 nor infinite. Beyond that the rounding
+/// errors of repeated squaring would pass those of the logarithm.
+#[inline(always)]
+pub(super) fn is_whole(exponent: f64) -> bool {
+    const LEAST_EXPONENT_OF_TWO: f64 = -1074.0;
+    exponent.abs() <= -LEAST_EXPONENT_OF_TWO && (exponent + ROUNDER) - ROUNDER == exponent
+}
+
+/// By repeated squaring.
+#[inline(never)]
+pub(super) fn whole_power(base: f64, exponent: f64) -> f64 {
+    let by_squaring = |mut square: f64| {
+        let mut product = if base.is_nan() { base } else { 1.0 };
+        let mut left = exponent.abs() as u32;
+        while left > 0 {
+            product *= if left % 2 == 1 { square } else { 1.0 };
+            square *= square;
+            left /= 2;
+        }
+        product
+    };
+    let product = by_squaring(base);
+    if exponent >= 0.0 {
+        product
+    } else if product.is_finite() {
+        1.0 / product
+    } else {
+        by_squaring(1.0 / base)
+    }
 }
 
 /// sin(x + `quarters`·π/2).

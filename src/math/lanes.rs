@@ -1,8 +1,8 @@
 //! One number for each of several samples.
 
-use super::real::sealed::Sealed;
+use super::real::{derived_operators, sealed::Sealed};
 use super::{Real, elementary};
-use core::ops::{Add, Div, Mul, Neg, Sub};
+use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
 /// One `f64` for each of `N` samples. Lanes never mix, so no result depends on `N`.
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
@@ -46,7 +46,8 @@ macro_rules! operators {
     )*};
 }
 
-operators!(Add add +, Sub sub -, Mul mul *, Div div /);
+operators!(Add add +, Sub sub -, Mul mul *, Div div /, Rem rem %);
+derived_operators!([const N: usize] Lanes<N>);
 
 impl<const N: usize> Neg for Lanes<N> {
     type Output = Self;
@@ -70,6 +71,14 @@ macro_rules! lane_functions {
 
 impl<const N: usize> Sealed for Lanes<N> {
     const WIDTH: usize = N;
+
+    #[inline(always)]
+    fn exp_ln(self, exponent: Self) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| elementary::exp_ln(self.0[lane], exponent.0[lane]),
+        )
+    }
 }
 
 impl<const N: usize> Real for Lanes<N> {
@@ -89,10 +98,14 @@ impl<const N: usize> Real for Lanes<N> {
     }
 
     #[inline(always)]
-    fn pow(self, exponent: Self) -> Self {
-        Self::from_fn(
-            #[inline(always)]
-            |lane| elementary::pow(self.0[lane], exponent.0[lane]),
-        )
+    fn power(self, exponent: Self) -> Self {
+        let mut power = self.exp_ln(exponent);
+        // Whole exponents are rare but for constant ones, which a formula multiplies out beforehand.
+        for ((power, &base), &exponent) in power.0.iter_mut().zip(&self.0).zip(&exponent.0) {
+            if elementary::is_whole(exponent) {
+                *power = elementary::whole_power(base, exponent);
+            }
+        }
+        power
     }
 }

@@ -2,19 +2,35 @@
 
 use super::elementary;
 use core::ops::{Add, Div, Mul, Neg, Sub};
+use num_traits::{NumAssignOps, NumOps};
 
-pub(super) mod sealed {
+pub(crate) mod sealed {
     /// Keeps [`Real`](super::Real) open to new methods.
     pub trait Sealed {
         /// The samples that one value holds.
         const WIDTH: usize;
+
+        /// exp(`exponent`·ln `self`), and 1 for the exponent 0 even if `self` is NaN, as revision 1's formulas have it.
+        #[doc(hidden)]
+        fn exp_ln(self, exponent: Self) -> Self;
+    }
+
+    /// Gives `X` a name under `Self`. A bound on that name holds wherever `T: Real` does, which a `where` clause would not.
+    pub trait Names<X> {
+        /// `X`.
+        type Is;
+    }
+
+    impl<T, X> Names<X> for T {
+        type Is = X;
     }
 }
 
 /// A number: an `f64`, one `f64` for each vector lane, or either of them with derivatives.
 ///
-/// Write a model once for any `T: Real`, with constants on the right of an operator (`x * 0.05`). There is no `<`,
-/// because lanes may disagree: use [`if_above`](Real::if_above). Every operation passes a NaN on.
+/// Write a model once for any `T: Real`. An `f64` may stand on either side of an operator, as in `1.0 - x * 0.05`, and
+/// `x += y` works. There is no `<`, because lanes may disagree: use [`if_above`](Real::if_above). Every operation
+/// passes a NaN on. The [module](super) states the accuracy of each function.
 pub trait Real:
     sealed::Sealed
     + bytemuck::Pod
@@ -27,6 +43,15 @@ pub trait Real:
     + Sub<f64, Output = Self>
     + Mul<f64, Output = Self>
     + Div<f64, Output = Self>
+    + NumOps
+    + NumOps<f64>
+    + NumAssignOps
+    + NumAssignOps<f64>
+    + sealed::Names<f64, Is = f64>
+    // The compiler takes a lone bound on `f64` for its only operator. So those on plain numbers are stated too.
+    + sealed::Names<f64, Is: NumOps<Self, Self> + NumOps>
+    + sealed::Names<f32, Is = f32>
+    + sealed::Names<f32, Is: NumOps>
 {
     /// The constant `value`.
     fn constant(value: f64) -> Self;
@@ -50,8 +75,15 @@ pub trait Real:
     fn tanh(self) -> Self;
     /// The standard normal CDF.
     fn normal_cdf(self) -> Self;
-    /// `self` to the power `exponent`, where `self` is 0 or above.
-    fn pow(self, exponent: Self) -> Self;
+    /// `self` to the power `exponent`. A whole power is exact if a double can hold it, and its base may be negative.
+    fn power(self, exponent: Self) -> Self;
+
+    /// exp(`exponent`·ln `self`), where `self` is 0 or above. It is faster than [`power`](Real::power), and less exact.
+    #[inline(always)]
+    fn pow(self, exponent: Self) -> Self {
+        let power = self.exp_ln(exponent);
+        self.if_above(self, power, power)
+    }
 
     /// The larger of the two.
     #[inline(always)]
@@ -93,6 +125,45 @@ pub(crate) fn entry<T: Real>(values: &[T], index: usize) -> T {
     }
 }
 
+/// The operators of a [`Real`] that follow from the others: an `f64` on the left, and `+=` and its like.
+macro_rules! derived_operators {
+    ([$($generics:tt)*] $type:ty) => {
+        derived_operators!(@ [$($generics)*] $type, Add add AddAssign add_assign, |a, b| b + a);
+        derived_operators!(@ [$($generics)*] $type, Sub sub SubAssign sub_assign, |a, b| <$type>::constant(a) - b);
+        derived_operators!(@ [$($generics)*] $type, Mul mul MulAssign mul_assign, |a, b| b * a);
+        derived_operators!(@ [$($generics)*] $type, Div div DivAssign div_assign, |a, b| <$type>::constant(a) / b);
+        derived_operators!(@ [$($generics)*] $type, Rem rem RemAssign rem_assign, |a, b| <$type>::constant(a) % b);
+    };
+    (
+        @ [$($generics:tt)*] $type:ty, $trait:ident $method:ident $assign_trait:ident $assign:ident,
+        |$left:ident, $right:ident| $from_left:expr
+    ) => {
+        impl<$($generics)*> core::ops::$trait<$type> for f64 {
+            type Output = $type;
+            #[inline(always)]
+            fn $method(self, $right: $type) -> $type {
+                let $left = self;
+                $from_left
+            }
+        }
+
+        impl<$($generics)*> core::ops::$assign_trait for $type {
+            #[inline(always)]
+            fn $assign(&mut self, other: Self) {
+                *self = core::ops::$trait::$method(*self, other);
+            }
+        }
+
+        impl<$($generics)*> core::ops::$assign_trait<f64> for $type {
+            #[inline(always)]
+            fn $assign(&mut self, other: f64) {
+                *self = core::ops::$trait::$method(*self, other);
+            }
+        }
+    };
+}
+pub(crate) use derived_operators;
+
 macro_rules! scalar_functions {
     ($($name:ident)*) => {$(
         #[inline(always)]
@@ -104,6 +175,11 @@ macro_rules! scalar_functions {
 
 impl sealed::Sealed for f64 {
     const WIDTH: usize = 1;
+
+    #[inline(always)]
+    fn exp_ln(self, exponent: Self) -> Self {
+        elementary::exp_ln(self, exponent)
+    }
 }
 
 impl Real for f64 {
@@ -120,7 +196,7 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn pow(self, exponent: Self) -> Self {
-        elementary::pow(self, exponent)
+    fn power(self, exponent: Self) -> Self {
+        elementary::power(self, exponent)
     }
 }

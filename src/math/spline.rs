@@ -33,7 +33,7 @@ pub(crate) fn slopes<T: Real>(values: &[T], slopes: &mut [T]) {
         neighbour = *slope;
     }
     for (knot, slope) in slopes.iter_mut().enumerate().take(last).rev() {
-        *slope = *slope - neighbour * inverse_pivot(knot);
+        *slope -= neighbour * inverse_pivot(knot);
         neighbour = *slope;
     }
 }

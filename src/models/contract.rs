@@ -4,7 +4,7 @@ use super::{Knock, Right};
 use crate::Error;
 use crate::error::{finite, require};
 use crate::math::{Real, exp};
-use crate::path::{Form, Payoff, Watch};
+use crate::path::{DigitalOption, Form, Payoff, Watch};
 use crate::sde::Point;
 
 #[derive(Clone, Copy, Debug)]
@@ -73,7 +73,7 @@ impl<'a> Contract<'a> {
     fn underlying<T: Real>(&self, at: &Point<'_, T>) -> T {
         let mut sum = T::constant(0.0);
         for (i, &weight) in self.weights.iter().enumerate() {
-            sum = sum + at.state(i) * weight;
+            sum += at.state(i) * weight;
         }
         sum
     }
@@ -126,5 +126,10 @@ impl Payoff for Contract<'_> {
             _ => (0.0, 1.0),
         };
         (self.underlying(at) - origin) * sign
+    }
+
+    fn as_digital_option(&self) -> Option<DigitalOption> {
+        let fits = matches!(self.kind, Kind::Digital) && self.weights == [1.0];
+        fits.then_some(DigitalOption { right: self.right, strike: self.strike, amount: self.discount })
     }
 }

@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::error::{finite, non_negative, positive, require};
 use crate::math::Real;
-use crate::sde::{Correlation, Noise, Point, Sde, Terms};
+use crate::sde::{Correlation, Demands, Family, Known, Noise, Point, Sde, Terms};
 
 /// An asset with dS = drift·S dt + volatility·S dW.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,5 +71,11 @@ impl Sde for Gbm<'_> {
 
     fn noise(&self) -> Noise<'_> {
         self.correlation.map_or(Noise::Diagonal, Noise::Correlated)
+    }
+
+    #[inline(always)]
+    fn known_beforehand(&self) -> Known {
+        let family = if let [asset] = *self.assets { Some(Family::Gbm(asset)) } else { None };
+        Known { is_plain: true, demands: Some(Demands::NONE), family }
     }
 }

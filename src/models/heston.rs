@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::error::{finite, non_negative, positive, require};
 use crate::math::{Real, sqrt};
-use crate::sde::{Point, Sde, Terms};
+use crate::sde::{Family, Known, Point, Sde, Terms};
 
 /// dS = drift·S dt + √v·S dW₁ and dv = κ(v̄ − v) dt + ξ√v (ρ dW₁ + √(1 − ρ²) dW₂). The states are S and v.
 ///
@@ -77,5 +77,10 @@ impl Sde for Heston {
 
     fn noises(&self) -> usize {
         2
+    }
+
+    #[inline(always)]
+    fn known_beforehand(&self) -> Known {
+        Known { is_plain: true, demands: None, family: Some(Family::Heston(*self)) }
     }
 }

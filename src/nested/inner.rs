@@ -121,6 +121,13 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
         self.moments(streams, pilot, [start / QUAD, 1], count, out);
     }
 
+    /// The mean of `count` consecutive samples from sample `start` on.
+    pub fn mean(&mut self, streams: &Streams<N>, start: u64, count: u64) -> Lanes<N> {
+        let mut moments = [Lanes::ZERO; 2];
+        self.run(streams, false, start, count, &mut moments);
+        moments[0]
+    }
+
     /// Giles and Haji-Ali's antithetic terms (3.4). Cuts `units`·`unit` samples into blocks of `sizes[t]` units, which
     /// may differ by lane, and sets `terms[t]` to the mean of the probe over the blocks' means. Sizes are powers of 2.
     pub fn block_averages(
@@ -139,7 +146,7 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
                 for t in 0..2 {
                     let (sum, count) = (sums[t] + moments[0], filled[t] + 1.0);
                     let share = probe.of(sum / sizes[t]) * sizes[t] * (1.0 / units as f64);
-                    terms[t] = terms[t] + sizes[t].if_above(count, Lanes::ZERO, share);
+                    terms[t] += sizes[t].if_above(count, Lanes::ZERO, share);
                     sums[t] = sizes[t].if_above(count, sum, Lanes::ZERO);
                     filled[t] = sizes[t].if_above(count, count, Lanes::ZERO);
                 }

@@ -74,11 +74,7 @@ pub struct NestedLoss<'a, M> {
 impl<'a, M: Nested> NestedLoss<'a, M> {
     /// Samples `model` by `method`, with N₀ = `inner_samples` on level 0. The papers take 32.
     pub fn new(model: &'a M, inner_samples: u32, mut method: Method) -> Result<Self, Error> {
-        require(
-            inner_samples.is_multiple_of(8) && (8..=4096).contains(&inner_samples),
-            "inner_samples",
-            "a multiple of 8, up to 4,096",
-        )?;
+        check_inner_samples(inner_samples)?;
         match &mut method {
             Method::Uniform { gamma, .. } => require((1..=2).contains(gamma), "gamma", "1 or 2")?,
             Method::Adaptive { refinement, antithetic } => {
@@ -88,7 +84,7 @@ impl<'a, M: Nested> NestedLoss<'a, M> {
                 suited(
                     gamma == 1 || !*antithetic,
                     "antithetic halves need levels that double the samples",
-                    "set antithetic = false or gamma = 1",
+                    "turn `antithetic` off, or leave `gamma` at 1",
                 )?;
             }
             Method::Resampled { r, confidence } => {
@@ -117,4 +113,9 @@ impl<M: Nested> Loss for NestedLoss<'_, M> {
             Method::NestedMc | Method::Sequential => work(&SingleLevel::new(&plain)),
         }
     }
+}
+
+/// Each half of the samples must be whole quads.
+pub(super) fn check_inner_samples(count: u32) -> Result<(), Error> {
+    require(count.is_multiple_of(8) && (8..=4096).contains(&count), "inner_samples", "a multiple of 8, up to 4,096")
 }

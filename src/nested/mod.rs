@@ -6,6 +6,7 @@ mod loss;
 mod resampled;
 mod sequential;
 mod uniform;
+mod values;
 
 pub use loss::{Method, NestedLoss};
 
@@ -14,7 +15,12 @@ use crate::random::Draws;
 
 /// A model of scenarios, and of inner samples whose mean is a scenario's loss. Each lane is one scenario.
 ///
-/// Mark both generic methods `#[inline(always)]` so that they are compiled for each set of vector instructions.
+/// <div class="warning">
+///
+/// Mark both generic methods `#[inline(always)]`. Only inlined code is compiled for the CPU's vector instructions.
+/// Without it the bits are the same, and a run takes **2 to 5 times as long**.
+///
+/// </div>
 pub trait Nested: Sync {
     /// How many numbers a scenario takes, scratch space included.
     fn scenario_size(&self) -> usize;

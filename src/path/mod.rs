@@ -1,12 +1,16 @@
 //! Paths of an SDE and what is paid on them.
 
+mod dry_run;
 mod monitor;
 mod payoff;
 mod problem;
 mod state;
 mod walker;
 
+pub(crate) use dry_run::StrayIndex;
 pub(crate) use monitor::Monitor;
+#[doc(hidden)]
+pub use payoff::DigitalOption;
 pub use payoff::{Form, Payoff, Watch};
 pub use problem::{Paths, WorkUnit};
 pub(crate) use state::Path;

@@ -94,7 +94,7 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
                 self.payoff.margin(&mut at)
             };
             for &state in states {
-                *amount = *amount + state * 0.0;
+                *amount += state * 0.0;
             }
         });
     }
@@ -122,7 +122,7 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
                 let mut at = Point::new(&time, self.duals, self.dual_registers, self.simd);
                 *loading =
                     if self.loads_margin { self.payoff.margin(&mut at) } else { self.payoff.watched(&mut at) }.slope();
-                variance = variance + *loading * *loading;
+                variance += *loading * *loading;
             }
             *self.variance = variance;
         });
@@ -134,7 +134,7 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
         let mut margin = Lanes::ZERO;
         self.outcome(time, states, statistic, value, &mut margin);
         if self.payoff.form() != super::Form::Continuous {
-            vectorised!(self.simd, Lanes<N>, *value = *value * margin.step());
+            vectorised!(self.simd, Lanes<N>, *value *= margin.step());
         }
     }
 
@@ -143,7 +143,7 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
     pub fn direction(&self, state: usize, states: usize, coefficients: &[Lanes<N>]) -> Lanes<N> {
         let mut covariance = Lanes::ZERO;
         for (noise, &loading) in self.loadings.iter().enumerate() {
-            covariance = covariance + entry(row(coefficients, 1 + noise, states), state) * loading;
+            covariance += entry(row(coefficients, 1 + noise, states), state) * loading;
         }
         self.variance.if_above(Lanes::ZERO, covariance / *self.variance, Lanes::ZERO)
     }

@@ -1,25 +1,37 @@
 //! The quantity whose mean is estimated.
 
 use crate::math::Real;
+use crate::models::Right;
 use crate::sde::Point;
 
 /// A function of a path: [`amount`](Payoff::amount), paid where [`margin`](Payoff::margin) is above 0.
 ///
-/// Mark the generic methods `#[inline(always)]`, as for an [`Sde`](crate::sde::Sde).
+/// The macro [`payoff!`](crate::payoff!) writes one for you.
+///
+/// <div class="warning">
+///
+/// If you implement this trait yourself, mark each generic method `#[inline(always)]`, as for an
+/// [`Sde`](crate::sde::Sde). Without it the method gets no wide vector instructions.
+///
+/// </div>
 pub trait Payoff: Sync {
     /// The amount paid at the end of the path. It should be continuous: put a jump into the margin.
     fn amount<T: Real>(&self, at: &mut Point<'_, T>) -> T;
 
     /// The signed distance to the edge of the event in which the amount is paid, positive inside. Any continuous
-    /// function with that sign will do. It is read only if [`form`](Payoff::form) says that there is an event.
+    /// function with that sign will do. It is not read if [`form`](Payoff::form) says that there is no event.
     #[inline(always)]
-    fn margin<T: Real>(&self, _at: &mut Point<'_, T>) -> T {
+    fn margin<T: Real>(&self, at: &mut Point<'_, T>) -> T {
+        at.met_default_margin = true;
         T::constant(1.0)
     }
 
-    /// Whether the payoff has an event.
+    /// Whether the payoff has an event. The default is [`Form::Gated`] if you have written a
+    /// [`margin`](Payoff::margin), which it finds out by calling that once on empty numbers. Say [`Form::Digital`] for a
+    /// probability: faster methods then apply, and the error bar allows for an event that no sample has shown.
+    #[inline(always)]
     fn form(&self) -> Form {
-        Form::Continuous
+        if super::dry_run::has_margin(self) { Form::Gated } else { Form::Continuous }
     }
 
     /// What the payoff needs of the path before its end.
@@ -37,6 +49,21 @@ pub trait Payoff: Sync {
     fn registers(&self) -> usize {
         0
     }
+
+    /// The terms of a digital option on state 0, if this is one.
+    #[doc(hidden)]
+    fn as_digital_option(&self) -> Option<DigitalOption> {
+        None
+    }
+}
+
+/// Pays `amount` if state 0 ends beyond `strike`.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct DigitalOption {
+    pub(crate) right: Right,
+    pub(crate) strike: f64,
+    pub(crate) amount: f64,
 }
 
 /// How a [`Payoff`] is made of its amount and its margin.

@@ -1,12 +1,16 @@
 //! A model, a payoff and a scheme that are known to fit together.
 
-use super::{Form, Payoff, Watch};
+use super::{Form, Payoff, StrayIndex, Watch};
 use crate::error::{finite, positive, require, suited};
-use crate::sde::{Noise, Scheme, Sde};
-use crate::{Error, Profile};
+use crate::sde::{Demands, Noise, Scheme, Sde};
+use crate::{Error, Profile, Workspace};
+
+/// The most states, and the most Brownian motions.
+pub(super) const MOST_STATES: usize = 4096;
 
 /// How the work on paths is counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum WorkUnit {
     /// One step of one state. A step of RI6 counts as many Euler steps as have the same number of evaluations.
@@ -27,6 +31,7 @@ pub struct Paths<'a, M, P> {
     unit: WorkUnit,
     /// log₂ of the initial steps.
     pub(crate) head_start: u32,
+    pub(crate) stray_index: Option<StrayIndex>,
 }
 
 impl<M, P> Clone for Paths<'_, M, P> {
@@ -42,8 +47,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
     pub fn new(model: &'a M, payoff: &'a P, scheme: Scheme) -> Result<Self, Error> {
         let (states, noises) = (model.states(), model.noises());
         positive(model.maturity(), "maturity")?;
-        require((1..=4096).contains(&states), "states", "between 1 and 4,096")?;
-        require((1..=4096).contains(&noises), "noises", "between 1 and 4,096")?;
+        require((1..=MOST_STATES).contains(&states), "states", "between 1 and 4,096")?;
+        require((1..=MOST_STATES).contains(&noises), "noises", "between 1 and 4,096")?;
         for state in 0..states {
             finite(model.initial(state), "initial")?;
         }
@@ -56,19 +61,26 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         suited(
             scheme != Scheme::Milstein || !matches!(model.noise(), Noise::General),
             "Milstein's scheme has strong order 1 only if the noise commutes, and this model's does not",
-            "use estimator = \"antithetic\", or scheme = \"euler\"",
+            "use `Antithetic`, or `Scheme::Euler`",
         )?;
         suited(
             scheme != Scheme::Ri6 || payoff.watch() == Watch::Nothing,
             "RI6 has weak order 2 only for a payoff of the path's end",
             "use Euler's or Milstein's scheme",
         )?;
-        Ok(Self { model, payoff, scheme, unit: WorkUnit::Steps, head_start: 0 })
+        Ok(Self {
+            model,
+            payoff,
+            scheme,
+            unit: WorkUnit::Steps,
+            head_start: 0,
+            stray_index: StrayIndex::find(model, payoff),
+        })
     }
 
     /// The same problem, with `steps` on level 0 instead of one. A model with fast mean reversion needs
     /// [`stable_steps`](crate::sde::stable_steps), and one that varies fast in time
-    /// [`resolving_steps`](crate::sde::resolving_steps), or its answer may be wrong without a sign of it.
+    /// [`resolving_steps`](crate::sde::resolving_steps). [`solve`](crate::solve) applies both by itself.
     pub fn initial_steps(self, steps: u32) -> Result<Self, Error> {
         require(steps.is_power_of_two() && steps <= 1 << 16, "initial_steps", "a power of two, up to 65,536")?;
         Ok(Self { head_start: steps.trailing_zeros(), ..self })
@@ -90,7 +102,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         suited(
             self.payoff.watch() == Watch::Nothing,
             "this estimator needs a payoff of the path's end alone",
-            "use estimator = \"conditional\" for a barrier, \"exit-splitting\" with `stop`, and \"uniform\" otherwise",
+            "use `Conditional` for a barrier, `ExitSplitting` with `Watch::Stop`, and `Uniform` otherwise",
         )
     }
 
@@ -99,7 +111,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         suited(
             self.payoff.form() != Form::Continuous,
             "this estimator treats the jump of a payoff, and this one has none",
-            "use estimator = \"uniform\"",
+            "use `Uniform`",
         )
     }
 
@@ -109,7 +121,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         suited(
             self.payoff.form() == Form::Digital,
             "this estimator needs a constant amount, and this one varies",
-            "use estimator = \"splitting\" or \"adaptive\"",
+            "use `Splitting` or `Adaptive`",
         )
     }
 
@@ -139,6 +151,15 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         states * per_state
     }
 
+    /// [`Sampler::level_to_check`](crate::Sampler::level_to_check), for levels that are one depth apart.
+    pub(crate) fn depth_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        let demands = match self.model.known_beforehand().demands {
+            Some(demands) => demands,
+            None => Demands::measure(self.model, workspace)?,
+        };
+        Ok(demands.depth_to_check(last + self.head_start) - self.head_start)
+    }
+
     /// What holds for levels that are `gamma` depths apart.
     pub(crate) fn profile(&self, gamma: u32) -> Profile {
         let mut profile = Profile::new().indicator(self.payoff.form() == Form::Digital);
@@ -150,6 +171,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         Profile {
             fine_share: fine / (fine + 1.0),
             noises: self.model.noises(),
+            stray_index: self.stray_index,
             ..profile.max_level((crate::brownian::MAX_DEPTH - self.head_start) / gamma.max(1))
         }
     }

@@ -74,7 +74,7 @@ impl<'a, const N: usize> Path<'a, N> {
                     *state,
                 );
             }
-            *runs = *runs - stops;
+            *runs -= stops;
         });
     }
 }

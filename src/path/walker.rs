@@ -281,10 +281,9 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
                             // The coarse step passes through the fine increments' midpoint, and uses their two bridges.
                             let mut middle = *path.track.watched() + last;
                             for (j, &loading) in monitor.loadings.iter().enumerate() {
-                                middle = middle
-                                    + loading
-                                        * (entry(bridge.increments(), 2 * pair * m + j)
-                                            - entry(bridge.increments(), (2 * pair + 1) * m + j));
+                                middle += loading
+                                    * (entry(bridge.increments(), 2 * pair * m + j)
+                                        - entry(bridge.increments(), (2 * pair + 1) * m + j));
                             }
                             monitor.bridge(path.track, &(middle * 0.5), lengths, &draws[0]);
                         }

@@ -9,6 +9,7 @@ use crate::{Error, Estimate, Executor, Options, Stop, Warning};
 
 /// How a quantile is found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Search {
     /// Newton's method inside a bracket. It costs little more than one probability at full accuracy.

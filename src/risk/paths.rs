@@ -81,6 +81,10 @@ impl<H: Hierarchy> Hierarchy for Probed<'_, H> {
         self.0.strong_rate()
     }
 
+    fn depth_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.0.depth_to_check(last, workspace)
+    }
+
     fn profile(&self) -> Profile {
         self.0.profile().indicator(self.1.is_event())
     }

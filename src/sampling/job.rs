@@ -9,6 +9,7 @@ use core::ops::Range;
 
 /// Which term of the telescoping sum a job samples. Each has random streams of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Term {
     /// P_ℓ alone, on the first level of the sum. The coarse term is 0.
@@ -112,7 +113,7 @@ impl Job {
         require(self.level <= profile.max_level, "level", "at most the deepest level of the estimator")?;
         require(self.samples.end <= Self::MAX_SAMPLES, "samples", "at most 2^48")?;
         let mut recorder = Recorder::new(self, &profile, &mut workspace)?;
-        sampler.sample(self, &mut recorder, workspace)?;
+        sampler.sample(self, &mut recorder, workspace).map_err(|error| profile.explain(error))?;
         recorder.finish(self.count(), totals)
     }
 }

@@ -23,6 +23,13 @@ pub trait Sampler: Sync {
     fn profile(&self) -> Profile {
         Profile::new()
     }
+
+    /// The level down to which the judge must look before it believes a sum that ends on `last`. That is `last` itself,
+    /// unless the model has a feature that those levels cannot resolve.
+    #[doc(hidden)]
+    fn level_to_check(&self, last: u32, _workspace: Workspace<'_>) -> Result<u32, Error> {
+        Ok(last)
+    }
 }
 
 /// A [`Sampler`] written for any number of lanes. The workspace's instruction set picks `N`.
@@ -39,6 +46,12 @@ pub trait LaneSampler: Sync {
     fn lane_profile(&self) -> Profile {
         Profile::new()
     }
+
+    /// As [`Sampler::level_to_check`].
+    #[doc(hidden)]
+    fn lane_level_to_check(&self, last: u32, _workspace: Workspace<'_>) -> Result<u32, Error> {
+        Ok(last)
+    }
 }
 
 impl<S: LaneSampler> Sampler for S {
@@ -52,5 +65,9 @@ impl<S: LaneSampler> Sampler for S {
 
     fn profile(&self) -> Profile {
         self.lane_profile()
+    }
+
+    fn level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.lane_level_to_check(last, workspace)
     }
 }

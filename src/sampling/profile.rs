@@ -1,5 +1,8 @@
 //! What a sampler tells the driver beforehand.
 
+use crate::Error;
+use crate::path::StrayIndex;
+
 /// The deepest level of any hierarchy.
 pub const MAX_LEVEL: u32 = 30;
 
@@ -25,6 +28,7 @@ pub struct Profile {
     pub(crate) fine_share: f64,
     /// Work spent before the first job, on calibration.
     pub(crate) setup_work: u64,
+    pub(crate) stray_index: Option<StrayIndex>,
 }
 
 impl Default for Profile {
@@ -49,6 +53,7 @@ impl Profile {
             least_last_level: 4,
             fine_share: 2.0 / 3.0,
             setup_work: 0,
+            stray_index: None,
         }
     }
 
@@ -65,6 +70,14 @@ impl Profile {
     pub const fn indicator(mut self, indicator: bool) -> Self {
         self.indicator = indicator;
         self
+    }
+
+    /// `error`, or its cause if that is known.
+    pub(crate) fn explain(&self, error: Error) -> Error {
+        match (error, self.stray_index) {
+            (Error::NotFinite { .. }, Some(stray)) => stray.error(),
+            _ => error,
+        }
     }
 
     /// How many quantities each sample has: 1, but for a whole curve.

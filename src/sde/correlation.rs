@@ -93,14 +93,14 @@ impl<'a> Correlation<'a> {
                 let mut common = T::constant(0.0);
                 for ((out, &x), &[diagonal, below]) in correlated.iter_mut().zip(independent).zip(columns) {
                     *out = common + x * diagonal;
-                    common = common + x * below;
+                    common += x * below;
                 }
             }
             Factor::Dense(rows, size) => {
                 for (i, out) in correlated.iter_mut().enumerate() {
                     let mut sum = T::constant(0.0);
                     for (&x, &weight) in independent.iter().zip(row(rows, i, size)).take(i + 1) {
-                        sum = sum + x * weight;
+                        sum += x * weight;
                     }
                     *out = sum;
                 }

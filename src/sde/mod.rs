@@ -2,25 +2,40 @@
 
 mod commutation;
 mod correlation;
+mod demands;
 mod euler;
 mod milstein;
 mod resolution;
 mod ri6;
 mod stepper;
+mod switches;
+mod trace;
 
 pub use commutation::commutes;
 pub use correlation::Correlation;
+pub(crate) use demands::Family;
+#[doc(hidden)]
+pub use demands::{Demands, Known};
 pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
+pub(crate) use switches::{SLACK, for_each_switch};
 
 use crate::Simd;
-use crate::math::{Real, entry};
+use crate::math::Real;
+use core::sync::atomic::{AtomicU32, Ordering};
 
 /// The Itô equation dXᵢ = aᵢ(t, X) dt + Σⱼ bᵢⱼ(t, X) dWⱼ on [0, T].
 ///
-/// One definition serves plain numbers, vector lanes and derivatives. Mark [`coefficients`](Sde::coefficients)
-/// `#[inline(always)]` so that it is compiled for each set of vector instructions.
+/// One definition serves plain numbers, vector lanes and derivatives. The macro [`sde!`](crate::sde!) writes it for you.
+///
+/// <div class="warning">
+///
+/// If you implement this trait yourself, mark [`coefficients`](Sde::coefficients), and each generic function that it
+/// calls, `#[inline(always)]`. Only inlined code is compiled for the CPU's vector instructions. Without it the bits
+/// are the same, and a run takes **2 to 5 times as long**.
+///
+/// </div>
 pub trait Sde: Sync {
     /// The end time T.
     fn maturity(&self) -> f64;
@@ -54,6 +69,13 @@ pub trait Sde: Sync {
     fn registers(&self) -> usize {
         0
     }
+
+    /// What need not be measured of a model of this crate.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn known_beforehand(&self) -> Known {
+        Known::NOTHING
+    }
 }
 
 /// The structure of a diffusion matrix. It decides whether, and at what cost, Milstein's scheme has strong order 1.
@@ -70,7 +92,7 @@ pub enum Noise<'a> {
     General,
 }
 
-/// Receives the coefficients of an [`Sde`]. An index out of range makes the sample NaN, which is an error.
+/// Receives the coefficients of an [`Sde`]. An index out of range ends a run with [`Error::OutOfRange`](crate::Error).
 pub trait Terms<T> {
     /// The drift aᵢ of a state.
     fn drift(&mut self, state: usize, value: T);
@@ -87,12 +109,16 @@ pub struct Point<'a, T> {
     statistic: Option<&'a T>,
     registers: &'a mut [T],
     simd: Simd,
+    /// In a dry run: where to note the index of a state that is read and does not exist.
+    pub(crate) missing_state: Option<&'a AtomicU32>,
+    /// Set by the default of [`Payoff::margin`](crate::path::Payoff::margin).
+    pub(crate) met_default_margin: bool,
 }
 
 impl<'a, T: Real> Point<'a, T> {
     #[inline(always)]
     pub(crate) fn new(time: &'a T, states: &'a [T], registers: &'a mut [T], simd: Simd) -> Self {
-        Self { time, states, statistic: None, registers, simd }
+        Self { time, states, statistic: None, registers, simd, missing_state: None, met_default_margin: false }
     }
 
     #[inline(always)]
@@ -124,7 +150,13 @@ impl<'a, T: Real> Point<'a, T> {
     /// One state; NaN if there is no such state.
     #[inline(always)]
     pub fn state(&self, index: usize) -> T {
-        entry(self.states, index)
+        if let Some(state) = self.states.get(index) {
+            return *state;
+        }
+        if let Some(note) = self.missing_state {
+            note.store(index as u32, Ordering::Relaxed);
+        }
+        T::constant(f64::NAN)
     }
 
     /// All states.
@@ -150,7 +182,7 @@ impl<'a, T: Real> Point<'a, T> {
 #[inline(always)]
 pub(crate) fn accumulate<T: Real>(sums: &mut [T], index: usize, value: T) {
     if let Some(sum) = sums.get_mut(index) {
-        *sum = *sum + value;
+        *sum += value;
     } else if let Some(first) = sums.first_mut() {
         *first = T::constant(f64::NAN);
     }

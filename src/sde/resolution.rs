@@ -69,9 +69,8 @@ pub fn resolving_steps(model: &impl Sde, mut workspace: Workspace<'_>) -> Result
     // Of each coefficient: its value at the start of each grid's present step, each grid's error, and its own size.
     let (held, errors) = (workspace.zeroed::<f64>(GRIDS * width)?, workspace.zeroed::<[f64; GRIDS]>(width)?);
     let sizes = workspace.zeroed::<f64>(width)?;
-    // A drift often vanishes at the initial state itself.
     for (i, state) in states.iter_mut().enumerate() {
-        *state = 1.01 * model.initial(i) + 0.01;
+        *state = near_initial(model, i);
     }
     let cell = model.maturity() / f64::from(POINTS);
     for point in 0..POINTS {
@@ -95,4 +94,9 @@ pub fn resolving_steps(model: &impl Sde, mut workspace: Workspace<'_>) -> Result
         errors.iter().zip(errors.iter().skip(2)).rposition(stalls).map_or(1, |grid| 2 << grid)
     };
     Ok(errors.iter().zip(sizes.iter()).map(needed).max().unwrap_or(1))
+}
+
+/// A value of `state` at which coefficients are read. A drift often vanishes at the initial state itself.
+pub(super) fn near_initial(model: &impl Sde, state: usize) -> f64 {
+    1.01 * model.initial(state) + 0.01
 }

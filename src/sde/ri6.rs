@@ -16,7 +16,7 @@ pub(super) fn memory(states: usize, noises: usize) -> usize {
 #[inline(always)]
 fn add<T: Real>(target: &mut [T], values: &[T], weight: T) {
     for (target, &value) in target.iter_mut().zip(values) {
-        *target = *target + value * weight;
+        *target += value * weight;
     }
 }
 

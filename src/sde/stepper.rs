@@ -8,6 +8,7 @@ use crate::{Error, Simd, Workspace};
 
 /// How a path is stepped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Scheme {
     /// Euler–Maruyama: strong order ½, for any noise.
@@ -150,7 +151,7 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
                     model.coefficients(&mut at, &mut Euler { next: self.next, h, dw });
                 }
                 copy(states, self.next);
-                time = time + *h;
+                time += *h;
             }
         });
     }
@@ -178,7 +179,7 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
                     model.coefficients(&mut at, &mut milstein::Column { next: self.next, h, dw, column });
                 }
                 copy(states, self.next);
-                time = time + *h;
+                time += *h;
             }
         });
         self.stages = rows;

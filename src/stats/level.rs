@@ -4,6 +4,7 @@ use super::Moments;
 
 /// The statistics of a set of samples of one level.
 #[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[repr(C)]
 pub struct LevelStats {
     pub(crate) difference: Moments,

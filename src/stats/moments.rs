@@ -5,6 +5,7 @@ const STRIDE: usize = 8;
 
 /// The count, mean and central sums of a set of numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[repr(C)]
 pub struct Moments {
     count: u64,

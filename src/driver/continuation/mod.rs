@@ -103,7 +103,8 @@ impl Driver {
         Ok(())
     }
 
-    /// Steps to the end, with `executor` to draw the samples.
+    /// Steps to the end, with `executor` to draw the samples. The driver believes its levels:
+    /// [`estimate_with`](crate::estimate_with) also checks that they resolve the model.
     pub fn run(&mut self, sampler: &dyn Sampler, executor: &mut dyn Executor) -> Result<Estimate, Error> {
         loop {
             executor.revised_goal().map_or(Ok(()), |goal| self.revise(goal))?;

@@ -136,8 +136,7 @@ impl<'a, M: Sde> Duals<'a, M> {
             self.jet_stepper.coefficients(&jet(chunk.time, [false; 3]), self.jets, self.jet_coefficients);
             let mut covariance = Steps::ZERO;
             for column in 1..m + 1 {
-                covariance =
-                    covariance + entry(b, column * d + i) * entry(b, column * d + j) * if i == j { 0.5 } else { 1.0 };
+                covariance += entry(b, column * d + i) * entry(b, column * d + j) * if i == j { 0.5 } else { 1.0 };
             }
             for r in 0..d {
                 let mut map = [Steps::constant(f64::from(u8::from(r == i))), Steps::ZERO, Steps::ZERO];
@@ -152,10 +151,10 @@ impl<'a, M: Sde> Duals<'a, M> {
                         (derivatives(jet), if column == 0 { chunk.h } else { entry(chunk.dw, column - 1) });
                     map = [map[0] + found[0] * weight, map[1] + found[1] * weight, map[2] + found[2] * weight];
                     if j == k {
-                        *generated = *generated + found[1] * covariance;
+                        *generated += found[1] * covariance;
                     }
                     if i == k {
-                        *generated = *generated + found[0] * entry(b, i);
+                        *generated += found[0] * entry(b, i);
                         for p in 0..m {
                             if let Some(along) = self.along.get_mut(p * size + place) {
                                 *along = found[0] * entry(b, (p + 1) * d + i) + *along;
@@ -216,7 +215,7 @@ impl<'a, M: Sde> Duals<'a, M> {
         fn dot(tensor: &[Steps], first: usize, vector: &[Steps]) -> Steps {
             let mut sum = Steps::ZERO;
             for (i, &value) in vector.iter().enumerate() {
-                sum = sum + entry(tensor, first + i) * value;
+                sum += entry(tensor, first + i) * value;
             }
             sum
         }
@@ -224,7 +223,7 @@ impl<'a, M: Sde> Duals<'a, M> {
         fn form(tensor: &[Steps], first: usize, u: &[Steps], v: &[Steps]) -> Steps {
             let mut sum = Steps::ZERO;
             for (i, &value) in u.iter().enumerate() {
-                sum = sum + dot(tensor, first + i * v.len(), v) * value;
+                sum += dot(tensor, first + i * v.len(), v) * value;
             }
             sum
         }
@@ -235,9 +234,9 @@ impl<'a, M: Sde> Duals<'a, M> {
             sum = sum + form(duals, d, row(self.generated, p + 1, d), b_p) + form(duals, d, row(along, 0, d), b_p);
             for l in 1..m + 1 {
                 let slope = row(along, l, d);
-                sum = sum + form(duals, d, slope, slope) * 0.5;
+                sum += form(duals, d, slope, slope) * 0.5;
                 for (k, &value) in slope.iter().enumerate() {
-                    sum = sum + form(duals, d + d * d + k * d * d, row(coefficients, l, d), b_p) * value;
+                    sum += form(duals, d + d * d + k * d * d, row(coefficients, l, d), b_p) * value;
                 }
             }
         }

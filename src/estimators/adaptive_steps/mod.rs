@@ -86,31 +86,27 @@ pub struct AdaptiveSteps<'a, M, P> {
 impl<'a, M: Sde, P: Payoff> AdaptiveSteps<'a, M, P> {
     /// Measures the payoff's size and the mean numbers of steps, on paths that are independent of every run.
     pub fn new(problem: Paths<'a, M, P>, constants: MeshRule, mut workspace: Workspace<'_>) -> Result<Self, Error> {
-        suited(
-            problem.scheme == Scheme::Euler,
-            "the error density is that of Euler's scheme",
-            "use scheme = \"euler\"",
-        )?;
+        suited(problem.scheme == Scheme::Euler, "the error density is that of Euler's scheme", "use `Scheme::Euler`")?;
         let ends = matches!(problem.payoff.watch(), Watch::Nothing | Watch::Stop);
         suited(
             ends,
             "the duals need a payoff of the state at the path's end",
-            "use estimator = \"uniform\", or write a barrier with `stop`",
+            "use `Uniform`, or write a barrier with `Watch::Stop`",
         )?;
         suited(
             problem.payoff.form() == Form::Continuous || problem.payoff.watch() == Watch::Stop,
             "the duals start from the payoff's derivatives, which show nothing of a jump",
-            "use estimator = \"adaptive\"",
+            "use `Adaptive`",
         )?;
         suited(
             problem.model.states() <= 32,
             "the work of the duals grows with the fourth power of the states, of which there may be 32",
-            "use estimator = \"uniform\"",
+            "use `Uniform`",
         )?;
         require(
             constants.stop >= positive(constants.refine, "refine_factor")? && constants.stop.is_finite(),
             "stop_factor",
-            "at least `refine_factor`",
+            "at least the factor from which a step is refined",
         )?;
         require((16..=1 << 22).contains(&constants.capacity), "capacity", "between 16 and 2^22 steps")?;
         require(
@@ -158,7 +154,7 @@ impl<'a, M: Sde, P: Payoff> AdaptiveSteps<'a, M, P> {
             streams.select(|_| sample);
             refiner.restart(&streams, 4);
             if !refiner.value.is_finite() {
-                return Err(Error::NotFinite { level: 0, sample });
+                return Err(self.problem.profile(1).explain(Error::NotFinite { level: 0, sample }));
             }
             moments.merge(&Moments::of(&[refiner.value]));
             self.setup_work += refiner.work;
@@ -197,6 +193,10 @@ impl<M: Sde, P: Payoff> Sampler for AdaptiveSteps<'_, M, P> {
             out.push(sample, terms[0], terms[1], self.problem.step_work().saturating_mul(refiner.work.max(1)))?;
         }
         Ok(())
+    }
+
+    fn level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
+        self.problem.depth_to_check(last, workspace)
     }
 
     fn profile(&self) -> Profile {

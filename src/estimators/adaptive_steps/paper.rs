@@ -69,7 +69,7 @@ impl<'a, M: Sde, P: Payoff> PaperControl<'a, M, P> {
 impl<M: Sde, P: Payoff> Procedure for PaperControl<'_, M, P> {
     fn run(&self, options: Options, executor: &mut dyn Executor) -> Result<Estimate, Error> {
         let Tolerance::Absolute(tolerance) = options.tolerance else {
-            return Err(Error::invalid("control", "used with an absolute tolerance, --tol"));
+            return Err(Error::invalid("control", "used with an absolute tolerance"));
         };
         let mut stages = Stages::new(options, executor)?;
         let outcome = self.solve(&mut stages, tolerance);

@@ -151,7 +151,7 @@ impl<'a> Portfolio<'a> {
 
         let (mut time, mut noise, mut records) = (0.0, Lanes::ZERO, [blank; 2]);
         for (index, &date) in early.iter().chain([&self.horizon]).enumerate() {
-            noise = noise + draws.normal() * (asset.volatility * sqrt(date - time));
+            noise += draws.normal() * (asset.volatility * sqrt(date - time));
             time = date;
             for (record, sign) in records.iter_mut().zip([1.0, -1.0]).filter(|_| index < early.len()) {
                 *record = position.observe(*record, noise * sign + (ln(asset.spot) + trend * date));
@@ -172,7 +172,7 @@ impl<'a> Portfolio<'a> {
         let (centre, mut today) = (ln(asset.spot) + trend * self.horizon, Lanes::ZERO);
         for (record, sign) in records.into_iter().zip([1.0, -1.0]) {
             let start = noise * sign + centre;
-            today = today + position.pays([record, start, start.exp()], after, growth);
+            today += position.pays([record, start, start.exp()], after, growth);
         }
         (today * (0.5 * exp(-self.rate * self.horizon)) - position.pays(scenario, after, growth)) * discount
     }
@@ -231,7 +231,7 @@ impl Nested for Portfolio<'_> {
                 asset,
                 self.rate,
             );
-            *loss = *loss - value * position.quantity;
+            *loss -= value * position.quantity;
         }
     }
 
@@ -244,7 +244,7 @@ impl Nested for Portfolio<'_> {
             self.holdings().zip(records.iter()).filter(|((position, _), _)| self.is_simulated(position))
         {
             let scenario = [record, entry(logs, position.asset), entry(prices, position.asset)];
-            loss = loss + self.simulate(position, asset, scenario, draws) * position.quantity;
+            loss += self.simulate(position, asset, scenario, draws) * position.quantity;
         }
         loss
     }

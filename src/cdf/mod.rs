@@ -4,17 +4,21 @@
 //! The CDF is estimated on equally spaced knots and interpolated by a cubic spline. Smoothing and interpolation both err
 //! like the fourth power of the spacing. Fourth differences measure that error, and the knots are doubled until it fits.
 
+mod knots;
+
+pub(crate) use knots::Values;
+
 use crate::driver::{Belief, CurveStats, Halt, Stages, sample_curve};
 use crate::error::{finite, require};
-use crate::math::{Lanes, Real, max, min, spline, vectorised};
-use crate::path::{Company, Paths, Payoff, Walker};
+use crate::math::{max, min, spline};
+use crate::path::{Paths, Payoff};
 use crate::sde::Sde;
 use crate::stats::LevelStats;
-use crate::{Error, Estimate, Executor, Job, LaneSampler, Options, Profile, Recorder, Sampler, Stop, Workspace};
+use crate::{Error, Estimate, Executor, Options, Sampler, Stop};
+use knots::Knots;
 
 const MOST_INTERVALS: usize = 256;
-/// A spline needs two more knots beyond each end.
-const MOST_OUTPUTS: usize = MOST_INTERVALS + 5;
+const MOST_OUTPUTS: usize = knots::outputs(MOST_INTERVALS);
 /// The root mean square of the largest error over the curve, and its 95% point, in largest standard errors. For the
 /// empirical CDF Kolmogorov's law gives 1.81 and 2.72; corrections are less correlated from knot to knot.
 const SPREAD: f64 = 2.1;
@@ -50,8 +54,12 @@ pub struct CurvePoint {
 
 /// The distribution function of what a path pays.
 #[derive(Debug)]
-pub struct Cdf<'a, M, P> {
-    problem: Paths<'a, M, P>,
+pub struct Cdf<'a, M, P>(Distribution<Paths<'a, M, P>>);
+
+/// The distribution function of any [`Values`].
+#[derive(Debug)]
+pub(crate) struct Distribution<V> {
+    values: V,
     range: [f64; 2],
     form: Form,
 }
@@ -73,73 +81,8 @@ pub trait Curve: Sync {
 /// Enough storage for [`Curve::run`] on the most knots and 24 levels.
 pub const STORAGE: usize = 24 * MOST_OUTPUTS;
 
-struct Knots<'a, M, P> {
-    cdf: &'a Cdf<'a, M, P>,
-    intervals: usize,
-}
-
-impl<M: Sde, P: Payoff> Knots<'_, M, P> {
-    /// A path's term for each output. `hinges` has room for four more.
-    #[inline(never)]
-    fn spread<const N: usize>(
-        &self,
-        value: &Lanes<N>,
-        hinges: &mut [Lanes<N>],
-        terms: &mut [Lanes<N>],
-        simd: crate::Simd,
-    ) {
-        let [low, high] = self.cdf.range;
-        vectorised!(simd, Lanes<N>, {
-            // In spacings, from the first output's knot. Far values are moved in, which changes no term and saves digits.
-            let place = ((*value - low) * (self.intervals as f64 / (high - low)) + 2.0).max(Lanes::constant(-4.0))
-                + *value * 0.0;
-            if self.cdf.form == Form::Integrated {
-                for (knot, hinge) in hinges.iter_mut().enumerate() {
-                    *hinge = (-place + (knot as f64 - 2.0)).positive_part();
-                }
-                return spline::slopes(hinges, terms);
-            }
-            for (knot, term) in terms.iter_mut().enumerate() {
-                let x = (-place + knot as f64).max(Lanes::constant(-1.0)).min(Lanes::constant(1.0));
-                *term = x * ((x * x * 21.0 - 50.0) * x * x + 45.0) * (1.0 / 32.0) + 0.5;
-            }
-        });
-    }
-}
-
-impl<M: Sde, P: Payoff> LaneSampler for Knots<'_, M, P> {
-    fn sample_lanes<const N: usize>(
-        &self,
-        job: &Job,
-        out: &mut Recorder<'_>,
-        mut workspace: Workspace<'_>,
-    ) -> Result<(), Error> {
-        let (problem, outputs, mut workspace) = (self.cdf.problem, self.intervals + 5, workspace.lend());
-        let mut walker =
-            Walker::<M, P, N>::new(problem, job.level(), Company::of(job, problem.scheme), &mut workspace)?;
-        let (hinges, mut terms, mut values) =
-            (workspace.take(outputs + 4)?, [workspace.zeroed(outputs)?, workspace.zeroed(outputs)?], [Lanes::ZERO; 3]);
-        job.for_each_batch(walker.simd, |streams| {
-            walker.walk(streams);
-            walker.terms(&mut values);
-            values
-                .iter()
-                .zip(&mut terms)
-                .take(walker.paths.len())
-                .for_each(|(value, terms)| self.spread(value, hinges, terms, walker.simd));
-            out.add_work(walker.work(out.live(streams)));
-            // A knot of a path counts as a step.
-            terms[0].iter().zip(terms[1].iter()).enumerate().try_for_each(|(output, (fine, coarse))| {
-                out.output = output;
-                out.push_lanes(streams, fine, coarse, walker.paths.len() as u64)
-            })
-        })
-    }
-
-    fn lane_profile(&self) -> Profile {
-        Profile { outputs: self.intervals + 5, ..self.cdf.problem.profile(1).indicator(false) }
-    }
-}
+/// Enough memory for [`Quantity::cdf`](crate::Quantity::cdf), in `f64`s: 4 MiB.
+pub const MEMORY: usize = 1 << 19;
 
 /// The values at the knots, and the error of smoothing and interpolation.
 fn read(curve: &CurveStats<'_>, outputs: usize) -> (heapless::Vec<f64, MOST_OUTPUTS>, f64) {
@@ -155,10 +98,16 @@ fn read(curve: &CurveStats<'_>, outputs: usize) -> (heapless::Vec<f64, MOST_OUTP
 }
 
 impl<'a, M: Sde, P: Payoff> Cdf<'a, M, P> {
-    /// The CDF from `low` to `high`. It must be smooth there: keep atoms out of the range.
-    pub fn new(problem: Paths<'a, M, P>, [low, high]: [f64; 2], form: Form) -> Result<Self, Error> {
+    /// The CDF over `range`, from its first number to its second. It must be smooth there: keep atoms out of the range.
+    pub fn new(problem: Paths<'a, M, P>, range: [f64; 2], form: Form) -> Result<Self, Error> {
+        Distribution::new(problem, range, form).map(Self)
+    }
+}
+
+impl<V: Values> Distribution<V> {
+    pub(crate) fn new(values: V, [low, high]: [f64; 2], form: Form) -> Result<Self, Error> {
         require(finite(high - low, "range")?.is_normal() && low < high, "range", "two numbers, the lower one first")?;
-        Ok(Self { problem, range: [low, high], form })
+        Ok(Self { values, range: [low, high], form })
     }
 
     fn solve(
@@ -169,7 +118,7 @@ impl<'a, M: Sde, P: Payoff> Cdf<'a, M, P> {
     ) -> Result<(), Halt> {
         let (tolerance, mut intervals) = (stages.options.tolerance.at(1.0), 16);
         loop {
-            let (knots, finest) = (Knots { cdf: self, intervals }, intervals == MOST_INTERVALS);
+            let (knots, finest) = (Knots { distribution: self, intervals }, intervals == MOST_INTERVALS);
             // Noise shows in the fourth differences too, so they must stand above it.
             let fits = &mut |curve: &CurveStats<'_>, error: f64| {
                 read(curve, intervals + 5).1 <= SHARE * max(tolerance, if finest { 4.0 * error } else { error })
@@ -212,6 +161,18 @@ fn make_monotone(points: &mut [CurvePoint]) {
 }
 
 impl<M: Sde, P: Payoff> Curve for Cdf<'_, M, P> {
+    fn run(
+        &self,
+        options: Options,
+        executor: &mut dyn Executor,
+        storage: &mut [LevelStats],
+        points: &mut [CurvePoint],
+    ) -> Result<Estimate, Error> {
+        self.0.run(options, executor, storage, points)
+    }
+}
+
+impl<V: Values> Curve for Distribution<V> {
     fn run(
         &self,
         options: Options,

@@ -1,0 +1,116 @@
+//! Decides whether a run that has reached its tolerance can be believed.
+//!
+//! The driver extrapolates the bias from the levels that it has sampled, and those agree with each other where none of
+//! them resolves the model. If the model gives cause for that doubt, the judge samples the levels beyond the last. Their
+//! means add up to the bias. The samples are no part of the answer or of its work, so a sound run keeps every bit.
+
+use super::{Estimate, Executor, Stop};
+use crate::math::sqrt;
+use crate::random::derive_seed;
+use crate::stats::LevelStats;
+use crate::{Error, Job, Sampler, Term, Workspace};
+
+/// A run is rejected if its bias is above the tolerance by this many standard errors. A sound run's bias is about half
+/// the tolerance, so chance rejects fewer than one in 10⁴ of those that are in doubt.
+const SURELY_ABOVE: f64 = 3.5;
+/// It is accepted once its bias is below this many tolerances, by the second number of standard errors.
+const HARMFUL_BIAS: f64 = 3.0;
+const SURELY_BELOW: f64 = 2.0;
+/// The samples on the first level of a first look. Each further level has half as many, and one group of lanes at least.
+const FIRST_SAMPLES: u64 = 512;
+const LEAST_SAMPLES: u64 = 32;
+/// Each further look has this many times the samples.
+const GROWTH: u64 = 4;
+/// The looks end after the run's own work. It counts as some milliseconds at least, and a tenth of a second at most,
+/// since the judge has one thread.
+const LEAST_WORK: u64 = 1 << 22;
+const MOST_WORK: u64 = 1 << 26;
+/// How far the judge looks if it lacks the memory to ask the model.
+const BLIND_LEVELS: u32 = 4;
+/// The stage, far beyond those of any run, from which the judge derives its seeds.
+const SEED_STAGE: u64 = 1 << 40;
+
+/// A sum of levels that claims to be within its tolerance.
+#[derive(Clone, Copy)]
+pub(crate) struct Claim {
+    pub last_level: u32,
+    pub tolerance: f64,
+    pub work: u64,
+    pub seed: u64,
+}
+
+impl Claim {
+    pub fn of(estimate: &Estimate, seed: u64) -> Self {
+        let last_level = estimate.levels.last().map_or(0, |row| row.level);
+        Self { last_level, tolerance: estimate.tolerance, work: estimate.work, seed }
+    }
+
+    /// Whether deeper levels of `sampler` prove the claim wrong. If they cannot be sampled, they prove nothing.
+    pub fn is_refuted(self, sampler: &dyn Sampler, executor: &mut dyn Executor) -> bool {
+        let asked = executor.measure(|workspace| sampler.level_to_check(self.last_level, workspace));
+        let deepest = asked.unwrap_or(self.last_level + BLIND_LEVELS).min(sampler.profile().max_level);
+        deepest > self.last_level && executor.measure(|workspace| self.look(sampler, deepest, workspace)) == Ok(true)
+    }
+
+    fn look(self, sampler: &dyn Sampler, deepest: u32, mut workspace: Workspace<'_>) -> Result<bool, Error> {
+        let mut samples = FIRST_SAMPLES;
+        loop {
+            let tail = self.tail(sampler, deepest, samples, workspace.lend())?;
+            if tail.size - SURELY_ABOVE * tail.std_error > self.tolerance {
+                return Ok(true);
+            }
+            let is_harmless = tail.size + SURELY_BELOW * tail.std_error <= HARMFUL_BIAS * self.tolerance;
+            if is_harmless || tail.work >= self.work.clamp(LEAST_WORK, MOST_WORK) {
+                return Ok(false);
+            }
+            samples *= GROWTH;
+        }
+    }
+
+    /// The sum of the level means after the last. Of several outputs it takes the middle one.
+    fn tail(
+        self,
+        sampler: &dyn Sampler,
+        deepest: u32,
+        samples: u64,
+        mut workspace: Workspace<'_>,
+    ) -> Result<Tail, Error> {
+        let profile = sampler.profile();
+        let seed = derive_seed(self.seed, SEED_STAGE + samples);
+        let mut sum = 0.0;
+        let mut variance = 0.0;
+        let mut work = 0u64;
+        for (index, level) in (self.last_level + 1..deepest + 1).enumerate() {
+            let count = (samples >> index).max(LEAST_SAMPLES);
+            let mut workspace = workspace.lend();
+            let outputs = workspace.zeroed::<LevelStats>(profile.outputs)?;
+            Job::new(seed, level, Term::Correction, 0..count).add_to(outputs, sampler, workspace)?;
+            let stats = outputs.get(profile.outputs / 2).copied().unwrap_or_default();
+            // An indicator's corrections may all be 0 by chance, so there is room for one more that is not.
+            let unseen = if profile.indicator { 1.0 / count as f64 } else { 0.0 };
+            sum += stats.difference.mean();
+            variance += (stats.difference.variance() + unseen) / count as f64;
+            work = work.saturating_add(stats.work.max(count));
+        }
+        Ok(Tail { size: f64::abs(sum), std_error: sqrt(variance), work })
+    }
+}
+
+struct Tail {
+    size: f64,
+    std_error: f64,
+    work: u64,
+}
+
+/// `estimate`, which ends as [`Stop::Unresolved`] if it has converged and deeper levels of `sampler` refute that.
+pub(super) fn judged(
+    mut estimate: Estimate,
+    sampler: &dyn Sampler,
+    seed: u64,
+    executor: &mut dyn Executor,
+) -> Estimate {
+    if estimate.converged() && Claim::of(&estimate, seed).is_refuted(sampler, executor) {
+        estimate.stop = Stop::Unresolved;
+    }
+    estimate
+}

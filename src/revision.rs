@@ -1,0 +1,70 @@
+//! The one place that says what differs between revisions.
+
+use crate::Error;
+use crate::error::require;
+
+/// An edition of the rules by which a problem becomes an answer. Under one revision, a method keeps its bits for good.
+///
+/// | Revision | Differs from the one before |
+/// | --- | --- |
+/// | 1 | |
+/// | 2 | A formula's whole powers are exact. A jump in time is put on the grid however its condition is written. A digest covers a warning's code, and not its wording. |
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(try_from = "u32", into = "u32"))]
+pub struct Revision(u32);
+
+impl Revision {
+    /// The rules of the first release.
+    pub const FIRST: Self = Self(1);
+    /// The newest rules of this version.
+    pub const NEWEST: Self = Self(2);
+
+    /// The revision with this number, if this version has it.
+    pub fn new(number: u32) -> Result<Self, Error> {
+        let is_known = (Self::FIRST.0..=Self::NEWEST.0).contains(&number);
+        require(is_known, "revision", "1 or 2; a later one needs a newer version").map(|()| Self(number))
+    }
+
+    /// Its number.
+    pub const fn number(self) -> u32 {
+        self.0
+    }
+}
+
+/// What the `mlmc` command asks of a revision.
+#[doc(hidden)]
+impl Revision {
+    /// The revision of a run that sets none. A named estimator keeps its bits, and a chosen one may improve.
+    pub fn default_for(is_automatic: bool) -> Self {
+        if is_automatic { Self::NEWEST } else { Self::FIRST }
+    }
+
+    /// The instruction for a formula's `^`.
+    pub fn power(self) -> crate::formula::Binary {
+        if self.0 >= 2 { crate::formula::Binary::Power } else { crate::formula::Binary::Pow }
+    }
+
+    /// Whether a digest covers the codes of the warnings, instead of their wording.
+    pub fn digests_warning_codes(self) -> bool {
+        self.0 >= 2
+    }
+
+    /// Whether a model that states the times of its jumps is searched for more.
+    pub fn searches_for_more_jumps(self) -> bool {
+        self.0 >= 2
+    }
+}
+
+impl TryFrom<u32> for Revision {
+    type Error = Error;
+
+    fn try_from(number: u32) -> Result<Self, Error> {
+        Self::new(number)
+    }
+}
+
+impl From<Revision> for u32 {
+    fn from(revision: Revision) -> Self {
+        revision.0
+    }
+}
