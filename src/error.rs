@@ -50,7 +50,7 @@ pub enum Error {
         /// How many there are.
         count: u32,
     },
-    /// A [`Method`](crate::Method) has a setting for which its estimator has no use on this problem.
+    /// A [`Method`](crate::solve::Method) has a setting for which its estimator has no use on this problem.
     #[non_exhaustive]
     Unused {
         /// The setting, by its key in problem files.
@@ -66,8 +66,6 @@ fn api_name(key: &str) -> &str {
         "r" => "strictness",
         "theta" => "range",
         "c" => "confidence",
-        "refine_factor" => "refine",
-        "stop_factor" => "stop",
         "discount_rate" | "jump_rate" => "rate",
         "max_jump_rate" => "max_rate",
         "jump_mean" => "mean",
@@ -92,7 +90,11 @@ impl fmt::Display for Error {
                 "the {kind} index {index} is out of range: `Sde::{kind}s` gives {count}, and indices count from 0"
             ),
             Self::Unused { parameter } => {
-                write!(f, "the setting `{parameter}` has no use with this estimator and problem; leave it out")
+                write!(
+                    f,
+                    "the setting `{}` has no use with this estimator and problem; leave it out",
+                    api_name(parameter)
+                )
             }
             Self::Unsuited { reason, remedy } => write!(f, "{reason}; {remedy}"),
             Self::NotFinite { level, sample } => write!(

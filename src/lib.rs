@@ -4,30 +4,25 @@
 //! equation of your own:
 //!
 //! ```
-//! use mlmc_kernel::{Options, Tolerance, estimate, estimators::Uniform, math::Real};
-//! use mlmc_kernel::{path::{Paths, Payoff}, sde::{Point, Scheme, Sde, Terms}};
+//! use mlmc_kernel::{Quantity, Tolerance, payoff, sde, solve};
 //!
-//! struct MeanReverting; // dX = 2(1 − X) dt + 0.5 dW from X = 0
-//! impl Sde for MeanReverting {
-//!     fn maturity(&self) -> f64 { 1.0 }
-//!     fn initial(&self, _: usize) -> f64 { 0.0 }
-//!     #[inline(always)]
-//!     fn coefficients<T: Real>(&self, at: &mut Point<T>, terms: &mut impl Terms<T>) {
-//!         terms.drift(0, (at.state(0) - 1.0) * -2.0);
-//!         terms.diffusion(0, 0, T::constant(0.5));
-//!     }
-//! }
-//! struct Call;
-//! impl Payoff for Call {
-//!     #[inline(always)]
-//!     fn amount<T: Real>(&self, at: &mut Point<T>) -> T { (at.state(0) - 1.0).positive_part() }
-//! }
+//! // dX = 2(1 − X) dt + 0.5 dW from X = 0, for one year.
+//! let model = sde! { maturity: 1.0, state x: { initial: 0.0, drift: 2.0 * (1.0 - x), diffusion: [0.5] } };
+//! let call = payoff! { states: [x], amount: (x - 1.0).positive_part() };
 //!
-//! let sampler = Uniform::new(Paths::new(&MeanReverting, &Call, Scheme::Euler)?);
-//! let result = estimate(&sampler, Options::new(Tolerance::Absolute(1e-3)))?;
+//! let result = solve(&model, Quantity::mean(&call), Tolerance::Absolute(1e-3))?;
+//! println!("{result} by {}", result.method());
 //! assert!(result.converged() && (result.value() - 0.04554).abs() < 3e-3);
 //! # Ok::<(), mlmc_kernel::Error>(())
 //! ```
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | estimate a mean, a probability, VaR, CVaR or a CDF | [`solve()`] and [`Quantity`] |
+//! | write a model and a payoff | [`sde!`] and [`payoff!`]; the traits [`sde::Sde`], [`path::Payoff`] and [`nested::Nested`]; or [`models`] |
+//! | choose the method, or bring threads or memory | [`solve_with`] |
+//! | run levels of your own | [`Sampler`] and [`estimate`] |
+//! | link as little as possible | one of the [`estimators`], under a [`Driver`] |
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -45,15 +40,19 @@ mod driver;
 mod error;
 pub mod estimators;
 pub mod formula;
+mod macros;
 pub mod math;
 pub mod models;
 pub mod nested;
 pub mod path;
+#[doc(hidden)]
+pub mod plan;
 pub mod random;
 mod revision;
 pub mod risk;
 mod sampling;
 pub mod sde;
+pub mod solve;
 pub mod stats;
 mod workspace;
 
@@ -63,6 +62,7 @@ pub use math::Simd;
 pub use rand_core;
 pub use revision::Revision;
 pub use sampling::{Job, LaneSampler, MAX_LEVEL, Profile, Recorder, Sampler, Term};
+pub use solve::{Quantity, ScenarioLoss, Solution, State, solve, solve_with};
 pub use workspace::Workspace;
 
 /// Runs the README's example as a test.

@@ -34,11 +34,6 @@ impl Revision {
 /// What the `mlmc` command asks of a revision.
 #[doc(hidden)]
 impl Revision {
-    /// The revision of a run that sets none. A named estimator keeps its bits, and a chosen one may improve.
-    pub fn default_for(is_automatic: bool) -> Self {
-        if is_automatic { Self::NEWEST } else { Self::FIRST }
-    }
-
     /// The instruction for a formula's `^`.
     pub fn power(self) -> crate::formula::Binary {
         if self.0 >= 2 { crate::formula::Binary::Power } else { crate::formula::Binary::Pow }

@@ -21,6 +21,14 @@ pub struct Jumps<'a, R> {
     deviation: f64,
 }
 
+impl<R> Clone for Jumps<'_, R> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<R> Copy for Jumps<'_, R> {}
+
 impl<'a, R: Payoff> Jumps<'a, R> {
     /// Jumps whose rate is the [amount](Payoff::amount) of `rate`, between 0 and `max_rate`, and whose factor has a
     /// logarithm with this `mean` and `variance`.

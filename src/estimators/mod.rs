@@ -24,6 +24,7 @@ mod uniform;
 
 pub use accelerated::Accelerated;
 pub use adaptive::{Adaptive, Refinement};
+pub(crate) use adaptive_steps::LEAST_DEPTH as LEAST_MESH_DEPTH;
 pub use adaptive_steps::{AdaptiveSteps, MeshRule, PaperControl};
 pub use antithetic::Antithetic;
 pub use branching::Branching;

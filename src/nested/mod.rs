@@ -9,6 +9,7 @@ mod uniform;
 mod values;
 
 pub use loss::{Method, NestedLoss};
+pub(crate) use values::InnerValues;
 
 use crate::math::Lanes;
 use crate::random::Draws;

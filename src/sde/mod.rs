@@ -126,6 +126,12 @@ impl<'a, T: Real> Point<'a, T> {
         Self { statistic: Some(statistic), ..self }
     }
 
+    /// The same point at another time.
+    #[inline(always)]
+    pub(crate) fn at_time<'b>(&'b mut self, time: &'b T) -> Point<'b, T> {
+        Point { time, registers: self.registers, ..*self }
+    }
+
     /// What the payoff's [`Watch`](crate::path::Watch) has gathered along the path; NaN before the path has ended.
     #[inline(always)]
     pub fn statistic(&self) -> T {

@@ -29,14 +29,14 @@ const LEVELS: usize = 21;
 const MEASURED_LEVELS: u32 = 5;
 const MEASURING_PATHS: u64 = 128;
 /// A new mesh has the problem's initial steps, and at least the paper's 2².
-const LEAST_DEPTH: u32 = 2;
+pub(crate) const LEAST_DEPTH: u32 = 2;
 
 /// The constants of [`AdaptiveSteps`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MeshRule {
-    refine: f64,
-    stop: f64,
-    capacity: u32,
+    pub(crate) refine: f64,
+    pub(crate) stop: f64,
+    pub(crate) capacity: u32,
     coarsest_tolerance: Option<f64>,
 }
 

@@ -1,0 +1,147 @@
+//! Gives an estimator its settings, notes each one that it uses, and passes the estimator on.
+
+use super::task::Task;
+use super::{Measure, Problem, Request};
+use crate::error::require;
+use crate::estimators::{Randomised, Refinement, SingleLevel};
+use crate::risk::{Loss, Risk, Search};
+use crate::solve::{Estimator, Method, Sampling};
+use crate::{Error, Executor, Procedure, Sampler, Sobol};
+
+/// One setting of a method.
+pub(super) type Setting<T> = fn(&mut Method) -> &mut Option<T>;
+
+/// The [`Setting`] with this name.
+macro_rules! setting {
+    ($name:ident) => {
+        |method| &mut method.$name
+    };
+}
+pub(super) use setting;
+
+type Visit<'a> = &'a mut dyn FnMut(Task<'_>, Method, &mut dyn Executor) -> Result<(), Error>;
+
+/// What [`Problem::build`] works with.
+pub struct Builder<'a> {
+    required: Method,
+    /// The required settings and the spare ones.
+    pub(super) offered: Method,
+    used: Method,
+    pub(super) executor: &'a mut dyn Executor,
+    visit: Visit<'a>,
+}
+
+impl Builder<'_> {
+    /// Sets up the estimator that `request` names, and calls `visit` with it and with the settings in use.
+    pub(super) fn visit<R>(
+        problem: &dyn Problem,
+        request: Request,
+        executor: &mut dyn Executor,
+        mut visit: impl FnMut(Task<'_>, Method, &mut dyn Executor) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let unnamed = Error::invalid("estimator", "named");
+        let estimator = request.method.estimator.ok_or(unnamed)?;
+        let mut result = Err(unnamed);
+        let mut builder = Builder {
+            required: request.method,
+            offered: request.method.or(request.spare),
+            used: Method::new().with_estimator(estimator),
+            executor,
+            visit: &mut |task, method, executor| visit(task, method, executor).map(|found| result = Ok(found)),
+        };
+        problem.build(estimator, &mut builder)?;
+        result
+    }
+
+    /// The caller's value of a setting, if there is one.
+    pub(super) fn optional<T: Copy>(&mut self, setting: Setting<T>) -> Option<T> {
+        setting(&mut self.offered).map(|value| self.record(setting, value))
+    }
+
+    /// The caller's value of a setting, or else `default`.
+    pub(super) fn or<T: Copy>(&mut self, setting: Setting<T>, default: T) -> T {
+        let value = setting(&mut self.offered).unwrap_or(default);
+        self.record(setting, value)
+    }
+
+    /// Notes the value in use.
+    pub(super) fn record<T: Copy>(&mut self, setting: Setting<T>, value: T) -> T {
+        *setting(&mut self.used) = Some(value);
+        value
+    }
+
+    /// The constants of the refinement rule that the caller has set.
+    pub(super) fn refinement(&mut self) -> Refinement {
+        let mut rule = Refinement::default().gamma(self.or(setting!(gamma), 1));
+        rule = self.optional(setting!(strictness)).map_or(rule, |value| rule.strictness(value));
+        rule = self.optional(setting!(range)).map_or(rule, |value| rule.range(value));
+        rule = self.optional(setting!(confidence)).map_or(rule, |value| rule.confidence(value));
+        self.optional(setting!(sigma)).map_or(rule, |value| rule.sigma(value))
+    }
+
+    /// Notes r, θ and c.
+    pub(super) fn record_constants(&mut self, [strictness, range, confidence]: [f64; 3]) {
+        self.record(setting!(strictness), strictness);
+        self.record(setting!(range), range);
+        self.record(setting!(confidence), confidence);
+    }
+
+    pub(super) fn finish(&mut self, task: Task<'_>) -> Result<(), Error> {
+        match self.required.beyond(&self.used) {
+            Some(parameter) => Err(Error::Unused { parameter }),
+            None => (self.visit)(task, self.used, self.executor),
+        }
+    }
+
+    /// Calls `next` with `sampler`, or with its single-level form if that is asked for.
+    pub(super) fn with_levels(
+        &mut self,
+        sampler: &dyn Sampler,
+        next: fn(&mut Self, &dyn Sampler) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        if self.or(setting!(single_level), false) {
+            next(self, &SingleLevel::new(sampler))
+        } else {
+            next(self, sampler)
+        }
+    }
+
+    /// Finishes with the mean of a sampler of paths.
+    pub(super) fn path_mean(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
+        self.with_levels(sampler, |builder, sampler| {
+            if builder.used.estimator != Some(Estimator::Randomised) {
+                return builder.sampled(sampler);
+            }
+            let randomised = builder.executor.measure(|workspace| Randomised::new(sampler, workspace))?;
+            builder.sampled(&randomised)
+        })
+    }
+
+    fn sampled(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
+        if self.or(setting!(sampling), Sampling::Random) == Sampling::Random {
+            return self.finish(Task::Mean(sampler));
+        }
+        let unsuited =
+            Error::invalid("sampling", "random here: Sobol' points need levels of one uniform Brownian path");
+        self.finish(Task::Quasi(Sobol::new(sampler).map_err(|_| unsuited)?, sampler))
+    }
+
+    /// Finishes with a method on paths that runs the driver itself.
+    pub(super) fn path_procedure(&mut self, procedure: &dyn Procedure) -> Result<(), Error> {
+        let is_random = self.or(setting!(sampling), Sampling::Random) == Sampling::Random;
+        require(is_random, "sampling", "random here: this method chooses its own samplers")?;
+        self.finish(Task::Procedure(procedure))
+    }
+
+    /// Finishes with the VaR or the CVaR of `loss`.
+    pub(super) fn risk(&mut self, loss: &dyn Loss, measure: Measure) -> Result<(), Error> {
+        let risk = match measure {
+            Measure::ValueAtRisk(probability) => {
+                Risk::value_at_risk(probability, self.or(setting!(search), Search::Newton))
+            }
+            Measure::Shortfall(probability) => Risk::conditional_value_at_risk(probability),
+            _ => Err(Error::invalid("quantity", "a VaR or a CVaR")),
+        };
+        self.finish(Task::Risk(loss, risk?))
+    }
+}

@@ -1,0 +1,183 @@
+//! Chooses a method for a problem, and runs it.
+
+use super::task::Task;
+use super::{Builder, CurveMemory, Problem};
+use crate::risk::Iterate;
+use crate::solve::{Estimator, Method, Solution};
+use crate::{Error, Estimate, Executor, Options, Revision, Sampler};
+
+/// What the caller has fixed.
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    /// Settings that must be used.
+    pub method: Method,
+    /// Settings that are used where they fit, and dropped elsewhere.
+    pub spare: Method,
+    /// The rules.
+    pub revision: Revision,
+}
+
+impl Request {
+    /// A named estimator keeps the first revision's bits, unless `revision` says otherwise. A chosen one may improve.
+    pub fn new(method: Method, revision: Option<Revision>) -> Self {
+        let usual = if method.estimator.is_some() { Revision::FIRST } else { Revision::NEWEST };
+        Self { method, spare: Method::new(), revision: revision.unwrap_or(usual) }
+    }
+
+    /// The same, with the choices of `candidate` where the caller has made none.
+    fn completed_by(self, candidate: Method) -> Self {
+        let unless_spare = Method {
+            scheme: candidate.scheme.filter(|_| self.spare.scheme.is_none()),
+            sampling: candidate.sampling.filter(|_| self.spare.sampling.is_none()),
+            ..candidate
+        };
+        Self { method: self.method.or(unless_spare), ..self }
+    }
+}
+
+/// The methods that suit a problem's structure, best first. A checkpoint replays this choice, so the lists of a released
+/// revision stay as they are.
+#[derive(Clone, Copy, Debug)]
+pub struct Candidates {
+    /// The first of these that can be set up is the favourite, and those after it are its rivals.
+    pub(super) racing: &'static [Method],
+    /// These serve if none of the others fits the problem and the caller's settings.
+    pub(super) fallbacks: &'static [Method],
+}
+
+/// A candidate that leaves all but its estimator open.
+pub(super) const fn named(estimator: Estimator) -> Method {
+    Method::new().with_estimator(estimator)
+}
+
+/// A method that is ready to run on a problem.
+#[derive(Clone, Copy)]
+pub struct Plan<'a> {
+    problem: &'a dyn Problem,
+    request: Request,
+    method: Method,
+    /// The work of measuring the method's constants, and of choosing it.
+    setup_work: u64,
+    pub(super) race_work: u64,
+    can_go_on: bool,
+    pub(super) rivals: &'static [Method],
+}
+
+/// Whether `error` is one of the machine and not of the method. Passing over it would make a choice depend on the machine.
+pub(super) fn is_fatal(error: &Error) -> bool {
+    matches!(error, Error::OutOfMemory | Error::Interrupted)
+}
+
+impl<'a> Plan<'a> {
+    /// The plan for the estimator that `request` names, or else for the favourite.
+    pub fn new(problem: &'a dyn Problem, request: Request, executor: &mut dyn Executor) -> Result<Self, Error> {
+        if request.method.estimator.is_some() {
+            return Self::set_up(problem, request, Method::new(), executor);
+        }
+        let Candidates { racing, fallbacks } = problem.candidates();
+        let mut refusal = Error::invalid("estimator", "named for this problem");
+        for (index, candidate) in racing.iter().chain(fallbacks).enumerate() {
+            match Self::set_up(problem, request, *candidate, executor) {
+                Ok(plan) => return Ok(Self { rivals: racing.get(index + 1..).unwrap_or_default(), ..plan }),
+                Err(error) if is_fatal(&error) => return Err(error),
+                Err(error) => refusal = error,
+            }
+        }
+        Err(refusal)
+    }
+
+    fn set_up(
+        problem: &'a dyn Problem,
+        request: Request,
+        candidate: Method,
+        executor: &mut dyn Executor,
+    ) -> Result<Self, Error> {
+        Builder::visit(problem, request.completed_by(candidate), executor, |task, method, _| {
+            let setup_work = task.setup_work();
+            Ok(Self { problem, request, method, setup_work, race_work: 0, can_go_on: task.can_go_on(), rivals: &[] })
+        })
+    }
+
+    pub(super) fn rival(&self, candidate: Method, executor: &mut dyn Executor) -> Result<Self, Error> {
+        Self::set_up(self.problem, self.request, candidate, executor)
+    }
+
+    /// The method, with every choice and every measured constant filled in.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The rules of the run.
+    pub fn revision(&self) -> Revision {
+        self.request.revision
+    }
+
+    /// Whether the estimator was chosen, and not named.
+    pub fn is_automatic(&self) -> bool {
+        self.request.method.estimator.is_none()
+    }
+
+    /// Whether one driver does all the work, which can then go on to another tolerance with every sample kept.
+    pub fn can_go_on(&self) -> bool {
+        self.can_go_on
+    }
+
+    /// Sets the method up again. Its constants are known by now, so most of the measuring is not repeated.
+    fn with_task<R>(
+        &self,
+        executor: &mut dyn Executor,
+        mut work: impl FnMut(Task<'_>, &mut dyn Executor) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let request = Request::new(self.method, Some(self.request.revision));
+        Builder::visit(self.problem, request, executor, |task, _, executor| work(task, executor))
+    }
+
+    /// Runs the method, and has the judge look at the result.
+    pub fn run(
+        &self,
+        options: Options,
+        mut curve: CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Solution, Error> {
+        let setup_work = self.setup_work.saturating_add(self.race_work);
+        let estimate = self.with_task(executor, |task, executor| {
+            let found = task.run(options, &mut curve, executor)?;
+            Ok(Estimate { work: found.work.saturating_sub(task.setup_work()).saturating_add(setup_work), ..found })
+        })?;
+        if !estimate.rms_error().is_finite() {
+            return Err(Error::invalid("quantity", "stated in larger units: its variance overflows"));
+        }
+        Ok(Solution { estimate, method: self.method, revision: self.revision(), setup_work })
+    }
+
+    /// Calls `work` with the sampler whose levels a result shows. For a risk measure that takes a rough VaR, found with
+    /// the pilot and the first level of `options`.
+    pub fn with_sampler<R>(
+        &self,
+        last_level: u32,
+        options: Options,
+        executor: &mut dyn Executor,
+        mut work: impl FnMut(&dyn Sampler, &mut dyn Executor) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let mut result = Err(Error::invalid("method", "one that gives a sampler"));
+        self.with_task(executor, |task, executor| {
+            task.with_sampler(last_level, options, executor, &mut |sampler, executor| {
+                work(sampler, executor).map(|found| result = Ok(found))
+            })
+        })?;
+        result
+    }
+
+    /// Runs a risk measure, and shows `observer` each step of the search for its quantile.
+    pub fn observe_search(
+        &self,
+        options: Options,
+        executor: &mut dyn Executor,
+        observer: &mut dyn FnMut(Iterate),
+    ) -> Result<Estimate, Error> {
+        self.with_task(executor, |task, executor| match task {
+            Task::Risk(loss, risk) => risk.run_observed(loss, options, executor, observer),
+            _ => Err(Error::invalid("quantity", "a VaR or a CVaR")),
+        })
+    }
+}

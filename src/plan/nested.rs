@@ -1,0 +1,92 @@
+//! A quantity of a nested model's loss, and the methods that suit it.
+
+use super::builder::setting;
+use super::choice::named;
+use super::paths::{FOR_A_CURVE, curve_form};
+use super::task::Task;
+use super::{Builder, Candidates, Measure, Problem};
+use crate::Error;
+use crate::cdf::Distribution;
+use crate::math::sqrt;
+use crate::nested::{self, InnerValues, Nested, NestedLoss};
+use crate::risk::{Loss, Probe};
+use crate::solve::Estimator;
+
+// The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀, C and the r of `Resampled`, and
+// Haji-Ali, Spence and Teckentrup's for the r and θ of `Adaptive`.
+const INNER_SAMPLES: u32 = 32;
+const CONFIDENCE: f64 = 3.0;
+const RESAMPLED_STRICTNESS: f64 = 1.5;
+const ADAPTIVE_STRICTNESS: f64 = 1.95;
+const ADAPTIVE_RANGE: f64 = 1.0;
+
+/// A measure of a scenario's loss.
+#[derive(Debug)]
+pub struct NestedProblem<'a, M> {
+    model: &'a M,
+    measure: Measure,
+}
+
+impl<'a, M: Nested> NestedProblem<'a, M> {
+    /// The problem.
+    pub fn new(model: &'a M, measure: Measure) -> Self {
+        Self { model, measure }
+    }
+}
+
+fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<'_>) -> Result<nested::Method, Error> {
+    Ok(match estimator {
+        Estimator::Uniform => {
+            nested::Method::uniform(builder.or(setting!(gamma), 1), builder.or(setting!(antithetic), true))
+        }
+        Estimator::Resampled => nested::Method::resampled(
+            builder.or(setting!(strictness), RESAMPLED_STRICTNESS),
+            builder.or(setting!(confidence), CONFIDENCE),
+        ),
+        Estimator::NestedMc => nested::Method::NestedMc,
+        Estimator::Sequential => nested::Method::Sequential,
+        Estimator::Adaptive => {
+            let refinement = builder
+                .refinement()
+                .strictness(builder.or(setting!(strictness), ADAPTIVE_STRICTNESS))
+                .range(builder.or(setting!(range), ADAPTIVE_RANGE))
+                .confidence(builder.or(setting!(confidence), CONFIDENCE / sqrt(inner_samples.max(1).into())));
+            nested::Method::adaptive(refinement, builder.or(setting!(antithetic), true))
+        }
+        _ => {
+            let choices = "`Adaptive`, `Uniform`, `Resampled`, `NestedMc` or `Sequential` for a nested model";
+            return Err(Error::invalid("estimator", choices));
+        }
+    })
+}
+
+impl<M: Nested> Problem for NestedProblem<'_, M> {
+    fn candidates(&self) -> Candidates {
+        match self.measure {
+            Measure::Cdf(_) => FOR_A_CURVE,
+            // The mean of all inner samples has no bias to refine away.
+            Measure::Mean => Candidates { racing: const { &[named(Estimator::Uniform)] }, fallbacks: &[] },
+            _ => Candidates {
+                racing: const { &[named(Estimator::Adaptive)] },
+                fallbacks: const { &[named(Estimator::Uniform)] },
+            },
+        }
+    }
+
+    fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
+        self.measure.check()?;
+        let inner_samples = builder.or(setting!(inner_samples), INNER_SAMPLES);
+        if let Measure::Cdf(range) = self.measure {
+            let curve = Distribution::new(InnerValues::new(self.model, inner_samples)?, range, curve_form(estimator)?)?;
+            return builder.finish(Task::Curve(&curve));
+        }
+        let loss = NestedLoss::new(self.model, inner_samples, inner_method(estimator, inner_samples, builder)?)?;
+        let probe = match self.measure {
+            Measure::Mean => Probe::Value,
+            Measure::Above(threshold) => Probe::Exceeds(threshold),
+            Measure::Below(threshold) => Probe::Between(f64::MIN, threshold),
+            _ => return builder.risk(&loss, self.measure),
+        };
+        loss.with_sampler(probe, &mut |sampler| builder.finish(Task::Mean(sampler)))
+    }
+}

@@ -1,0 +1,238 @@
+//! The estimators for the mean of a payoff, each with its settings and their defaults.
+
+use super::builder::setting;
+use super::{Builder, Probed};
+use crate::error::{require, suited};
+use crate::estimators::*;
+use crate::path::{Form, Paths, Payoff, Watch, WorkUnit};
+use crate::sde::{Family, Noise, Scheme, Sde};
+use crate::solve::{Control, Estimator};
+use crate::{Error, Sampler};
+
+/// The schemes that an estimator takes.
+#[derive(Clone, Copy)]
+pub(super) struct Schemes {
+    usual: Scheme,
+    others: &'static [Scheme],
+    /// The end of the sentence "`scheme` must be …".
+    requirement: &'static str,
+}
+
+const LOW_ORDER: &str = "Euler's or Milstein's for this estimator";
+const ANY_SCHEME: Schemes = Schemes { usual: Scheme::Euler, others: &[Scheme::Milstein, Scheme::Ri6], requirement: "" };
+pub(super) const EULER_FIRST: Schemes =
+    Schemes { usual: Scheme::Euler, others: &[Scheme::Milstein], requirement: LOW_ORDER };
+const MILSTEIN_FIRST: Schemes = Schemes { usual: Scheme::Milstein, others: &[Scheme::Euler], requirement: LOW_ORDER };
+const EULER_ONLY: Schemes = Schemes { usual: Scheme::Euler, others: &[], requirement: "Euler's for this estimator" };
+const MILSTEIN_ONLY: Schemes =
+    Schemes { usual: Scheme::Milstein, others: &[], requirement: "Milstein's for this estimator" };
+
+impl Schemes {
+    fn choose(self, builder: &mut Builder<'_>) -> Result<Scheme, Error> {
+        let scheme = builder.or(setting!(scheme), self.usual);
+        require(scheme == self.usual || self.others.contains(&scheme), "scheme", self.requirement).map(|()| scheme)
+    }
+}
+
+/// What an estimator is to work on.
+pub(super) struct Subject<'a, M, P> {
+    pub model: &'a Probed<'a, M>,
+    pub payoff: &'a P,
+}
+
+type ProbedPaths<'a, M, P> = Paths<'a, Probed<'a, M>, P>;
+
+impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
+    /// Sets up `estimator`. A new one needs a line here.
+    pub fn mean<const EVERY_ESTIMATOR: bool>(
+        &self,
+        estimator: Estimator,
+        builder: &mut Builder<'_>,
+    ) -> Result<(), Error> {
+        match estimator {
+            Estimator::Uniform if EVERY_ESTIMATOR && builder.offered.finest_scheme.is_some() => {
+                self.accelerated(builder)
+            }
+            Estimator::Uniform => self.uniform(builder),
+            Estimator::Adaptive => self.adaptive(builder),
+            Estimator::Antithetic => self.antithetic(builder),
+            Estimator::Conditional => self.plain(builder, Conditional::new),
+            Estimator::Preintegration => self.preintegration(builder),
+            Estimator::Splitting => self.plain(builder, Splitting::new),
+            Estimator::ExitSplitting => self.exit_splitting(builder),
+            Estimator::AdaptiveSteps if EVERY_ESTIMATOR => self.adaptive_steps(builder),
+            Estimator::Smoothed if EVERY_ESTIMATOR => self.smoothed(builder),
+            Estimator::Malliavin if EVERY_ESTIMATOR => self.malliavin(builder),
+            Estimator::ChangeOfMeasure if EVERY_ESTIMATOR => self.plain(builder, ChangeOfMeasure::new),
+            Estimator::Branching if EVERY_ESTIMATOR => self.branching(builder),
+            Estimator::Selective if EVERY_ESTIMATOR => self.plain(builder, Selective::new),
+            Estimator::Randomised if EVERY_ESTIMATOR => self.randomised(builder),
+            _ => Err(Error::invalid("estimator", "one for the mean of a payoff, such as `Uniform` or `Adaptive`")),
+        }
+    }
+
+    /// The steps of level 0: the caller's, or else what the model needs, and `least` at least.
+    fn initial_steps(&self, builder: &mut Builder<'_>, least: u32) -> Result<u32, Error> {
+        require(
+            builder.offered.initial_steps.is_some() || !self.model.is_too_stiff(),
+            "maturity",
+            "short enough for a stable path of at most 65,536 steps, and the drift changes too fast with the state for \
+             that; check the units of the time and the rates, or set `initial_steps` to go on anyway",
+        )?;
+        Ok(builder.or(setting!(initial_steps), self.model.initial_steps().max(least)))
+    }
+
+    fn paths_under(
+        &self,
+        builder: &mut Builder<'_>,
+        scheme: Scheme,
+        least_steps: u32,
+    ) -> Result<ProbedPaths<'a, M, P>, Error> {
+        // Debrabant and Rößler's saving is one in evaluations.
+        let usual_unit = if builder.offered.finest_scheme.is_some() { WorkUnit::Evaluations } else { WorkUnit::Steps };
+        let unit = builder.or(setting!(work_unit), usual_unit);
+        let steps = self.initial_steps(builder, least_steps)?;
+        Paths::new(self.model, self.payoff, scheme)?.work_unit(unit).initial_steps(steps)
+    }
+
+    /// The paths under the caller's scheme, which must be one of `schemes`.
+    pub fn paths(&self, builder: &mut Builder<'_>, schemes: Schemes) -> Result<ProbedPaths<'a, M, P>, Error> {
+        let scheme = schemes.choose(builder)?;
+        self.paths_under(builder, scheme, 1)
+    }
+
+    /// The same, with Milstein's scheme as the default wherever the noise allows it.
+    pub fn milstein_paths(&self, builder: &mut Builder<'_>) -> Result<ProbedPaths<'a, M, P>, Error> {
+        self.paths(builder, if matches!(self.model.noise(), Noise::General) { EULER_FIRST } else { MILSTEIN_FIRST })
+    }
+
+    /// An estimator that has no settings of its own.
+    fn plain<S: Sampler>(
+        &self,
+        builder: &mut Builder<'_>,
+        new: fn(ProbedPaths<'a, M, P>) -> Result<S, Error>,
+    ) -> Result<(), Error> {
+        let sampler = new(self.milstein_paths(builder)?)?;
+        builder.path_mean(&sampler)
+    }
+
+    fn uniform(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let sampler = Uniform::new(self.paths(builder, ANY_SCHEME)?).gamma(builder.or(setting!(gamma), 1))?;
+        builder.path_mean(&sampler)
+    }
+
+    fn accelerated(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let paths = self.paths(builder, ANY_SCHEME)?;
+        require(builder.optional(setting!(finest_scheme)) == Some(Scheme::Ri6), "finest_scheme", "RI6")?;
+        builder.path_procedure(&Accelerated::new(paths)?)
+    }
+
+    fn adaptive(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        suited(
+            self.payoff.form() != Form::Continuous,
+            "adaptive refinement works near the edge of an event, and this quantity has none",
+            "use `Uniform`, or write the payoff as an amount that is paid in an event",
+        )?;
+        let paths = self.paths(builder, EULER_FIRST)?;
+        let refinement = builder.refinement();
+        let sampler = builder.executor.measure(|workspace| Adaptive::new_in(paths, refinement, workspace))?;
+        builder.record_constants(sampler.constants());
+        if let Some(sigma) = sampler.sigma() {
+            builder.record(setting!(sigma), sigma);
+        }
+        builder.path_mean(&sampler)
+    }
+
+    fn antithetic(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        MILSTEIN_ONLY.choose(builder)?;
+        let sampler = Antithetic::new(self.paths_for_any_noise(builder)?)?;
+        builder.path_mean(&sampler)
+    }
+
+    /// For an estimator that brings its own form of Milstein's scheme, to which the test of the noise does not apply.
+    fn paths_for_any_noise(&self, builder: &mut Builder<'_>) -> Result<ProbedPaths<'a, M, P>, Error> {
+        self.paths_under(builder, Scheme::Euler, 1)
+    }
+
+    fn branching(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let scheme = EULER_FIRST.choose(builder)?;
+        let sampler = Branching::new(self.paths_for_any_noise(builder)?)?;
+        builder.path_mean(&if scheme == Scheme::Milstein { sampler.milstein() } else { sampler })
+    }
+
+    fn preintegration(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let paths = self.milstein_paths(builder)?;
+        let sampler = builder.executor.measure(|workspace| Preintegration::new(paths, workspace))?;
+        builder.path_mean(&sampler)
+    }
+
+    fn exit_splitting(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let sampler = ExitSplitting::new(self.paths(builder, EULER_FIRST)?)?;
+        builder.path_mean(&sampler)
+    }
+
+    fn smoothed(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let paths = self.milstein_paths(builder)?;
+        let smoother = builder.or(setting!(smoother), Smoother::FourthOrder);
+        builder.path_procedure(&Smoothed::new(paths, smoother)?)
+    }
+
+    fn malliavin(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let (Some(family), Some(option)) = (self.model.known_beforehand().family, self.payoff.as_digital_option())
+        else {
+            return Err(Error::Unsuited {
+                reason: "the Malliavin weight is known only for a digital option on one asset, under geometric Brownian \
+                         motion or Heston's model",
+                remedy: "use `Adaptive`",
+            });
+        };
+        let sampler = match family {
+            Family::Gbm(asset) => {
+                let scheme = MILSTEIN_FIRST.choose(builder)?;
+                Malliavin::gbm(asset, self.model.maturity(), scheme, option.right, option.strike, option.amount)
+            }
+            Family::Heston(model) => {
+                EULER_ONLY.choose(builder)?;
+                Malliavin::heston(model, option.right, option.strike, option.amount)
+            }
+        };
+        let sampler = sampler?.initial_steps(self.initial_steps(builder, 1)?)?;
+        builder.path_mean(&sampler)
+    }
+
+    /// Sets up the estimator whose levels are drawn at random. The builder then wraps it.
+    fn randomised(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let usual = match (self.payoff.form(), self.payoff.watch(), self.model.noise()) {
+            (Form::Digital, ..) | (_, Watch::Barrier, _) => Estimator::Conditional,
+            (Form::Gated, ..) => Estimator::Splitting,
+            (.., Noise::General) => Estimator::Antithetic,
+            _ => Estimator::Uniform,
+        };
+        match builder.or(setting!(levels_of), usual) {
+            Estimator::Uniform => self.plain(builder, |paths| Ok(Uniform::new(paths))),
+            inner @ (Estimator::Antithetic | Estimator::Conditional | Estimator::Splitting) => {
+                self.mean::<true>(inner, builder)
+            }
+            _ => Err(Error::invalid("levels_of", "`Uniform`, `Antithetic`, `Conditional` or `Splitting`")),
+        }
+    }
+
+    fn adaptive_steps(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let scheme = ANY_SCHEME.choose(builder)?;
+        let paths = self.paths_under(builder, scheme, 1 << LEAST_MESH_DEPTH)?;
+        let usual = MeshRule::default();
+        let rule = usual
+            .thresholds(
+                builder.or(setting!(refine_factor), usual.refine),
+                builder.or(setting!(stop_factor), usual.stop),
+            )
+            .capacity(builder.or(setting!(capacity), usual.capacity));
+        let rule = builder.optional(setting!(coarsest_tolerance)).map_or(rule, |value| rule.coarsest_tolerance(value));
+        let sampler = builder.executor.measure(|workspace| AdaptiveSteps::new(paths, rule, workspace))?;
+        builder.record(setting!(coarsest_tolerance), sampler.tolerance(0));
+        match builder.or(setting!(control), Control::Rms) {
+            Control::Rms => builder.path_mean(&sampler),
+            Control::Paper => builder.path_procedure(&PaperControl::new(sampler)),
+        }
+    }
+}

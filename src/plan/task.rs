@@ -1,0 +1,85 @@
+//! An estimator that is set up, and the way to run each kind.
+
+use crate::cdf::{Curve, CurvePoint, MEMORY};
+use crate::error::require;
+use crate::risk::{Loss, Risk};
+use crate::stats::LevelStats;
+use crate::{Error, Estimate, Executor, Options, Procedure, Sampler, Sobol, Tolerance, estimate_with};
+
+/// The VaR that places a table of levels needs few digits, and must not hold the table up.
+const ROUGH_QUANTILE: Tolerance = Tolerance::Relative(0.02);
+const ROUGH_QUANTILE_WORK: f64 = 1e9;
+
+/// Where a CDF keeps its statistics, and its points. Any other quantity needs neither.
+#[derive(Debug, Default)]
+pub struct CurveMemory<'a> {
+    /// As for [`Curve::run`].
+    pub storage: &'a mut [LevelStats],
+    /// As for [`Curve::run`].
+    pub points: &'a mut [CurvePoint],
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Task<'a> {
+    Mean(&'a dyn Sampler),
+    /// The mean of a sampler, on Sobol' points.
+    Quasi(Sobol<'a>, &'a dyn Sampler),
+    Procedure(&'a dyn Procedure),
+    Curve(&'a dyn Curve),
+    Risk(&'a dyn Loss, Risk),
+}
+
+type Visit<'a> = &'a mut dyn FnMut(&dyn Sampler, &mut dyn Executor) -> Result<(), Error>;
+
+impl Task<'_> {
+    /// The work of setting it up, which its results include.
+    pub fn setup_work(self) -> u64 {
+        match self {
+            Self::Mean(sampler) | Self::Quasi(_, sampler) => sampler.profile().setup_work(),
+            Self::Procedure(_) | Self::Curve(_) | Self::Risk(..) => 0,
+        }
+    }
+
+    pub fn can_go_on(self) -> bool {
+        matches!(self, Self::Mean(_) | Self::Quasi(..))
+    }
+
+    pub fn run(
+        self,
+        options: Options,
+        memory: &mut CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Estimate, Error> {
+        match self {
+            Self::Mean(sampler) => estimate_with(sampler, options, executor),
+            Self::Quasi(sobol, _) => sobol.run(options, executor),
+            Self::Procedure(procedure) => procedure.run(options, executor),
+            Self::Risk(loss, risk) => risk.run(loss, options, executor),
+            Self::Curve(curve) => {
+                const { assert!(MEMORY * size_of::<f64>() > crate::cdf::STORAGE * size_of::<LevelStats>()) };
+                require(!memory.storage.is_empty(), "memory", "at least `cdf::MEMORY` numbers long")?;
+                curve.run(options, executor, memory.storage, memory.points)
+            }
+        }
+    }
+
+    pub fn with_sampler(
+        self,
+        last_level: u32,
+        options: Options,
+        executor: &mut dyn Executor,
+        visit: Visit<'_>,
+    ) -> Result<(), Error> {
+        match self {
+            Self::Mean(sampler) => visit(sampler, executor),
+            Self::Quasi(sobol, _) => sobol.with_sampler(last_level, &mut |sampler| visit(sampler, executor)),
+            Self::Procedure(procedure) => procedure.with_sampler(last_level, &mut |sampler| visit(sampler, executor)),
+            Self::Curve(_) => Err(Error::invalid("quantity", "a single number for a table of levels, and not a curve")),
+            Self::Risk(loss, risk) => {
+                let rough = Options { tolerance: ROUGH_QUANTILE, ..options.seed(0).max_work(ROUGH_QUANTILE_WORK) };
+                let quantile = risk.quantile().run(loss, rough, executor)?;
+                loss.with_sampler(risk.probe(quantile.value()), &mut |sampler| visit(sampler, executor))
+            }
+        }
+    }
+}
