@@ -1,10 +1,10 @@
 //! The chance that a short rate of your own ends below 2%: `cargo run --release --example own_sde`.
+//!
+//! This implements `Sde` by hand, which suits a model with data or loops of its own. The macro `sde!` is shorter.
 
-use mlmc_kernel::estimators::{Adaptive, Refinement};
 use mlmc_kernel::math::Real;
-use mlmc_kernel::path::{Form, Paths, Payoff};
-use mlmc_kernel::sde::{Point, Scheme, Sde, Terms};
-use mlmc_kernel::{Error, Options, Tolerance, estimate};
+use mlmc_kernel::sde::{Point, Sde, Terms};
+use mlmc_kernel::{Error, Quantity, State, Tolerance, solve};
 
 /// dr = 0.8(0.04 − r) dt + 0.3r dW from r = 0.03, for two years.
 struct ShortRate;
@@ -18,35 +18,17 @@ impl Sde for ShortRate {
         0.03
     }
 
+    // Without this attribute the model gets no wide vector instructions, and takes 2 to 5 times as long.
     #[inline(always)]
     fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
-        terms.drift(0, (at.state(0) - 0.04) * -0.8);
-        terms.diffusion(0, 0, at.state(0) * 0.3);
-    }
-}
-
-struct Below(f64);
-
-impl Payoff for Below {
-    #[inline(always)]
-    fn amount<T: Real>(&self, _: &mut Point<'_, T>) -> T {
-        T::constant(1.0)
-    }
-
-    #[inline(always)]
-    fn margin<T: Real>(&self, at: &mut Point<'_, T>) -> T {
-        -at.state(0) + self.0
-    }
-
-    fn form(&self) -> Form {
-        Form::Digital
+        let rate = at.state(0);
+        terms.drift(0, 0.8 * (0.04 - rate));
+        terms.diffusion(0, 0, 0.3 * rate);
     }
 }
 
 fn main() -> Result<(), Error> {
-    // Milstein's scheme takes the derivative that it needs from the one definition above.
-    let paths = Paths::new(&ShortRate, &Below(0.02), Scheme::Milstein)?;
-    let result = estimate(&Adaptive::new(paths, Refinement::default())?, Options::new(Tolerance::Relative(0.02)))?;
-    println!("{:.5} ± {:.5} ({:?}, {} steps)", result.value(), result.rms_error(), result.stop(), result.work());
+    let result = solve(&ShortRate, Quantity::probability_below(&State(0), 0.02), Tolerance::Relative(0.02))?;
+    println!("{result} by {}, in {} steps", result.method(), result.work());
     Ok(())
 }

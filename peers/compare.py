@@ -63,8 +63,8 @@ def numpy_level(rng: np.random.Generator, samples: int) -> float:
 
 
 def steps() -> None:
-    bench = subprocess.run(["cargo", "bench", "-q", "--bench", "speed"], cwd=ROOT, check=True, capture_output=True, text=True)
-    ratios = bench.stdout[bench.stdout.index("Ratios") :]
+    bench = subprocess.run(["cargo", "bench", "-q"], cwd=ROOT, check=True, capture_output=True, text=True)
+    ratios = "\n".join(line for line in bench.stdout.splitlines() if line.endswith(" ns)"))
     print(ratios)
     ours = min(float(time) for time in re.findall(r"euler/plain .*/ (\S+) ns", ratios))
     rng = np.random.default_rng(1)

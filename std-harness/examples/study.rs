@@ -7,24 +7,19 @@
 //! settled on 1,000 seeds, at 1.045 and 93.6%. NAME picks the cases that start with it; `--loose` runs only the first
 //! tolerance of each.
 
-use mlmc_kernel::Simd;
 use std::process::ExitCode;
-use std_harness::Failure;
-use std_harness::execute::Threads;
 use std_harness::output::{CurveRow, RunRecord};
-use std_harness::problem::{Arena, Problem, Source};
-use std_harness::run::{Goal, run};
+use std_harness::{Failure, Goal, Outcome, Spec, Threads, run};
 
 /// Seeds, the largest RMS error over the tolerance, and the least coverage.
 const STAGES: [(u64, f64, f64); 2] = [(200, 1.1, 0.92), (1000, 1.045, 0.936)];
 
-fn run_seeds(source: &Source, tol: f64, seeds: u64) -> Result<Vec<RunRecord>, Failure> {
+fn run_seeds(spec: &Spec, tol: f64, seeds: u64) -> Result<Vec<RunRecord>, Failure> {
     let share = |first: u64| -> Result<Vec<RunRecord>, Failure> {
-        let (arena, mut executor) = (Arena::new(), Threads::new(1, Simd::detect(), None));
-        let problem = Problem::read(source, &arena)?;
+        let mut executor = Threads::new(1);
         (first..=seeds)
             .step_by(Threads::cores())
-            .map(|seed| run(&problem, Goal::absolute(tol), seed, &mut executor))
+            .map(|seed| run(spec, Goal::absolute(tol), seed, &mut executor).map(Outcome::into_record))
             .collect()
     };
     std::thread::scope(|scope| {
@@ -50,15 +45,16 @@ fn largest_error(record: &RunRecord, exact: &dyn Fn(f64) -> f64) -> f64 {
         .unwrap_or(f64::NAN)
 }
 
-fn passes(name: &str, source: &Source, exact: &dyn Fn(f64) -> f64, tol: f64) -> Result<bool, Failure> {
+fn passes(name: &str, spec: &Spec, exact: &dyn Fn(f64) -> f64, tol: f64) -> Result<bool, Failure> {
     for (seeds, most_error, least_coverage) in STAGES {
-        let records = run_seeds(source, tol, seeds)?;
+        let records = run_seeds(spec, tol, seeds)?;
         let mean = |of: &dyn Fn(&RunRecord) -> f64| records.iter().map(of).sum::<f64>() / seeds as f64;
         let error = mean(&|record| largest_error(record, exact) * largest_error(record, exact)).sqrt() / tol;
         let coverage = mean(&|record| {
             f64::from(points(record).iter().all(|point| (point.low..=point.high).contains(&exact(point.x))))
         });
-        let (bias, work) = (mean(&|record| largest_error(record, exact)) / tol, mean(&|record| record.work as f64));
+        let bias = mean(&|record| largest_error(record, exact)) / tol;
+        let work = mean(&|record| record.work as f64);
         let pass = error <= most_error && coverage >= least_coverage && records.iter().all(|record| record.converged);
         let verdict = if pass { "pass" } else { "MISS" };
         println!(
@@ -77,7 +73,8 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
         std::env::args().skip(1).partition(|argument| argument == "--loose");
     std::env::set_current_dir(env!("CARGO_MANIFEST_DIR"))?;
     println!("{:28} {:>8} seeds error/tol bias/tol coverage mean work", "case", "tol");
-    let (mut passed, mut failed) = (0, 0);
+    let mut passed = 0;
+    let mut failed = 0;
     for line in
         std::fs::read_to_string("studies.txt")?.lines().filter(|line| !line.is_empty() && !line.starts_with('#'))
     {
@@ -87,12 +84,12 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
         if !names.is_empty() && !names.iter().any(|wanted| name.starts_with(wanted)) {
             continue;
         }
-        let source = Source::load(problem)?.with(changes.split(';').filter(|change| !change.is_empty()))?;
+        let spec = Spec::load_with(problem, changes.split(';').filter(|change| !change.is_empty()))?;
         let constant = (exact != "lognormal").then(|| exact.parse::<f64>()).transpose()?;
         let exact =
             |x: f64| constant.unwrap_or_else(|| 0.5 * libm::erfc((0.03 - libm::log(x / 100.0)) / 0.2 / 2f64.sqrt()));
         for tol in tolerances.split_whitespace().take(if flags.is_empty() { usize::MAX } else { 1 }) {
-            *if passes(name, &source, &exact, tol.parse()?)? { &mut passed } else { &mut failed } += 1;
+            *if passes(name, &spec, &exact, tol.parse()?)? { &mut passed } else { &mut failed } += 1;
         }
     }
     println!("study: {passed} passed, {failed} failed");

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-/// A message that names the place and the remedy. It ends the command with exit status 2.
-#[derive(Debug)]
-pub struct Failure(pub String);
+/// Input that cannot be used. Its message names the place and the remedy, and ends the command with exit status 2.
+#[derive(Clone, Debug)]
+pub struct Failure(pub(crate) String);
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

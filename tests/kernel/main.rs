@@ -3,9 +3,11 @@
 
 mod bridge;
 mod driver;
+mod judge;
 mod math;
 mod moments;
 mod paths;
+mod solve;
 mod streams;
 mod techniques;
 

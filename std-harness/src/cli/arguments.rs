@@ -1,7 +1,6 @@
 //! The command line.
 
-use crate::Failure;
-use crate::run::Goal;
+use crate::{Failure, Goal};
 use clap::{Args, Parser, Subcommand};
 use mlmc_kernel::Simd;
 use std::ops::RangeInclusive;
@@ -134,7 +133,8 @@ pub struct PaperArguments {
 
 impl GoalArguments {
     pub fn goal(&self) -> Goal {
-        Goal { tol: self.tol, rel_tol: self.rel_tol, max_work: self.max_work }
+        let tolerance = self.tol.map(Goal::absolute).or(self.rel_tol.map(Goal::relative)).unwrap_or_default();
+        self.max_work.map_or(tolerance, |work| tolerance.max_work(work))
     }
 }
 

@@ -1,36 +1,73 @@
 //! A checkpoint is a log of the statistics of each round. The driver does no work, so replaying the log through a new
 //! driver restores its state to the bit.
 
-use super::ranks;
-use super::runner::Partial;
+use super::Ranks;
+use super::signals::Signals;
 use crate::Failure;
-use crate::output::{digest, files};
-use crate::run::{Goal, Phase};
+use crate::digest::digest;
+use crate::files::{self, Lock};
+use crate::spec::{Goal, Phase};
 use mlmc_kernel::stats::LevelStats;
-use mlmc_kernel::{Error, Round};
+use mlmc_kernel::{Error, Request, Revision, Round};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 const KIND: &str = "mlmc checkpoint";
 const FORMAT: u32 = 1;
+const MOST_BYTES: u64 = 4 << 30;
+
+/// How far a round has come: its first `jobs`, merged by request and output.
+pub(super) struct Partial {
+    pub jobs: u64,
+    pub totals: Vec<LevelStats>,
+}
+
+/// A request as it is stored: its seed, level, term, first sample, end, and number of jobs.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct StoredRequest([u64; 6]);
+
+impl StoredRequest {
+    fn of(request: &Request) -> Self {
+        let job = request.whole();
+        Self([
+            job.seed(),
+            job.level().into(),
+            job.term() as u64,
+            job.samples().start,
+            job.samples().end,
+            request.jobs(),
+        ])
+    }
+
+    fn jobs(&self) -> u64 {
+        let Self([.., jobs]) = *self;
+        jobs
+    }
+}
 
 #[derive(Serialize, Deserialize)]
 struct Entry {
-    /// Of each request: the seed, the level, the term, the first sample, the end, and the number of jobs.
-    requests: Vec<[u64; 6]>,
+    requests: Vec<StoredRequest>,
     /// The jobs that are done, and their statistics by request and output.
     jobs: u64,
     totals: Vec<[u64; 12]>,
+}
+
+impl Entry {
+    fn is_unfinished(&self) -> bool {
+        self.jobs < self.requests.iter().map(StoredRequest::jobs).sum()
+    }
 }
 
 #[derive(Serialize, Deserialize)]
 struct Log {
     kind: String,
     format: u32,
-    /// The digest of the resolved problem.
+    /// The first release wrote none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    revision: Option<Revision>,
+    /// The digest of the problem, with its choices filled in.
     problem: String,
     seed: u64,
     earlier: Vec<Phase>,
@@ -38,23 +75,14 @@ struct Log {
     rounds: Vec<Entry>,
 }
 
-pub struct Checkpoint {
-    path: PathBuf,
-    log: Log,
-    /// The rounds that this run has begun.
-    begun: usize,
-    interval: Duration,
-    saved: Instant,
-    signal: Arc<AtomicBool>,
-    warn: fn(&str),
-}
-
 fn parse(bytes: &[u8]) -> Result<Log, String> {
     let damaged = |_| "this is no checkpoint, or it is cut short or damaged".to_owned();
     let mut value: serde_json::Value = serde_json::from_slice(bytes).map_err(damaged)?;
     let checksum = value.as_object_mut().and_then(|fields| fields.remove("checksum"));
-    if value["kind"] == KIND && value["format"].as_u64().is_some_and(|format| format > FORMAT.into()) {
-        return Err(format!("this checkpoint has format {}, and needs a newer mlmc", value["format"]));
+    for (key, known) in [("format", FORMAT), ("revision", Revision::NEWEST.number())] {
+        if value["kind"] == KIND && value[key].as_u64().is_some_and(|number| number > known.into()) {
+            return Err(format!("this checkpoint has {key} {}, and needs a newer mlmc", value[key]));
+        }
     }
     if value["kind"] != KIND || checksum != Some(digest(&value).into()) {
         return Err("this is no checkpoint, or its checksum shows that it is damaged".to_owned());
@@ -62,56 +90,86 @@ fn parse(bytes: &[u8]) -> Result<Log, String> {
     serde_json::from_value(value).map_err(damaged)
 }
 
-impl Checkpoint {
-    /// Opens the checkpoint of this problem and seed, or begins one. A file that does not fit is left as it is.
-    pub fn open(
-        path: &Path,
-        problem: &toml::Table,
-        seed: u64,
-        goal: Goal,
-        interval: Duration,
-        warn: fn(&str),
-    ) -> Result<Self, Failure> {
-        let refuse = |reason: &str| {
-            Failure(format!(
-                "{}: {reason}; it was left as it is. Name another file, or remove this one",
-                path.display()
-            ))
-        };
-        let is_first = ranks::place().0 == 0;
-        // A leading byte tells an empty file from none.
-        let found = if is_first && path.exists() {
-            [vec![1], crate::input::read_bytes(path, 4 << 30)?].concat()
-        } else {
-            Vec::new()
-        };
-        let fresh = Log {
-            kind: KIND.to_owned(),
-            format: FORMAT,
-            problem: digest(problem),
-            seed,
-            earlier: Vec::new(),
-            goal,
-            rounds: Vec::new(),
-        };
-        let log = match ranks::from_first(found)
-            .split_first()
-            .map(|(_, bytes)| parse(bytes))
-            .transpose()
-            .map_err(|reason| refuse(&reason))?
-        {
-            Some(log) if log.problem != fresh.problem => {
-                return Err(refuse("this checkpoint is for another problem or method"));
+fn refuse(path: &Path, reason: &str) -> Failure {
+    Failure(format!("{}: {reason}; it was left as it is. Name another file, or remove this one", path.display()))
+}
+
+/// What a checkpoint belongs to.
+pub struct Identity {
+    /// The digest of the problem.
+    pub problem: String,
+    pub seed: u64,
+    pub revision: Revision,
+}
+
+/// The file of a checkpoint, locked and read, before it is known to fit the run.
+pub struct Opened {
+    path: PathBuf,
+    /// Only the first rank has one, and only it writes.
+    lock: Option<Lock>,
+    log: Option<Log>,
+    warn: fn(&str),
+}
+
+pub struct Checkpoint {
+    path: PathBuf,
+    lock: Option<Lock>,
+    log: Log,
+    /// The rounds that this run has begun.
+    begun: usize,
+    interval: Duration,
+    saved: Instant,
+    signals: Signals,
+    warn: fn(&str),
+}
+
+impl Opened {
+    /// The revision under which the stored run began, if there is one.
+    pub fn revision(&self) -> Option<Revision> {
+        self.log.as_ref().map(|log| log.revision.unwrap_or(Revision::FIRST))
+    }
+
+    /// Goes on with the stored run, or begins one. A file of another run is refused and left as it is.
+    pub fn claim(self, identity: Identity, goal: Goal, interval: Duration) -> Result<Checkpoint, Failure> {
+        let Self { path, lock, log, warn } = self;
+        let Identity { problem, seed, revision } = identity;
+        let log = match log {
+            Some(log) if log.problem != problem => {
+                return Err(refuse(&path, "this checkpoint is for another problem, method or revision"));
             }
-            Some(log) if log.seed != seed => return Err(refuse(&format!("this checkpoint is for seed {}", log.seed))),
-            found => found.unwrap_or(fresh),
+            Some(log) if log.seed != seed => {
+                return Err(refuse(&path, &format!("this checkpoint is for seed {}", log.seed)));
+            }
+            Some(log) => log,
+            None => Log {
+                kind: KIND.to_owned(),
+                format: FORMAT,
+                revision: Some(revision),
+                problem,
+                seed,
+                earlier: Vec::new(),
+                goal,
+                rounds: Vec::new(),
+            },
         };
-        let signal = Arc::new(AtomicBool::new(false));
-        for number in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
-            // Without the handler, a signal only costs the work since the last checkpoint.
-            let _ = signal_hook::flag::register(number, signal.clone());
+        Ok(Checkpoint { path, lock, log, begun: 0, interval, saved: Instant::now(), signals: Signals::listen(), warn })
+    }
+}
+
+impl Checkpoint {
+    /// Locks `path` for this run, and reads it if it exists.
+    pub fn open(path: &Path, ranks: &Ranks, warn: fn(&str)) -> Result<Opened, Failure> {
+        let lock = ranks.is_first().then(|| Lock::new(path)).transpose()?;
+        if lock.as_ref().is_some_and(|lock| !lock.is_held) {
+            warn(&format!(
+                "{}: this file system has no locks; see that no other run uses the checkpoint",
+                path.display()
+            ));
         }
-        Ok(Self { path: path.to_owned(), log, begun: 0, interval, saved: Instant::now(), signal, warn })
+        let exists = ranks.of_first(vec![path.exists().into()]) == [1];
+        let bytes = if ranks.is_first() && exists { files::read_bytes(path, MOST_BYTES)? } else { Vec::new() };
+        let log = exists.then(|| parse(&ranks.of_first(bytes))).transpose().map_err(|reason| refuse(path, &reason))?;
+        Ok(Opened { path: path.to_owned(), lock, log, warn })
     }
 
     /// The goal under which the run began.
@@ -119,46 +177,42 @@ impl Checkpoint {
         self.log.earlier.first().map_or(self.log.goal, |phase| phase.goal)
     }
 
+    /// Whether the run is one that the first release began, which had no judge.
+    pub fn predates_the_judge(&self) -> bool {
+        self.log.revision.is_none()
+    }
+
     /// Turns to `goal`, and returns the phases before it. A method that cannot go on from another goal starts afresh.
     pub fn aim_at(&mut self, goal: Goal, can_go_on: bool) -> Vec<Phase> {
         let log = &mut self.log;
-        if log.goal != goal && !can_go_on {
+        if log.goal == goal {
+            return log.earlier.clone();
+        }
+        if can_go_on {
+            // A round that was begun for a tighter goal may be far more than this one needs.
+            log.rounds.pop_if(|entry| entry.is_unfinished() && !goal.is_within(log.goal));
+            log.earlier.push(Phase { goal: log.goal, rounds: log.rounds.len() as u64 });
+        } else {
             (self.warn)("this method plans its stages from the tolerance, so it starts afresh for a new one");
             log.rounds.clear();
-        } else if log.goal != goal {
-            // A round that was begun for a tighter goal may be far more than this one needs.
-            let unfinished = log
-                .rounds
-                .last()
-                .is_some_and(|entry| entry.jobs < entry.requests.iter().map(|request| request[5]).sum());
-            let tighter = |new: Option<f64>, old: Option<f64>| new.zip(old).is_some_and(|(new, old)| new <= old);
-            if unfinished && !(tighter(goal.tol, log.goal.tol) || tighter(goal.rel_tol, log.goal.rel_tol)) {
-                log.rounds.pop();
-            }
-            log.earlier.push(Phase { goal: log.goal, rounds: log.rounds.len() as u64 });
         }
         log.goal = goal;
+        // The result for another goal is this version's own.
+        log.revision.get_or_insert(Revision::FIRST);
         log.earlier.clone()
     }
 
-    pub(super) fn signal(&self) -> Arc<AtomicBool> {
-        self.signal.clone()
+    pub(super) fn signals(&self) -> Signals {
+        self.signals.clone()
     }
 
     /// How far the next round had come.
     pub(super) fn resume(&mut self, round: &Round, fresh: Partial) -> Result<Partial, Error> {
-        let describe = |request: &mlmc_kernel::Request| {
-            let job = request.whole();
-            [job.seed(), job.level().into(), job.term() as u64, job.samples().start, job.samples().end, request.jobs()]
-        };
-        let requests = round.requests().iter().map(describe).collect();
+        let requests = round.requests().iter().map(StoredRequest::of).collect();
         self.begun += 1;
         let Some(entry) = self.log.rounds.get(self.begun - 1) else {
-            self.log.rounds.push(Entry {
-                requests,
-                jobs: 0,
-                totals: fresh.totals.iter().map(LevelStats::to_words).collect(),
-            });
+            let totals = fresh.totals.iter().map(LevelStats::to_words).collect();
+            self.log.rounds.push(Entry { requests, jobs: 0, totals });
             return Ok(fresh);
         };
         if entry.requests != requests || entry.totals.len() != fresh.totals.len() {
@@ -167,18 +221,19 @@ impl Checkpoint {
         Ok(Partial { jobs: entry.jobs, totals: entry.totals.iter().copied().map(LevelStats::from_words).collect() })
     }
 
-    /// Notes the progress of the present round, and saves it if that is `urgent` or due.
-    pub(super) fn advance(&mut self, partial: &Partial, urgent: bool) {
+    /// Notes the progress of the present round, and saves it if that is due.
+    pub(super) fn advance(&mut self, partial: &Partial) {
         let entry = &mut self.log.rounds[self.begun - 1];
-        (entry.jobs, entry.totals) = (partial.jobs, partial.totals.iter().map(LevelStats::to_words).collect());
-        if urgent || self.saved.elapsed() >= self.interval {
+        entry.jobs = partial.jobs;
+        entry.totals = partial.totals.iter().map(LevelStats::to_words).collect();
+        if self.saved.elapsed() >= self.interval {
             self.save();
         }
     }
 
     /// A failure leaves the earlier checkpoint as it was, and is no reason to give up the run.
     pub fn save(&mut self) {
-        if ranks::place().0 == 0 {
+        if self.lock.is_some() {
             let mut value = serde_json::json!(self.log);
             value["checksum"] = digest(&value).into();
             if let Err(failure) = files::write(&self.path, format!("{value}\n").as_bytes()) {

@@ -2,12 +2,19 @@
 
 mod checkpoint;
 mod memory;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod pool;
 mod progress;
-pub mod ranks;
-mod runner;
+mod ranks;
+mod schedule;
+mod signals;
+mod threads;
 
-pub use checkpoint::Checkpoint;
+pub(crate) use checkpoint::{Checkpoint, Identity};
 pub use memory::Memory;
-pub use progress::Progress;
-pub use runner::Threads;
+pub(crate) use progress::Progress;
+pub(crate) use ranks::Ranks;
+pub(crate) use schedule::Schedule;
+pub(crate) use signals::INTERRUPTED;
+pub use threads::Threads;

@@ -5,6 +5,9 @@ use mlmc_kernel::stats::LevelStats;
 use mlmc_kernel::{Error, Job, Sampler, Simd};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+/// Unoptimised code keeps every block of lanes on the stack, and needs far more than a thread's usual 2 MiB.
+const STACK_BYTES: usize = 16 << 20;
+
 /// The statistics of each output of a job.
 pub type Outcome = Result<Vec<LevelStats>, Error>;
 
@@ -20,16 +23,21 @@ impl Pool {
         self.0.len()
     }
 
+    /// That of the calling thread.
+    pub fn own_memory(&mut self) -> &mut Memory {
+        &mut self.0[0]
+    }
+
     /// The outcomes of the first of `jobs`, in order: all of them, unless one fails or `enough` says so first.
     pub fn run(&mut self, sampler: &dyn Sampler, jobs: &[Job], enough: &(dyn Fn() -> bool + Sync)) -> Vec<Outcome> {
-        let (next, outputs) = (AtomicUsize::new(0), sampler.profile().outputs());
+        let next = AtomicUsize::new(0);
+        let outputs = sampler.profile().outputs();
         let worker = |memory: &mut Memory| {
             let mut done = Vec::new();
             loop {
                 let index = next.fetch_add(1, Ordering::Relaxed);
-                let (Some(job), mut stats) = (jobs.get(index), vec![LevelStats::default(); outputs]) else {
-                    return done;
-                };
+                let Some(job) = jobs.get(index) else { return done };
+                let mut stats = vec![LevelStats::default(); outputs];
                 let result = memory.with(|workspace| job.add_to(&mut stats, sampler, workspace));
                 if result.is_err() || enough() {
                     next.fetch_max(jobs.len(), Ordering::Relaxed);
@@ -42,7 +50,7 @@ impl Pool {
             let own = memories.next();
             // If the system refuses a thread, the others do its share.
             let spawn = |memory| {
-                std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, move || worker(memory)).ok()
+                std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || worker(memory)).ok()
             };
             let others: Vec<_> = memories.filter_map(spawn).collect();
             let mut done = own.map(worker).unwrap_or_default();

@@ -1,7 +1,7 @@
 //! Turns a graph into instructions, and reuses each register once its value has been read for the last time.
 
+use super::Arena;
 use super::graph::{Graph, Id, Node};
-use crate::problem::Arena;
 use mlmc_kernel::Error;
 use mlmc_kernel::formula::{Instruction, Output, Program};
 use std::collections::HashMap;

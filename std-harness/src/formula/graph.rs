@@ -1,5 +1,6 @@
 //! Formulas as one graph, in which constants are folded and equal terms are shared.
 
+use mlmc_kernel::Revision;
 use mlmc_kernel::formula::{Binary, Unary};
 use std::collections::HashMap;
 
@@ -29,13 +30,21 @@ impl Node {
     }
 }
 
-#[derive(Default)]
+/// A constant whole power up to this is multiplied out, in at most twenty products.
+const MOST_MULTIPLIED: f64 = 1024.0;
+
 pub struct Graph {
     pub(super) nodes: Vec<Node>,
     known: HashMap<Node, Id>,
+    /// The function that `^` stands for.
+    pub(super) power: Binary,
 }
 
 impl Graph {
+    pub fn new(revision: Revision) -> Self {
+        Self { nodes: Vec::new(), known: HashMap::new(), power: revision.power() }
+    }
+
     fn add(&mut self, node: Node) -> Id {
         *self.known.entry(node).or_insert_with(|| {
             self.nodes.push(node);
@@ -83,10 +92,12 @@ impl Graph {
 
     pub fn binary(&mut self, function: Binary, a: Id, b: Id) -> Id {
         match (function, self.value(a), self.value(b)) {
-            (Binary::Pow, _, Some(exponent)) if exponent.fract() == 0.0 && exponent.abs() <= 1024.0 => {
+            (Binary::Pow | Binary::Power, _, Some(exponent))
+                if exponent.fract() == 0.0 && exponent.abs() <= MOST_MULTIPLIED =>
+            {
                 self.whole_power(a, exponent as i32)
             }
-            (Binary::Pow, _, Some(0.5)) => self.unary(Unary::Sqrt, a),
+            (Binary::Pow | Binary::Power, _, Some(0.5)) => self.unary(Unary::Sqrt, a),
             (_, Some(a), Some(b)) => self.constant(function.apply(a, b)),
             (Binary::Add | Binary::Mul | Binary::Min | Binary::Max, Some(_), None) => self.binary(function, b, a),
             (Binary::Add, _, Some(shift)) => self.affine(a, 1.0, shift),
@@ -105,12 +116,15 @@ impl Graph {
 
     /// By squaring, which also serves a negative base.
     fn whole_power(&mut self, base: Id, exponent: i32) -> Id {
-        let (mut result, mut square, mut left) = (self.constant(1.0), base, exponent.unsigned_abs());
+        let mut result = self.constant(1.0);
+        let mut square = base;
+        let mut left = exponent.unsigned_abs();
         while left > 0 {
             if left % 2 == 1 {
                 result = self.binary(Binary::Mul, result, square);
             }
-            (square, left) = (self.binary(Binary::Mul, square, square), left / 2);
+            square = self.binary(Binary::Mul, square, square);
+            left /= 2;
         }
         let one = self.constant(1.0);
         if exponent < 0 { self.binary(Binary::Div, one, result) } else { result }
@@ -136,11 +150,6 @@ impl Graph {
             });
         }
         depends
-    }
-
-    /// Whether one of `roots` depends on the time.
-    pub fn reads_time(&self, roots: &[Id]) -> bool {
-        self.needed(roots, |_| false).into_iter().any(|id| self.nodes[id] == Node::Time)
     }
 
     /// The nodes that `roots` need, in order. Nothing behind a node for which `given` holds is needed.

@@ -30,8 +30,20 @@ pub fn is_reserved(name: &str) -> bool {
 #[derive(Clone, Copy)]
 pub enum Meaning {
     Number(Id),
-    /// The margins of a condition and of its negation. They differ by more than their sign only at equality.
-    Condition([Id; 2]),
+    Condition(Margins),
+}
+
+/// The margins of a condition and of its negation. They differ by more than their sign only at equality.
+#[derive(Clone, Copy)]
+pub struct Margins {
+    pub holds: Id,
+    fails: Id,
+}
+
+impl Margins {
+    fn negated(self) -> Self {
+        Self { holds: self.fails, fails: self.holds }
+    }
 }
 
 /// The names that a formula may use.
@@ -64,12 +76,12 @@ impl<'a> Lowering<'a> {
     pub fn number(&mut self, expr: &Expr) -> Result<Id, Fault> {
         Ok(match self.meaning(expr)? {
             Meaning::Number(id) => id,
-            Meaning::Condition([margin, _]) => self.graph.unary(Unary::Step, margin),
+            Meaning::Condition(margins) => self.graph.unary(Unary::Step, margins.holds),
         })
     }
 
     /// The margins of a condition, which stands near `near`.
-    pub fn condition(&mut self, expr: &Expr, near: usize) -> Result<[Id; 2], Fault> {
+    pub fn condition(&mut self, expr: &Expr, near: usize) -> Result<Margins, Fault> {
         match self.meaning(expr)? {
             Meaning::Condition(margins) => Ok(margins),
             Meaning::Number(_) => Err(Fault::new(
@@ -93,14 +105,14 @@ impl<'a> Lowering<'a> {
             Expr::Call(at, name, arguments)
                 if name == "if" && matches!(arguments[..], [_, Expr::Number(_), Expr::Number(0.0)]) =>
             {
-                margins.push(self.condition(&arguments[0], *at)?[0]);
+                margins.push(self.condition(&arguments[0], *at)?.holds);
                 return self.factors(&arguments[1], amount, margins);
             }
             _ => {}
         }
         match self.meaning(expr)? {
             Meaning::Number(factor) => *amount = self.graph.binary(Binary::Mul, *amount, factor),
-            Meaning::Condition([margin, _]) => margins.push(margin),
+            Meaning::Condition(condition) => margins.push(condition.holds),
         }
         Ok(())
     }
@@ -146,14 +158,15 @@ impl<'a> Lowering<'a> {
         Ok(Meaning::Number(result))
     }
 
-    fn join(&mut self, operator: &str, a: [Id; 2], b: [Id; 2]) -> [Id; 2] {
+    fn join(&mut self, operator: &str, a: Margins, b: Margins) -> Margins {
         let [own, negated] = if operator == "and" { [Binary::Min, Binary::Max] } else { [Binary::Max, Binary::Min] };
-        [self.graph.binary(own, a[0], b[0]), self.graph.binary(negated, a[1], b[1])]
+        Margins { holds: self.graph.binary(own, a.holds, b.holds), fails: self.graph.binary(negated, a.fails, b.fails) }
     }
 
     /// `a < b < c` is `a < b and b < c`.
     fn comparisons(&mut self, first: &Expr, rest: &[(usize, &str, Expr)]) -> Result<Meaning, Fault> {
-        let (mut left, mut all) = (self.number(first)?, None);
+        let mut left = self.number(first)?;
+        let mut all = None;
         for (_, operator, right) in rest {
             let right = self.number(right)?;
             let (high, low) = if matches!(*operator, ">" | "<=") { (left, right) } else { (right, left) };
@@ -166,8 +179,10 @@ impl<'a> Lowering<'a> {
             strict = self.graph.affine(strict, 1.0 / unit, 0.0);
             // The tiny term makes the margin positive at equality, and is lost in rounding elsewhere.
             let opposite = self.graph.affine(strict, -1.0, f64::MIN_POSITIVE);
-            let margins = if matches!(*operator, ">" | "<" | "!=") { [strict, opposite] } else { [opposite, strict] };
-            (left, all) = (right, Some(all.map_or(margins, |all| self.join("and", all, margins))));
+            let margins = Margins { holds: strict, fails: opposite };
+            let margins = if matches!(*operator, ">" | "<" | "!=") { margins } else { margins.negated() };
+            all = Some(all.map_or(margins, |all| self.join("and", all, margins)));
+            left = right;
         }
         Ok(all.map_or(Meaning::Number(left), Meaning::Condition))
     }
@@ -176,21 +191,20 @@ impl<'a> Lowering<'a> {
         let function = FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| *function);
         let id = match (name, function, arguments) {
             ("not", _, [condition]) => {
-                return self.condition(condition, at).map(|[own, negated]| Meaning::Condition([negated, own]));
+                return self.condition(condition, at).map(|margins| Meaning::Condition(margins.negated()));
             }
             ("neg", _, [a]) => self.number(a).map(|a| self.graph.affine(a, -1.0, 0.0))?,
             ("if", _, [condition, then, otherwise]) => {
-                let (margin, then, otherwise) =
-                    (self.condition(condition, at)?[0], self.number(then)?, self.number(otherwise)?);
+                let margin = self.condition(condition, at)?.holds;
+                let then = self.number(then)?;
+                let otherwise = self.number(otherwise)?;
                 self.graph.select(margin, then, otherwise)
             }
             ("^" | "min" | "max", _, [first, rest @ ..]) if !rest.is_empty() => {
-                let function = if name == "^" {
-                    Binary::Pow
-                } else if name == "min" {
-                    Binary::Min
-                } else {
-                    Binary::Max
+                let function = match name {
+                    "^" => self.graph.power,
+                    "min" => Binary::Min,
+                    _ => Binary::Max,
                 };
                 let first = self.number(first)?;
                 rest.iter().try_fold(first, |a, b| self.number(b).map(|b| self.graph.binary(function, a, b)))?

@@ -1,12 +1,12 @@
 //! From the text of formulas to the kernel's programs.
 
-mod clock;
 mod emit;
 mod graph;
 mod lower;
 mod parse;
+mod switches;
 
-pub use clock::Clock;
+pub use bumpalo::Bump as Arena;
 pub use emit::Compiled;
 pub use graph::{Graph, Id};
 pub use lower::{Lowering, Meaning, Scope, is_reserved};

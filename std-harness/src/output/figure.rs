@@ -127,7 +127,7 @@ impl Figure {
             .series
             .iter()
             .flat_map(|series| series.points.iter().map(|&[x, y, error]| Row { series: &series.name, x, y, error }));
-        super::files::csv(&rows.collect::<Vec<_>>())
+        super::to_csv(&rows.collect::<Vec<_>>())
     }
 
     pub fn to_svg(&self) -> Result<String, Failure> {

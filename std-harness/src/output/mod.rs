@@ -1,11 +1,12 @@
-//! Results as JSON and as text.
+//! Results as JSON, text, CSV and HTML.
 
-mod digest;
+mod csv;
 pub mod figure;
-pub mod files;
+mod json;
 mod records;
 pub mod report;
 pub mod text;
 
-pub use digest::{digest, to_json};
-pub use records::{CurveRow, LevelRow, LevelsRecord, Machine, RESULT_FORMAT, RatesRecord, RunRecord};
+pub use csv::to_csv;
+pub use json::{covered, digest, to_json, with_digest};
+pub use records::{CurveRow, LevelRow, LevelsRecord, Machine, RESULT_FORMAT, RatesRecord, RunRecord, Warnings};

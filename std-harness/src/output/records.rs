@@ -1,21 +1,23 @@
 //! The stored form of results. `docs/command-line.md` describes each field.
 
-use crate::run::{Goal, Phase};
-use serde::{Deserialize, Serialize};
+use crate::spec::{Goal, Phase, Spec};
+use mlmc_kernel::cdf::CurvePoint;
+use mlmc_kernel::{Revision, Stop, Warning};
+use serde::Serialize;
 
 /// The version of the result format.
 pub const RESULT_FORMAT: u32 = 1;
 
 /// The result of `mlmc run`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct RunRecord {
     pub format: u32,
-    pub problem: toml::Table,
+    pub problem: Spec,
     /// Whether `auto` chose the method.
     pub automatic: bool,
     pub seed: u64,
     pub goal: Goal,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub earlier: Vec<Phase>,
     pub tol: f64,
     pub estimate: f64,
@@ -24,19 +26,56 @@ pub struct RunRecord {
     pub rms_error: f64,
     pub interval: [f64; 2],
     pub converged: bool,
-    pub stop: String,
+    #[serde(serialize_with = "by_code")]
+    pub stop: Stop,
     pub work: u64,
     pub setup_work: u64,
     pub projected_work: Option<f64>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub curve: Vec<CurveRow>,
     pub levels: Vec<LevelRow>,
     pub rates: RatesRecord,
-    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub warnings: Warnings,
+}
+
+fn by_code<S: serde::Serializer>(stop: &Stop, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(stop.code())
+}
+
+impl RunRecord {
+    /// Takes back the judge's refusal, for a run of a version that had no judge. Returns a warning if there was one.
+    pub fn overrule_the_judge(&mut self) -> Option<&'static str> {
+        (self.stop == Stop::Unresolved).then(|| {
+            self.stop = Stop::Converged;
+            self.converged = true;
+            self.projected_work = None;
+            "this version would not accept the result: deeper levels show that its steps are too long for the model, so \
+             it is off by more than its error. Run the problem afresh with estimator = \"auto\" and no `initial_steps`"
+        })
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Warnings {
+    #[serde(rename = "warnings")]
+    pub messages: Vec<String>,
+    #[serde(rename = "warning_codes", skip_serializing_if = "Option::is_none")]
+    codes: Option<Vec<&'static str>>,
+}
+
+impl Warnings {
+    pub fn new(warnings: &[Warning], revision: Revision) -> Self {
+        let codes = || warnings.iter().map(|warning| warning.code()).collect();
+        Self {
+            messages: warnings.iter().map(ToString::to_string).collect(),
+            codes: revision.digests_warning_codes().then(codes),
+        }
+    }
 }
 
 /// A point of a CDF, with its band.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct CurveRow {
     pub x: f64,
     pub value: f64,
@@ -44,18 +83,26 @@ pub struct CurveRow {
     pub high: f64,
 }
 
+impl From<&CurvePoint> for CurveRow {
+    fn from(point: &CurvePoint) -> Self {
+        let [low, high] = point.band;
+        Self { x: point.x, value: point.value, low, high }
+    }
+}
+
 /// The result of `mlmc levels`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct LevelsRecord {
     pub format: u32,
-    pub problem: toml::Table,
+    pub problem: Spec,
     pub seed: u64,
     pub levels: Vec<LevelRow>,
     pub rates: RatesRecord,
-    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub warnings: Warnings,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct LevelRow {
     pub level: u32,
     pub samples: u64,
@@ -76,7 +123,8 @@ impl LevelRow {
 
 impl From<&mlmc_kernel::Level> for LevelRow {
     fn from(level: &mlmc_kernel::Level) -> Self {
-        let (stats, difference) = (level.stats(), level.stats().difference());
+        let stats = level.stats();
+        let difference = stats.difference();
         Self {
             level: level.level(),
             samples: stats.samples(),
@@ -90,7 +138,7 @@ impl From<&mlmc_kernel::Level> for LevelRow {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct RatesRecord {
     pub alpha: Option<f64>,
     pub beta: Option<f64>,

@@ -1,9 +1,10 @@
 //! Self-contained HTML pages, and the plots of a problem's levels.
 
 use super::figure::{Figure, Point, Series};
+use super::text::label;
 use super::{LevelRow, LevelsRecord, RunRecord};
 use crate::Failure;
-use crate::compare::label;
+use crate::spec::Spec;
 use serde::Deserialize;
 
 const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;margin:2em auto;max-width:1300px;padding:0 1em;color:#111}\
@@ -83,33 +84,22 @@ fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
     [Column::Mean, Column::Variance, Column::Kurtosis, Column::Cost, Column::Samples].map(figure).to_vec()
 }
 
-fn report(
-    name: &str,
-    problem: &toml::Table,
-    text: &str,
-    warnings: &[String],
-    figures: &[Figure],
-) -> Result<String, Failure> {
-    let (figures, warnings) = (
-        figures.iter().map(Figure::to_svg).collect::<Result<String, _>>()?,
-        warnings.iter().map(|warning| format!("<p><b>Warning:</b> {}</p>\n", escape(warning))),
-    );
+fn report(problem: &Spec, text: &str, warnings: &[String], figures: &[Figure]) -> Result<String, Failure> {
+    let figures = figures.iter().map(Figure::to_svg).collect::<Result<String, _>>()?;
+    let warnings: String =
+        warnings.iter().map(|warning| format!("<p><b>Warning:</b> {}</p>\n", escape(warning))).collect();
     let note = "<p>Error bars are one standard error. The first level of a run is the term itself; the others are corrections.</p>";
-    let (text, problem) = (escape(text), escape(&problem.to_string()));
-    Ok(page(
-        &format!("mlmc: {name}"),
-        &format!(
-            "<pre>{text}</pre>\n{}{note}\n{figures}<h2>Problem</h2>\n<pre>{problem}</pre>\n",
-            warnings.collect::<String>()
-        ),
-    ))
+    let text = escape(text);
+    let toml = escape(&problem.to_toml());
+    let body = format!("<pre>{text}</pre>\n{warnings}{note}\n{figures}<h2>Problem</h2>\n<pre>{toml}</pre>\n");
+    Ok(page(&format!("mlmc: {}", problem.origin.name), &body))
 }
 
 /// The report of one run, or of several of one problem.
-pub fn of_runs(name: &str, records: &[&RunRecord], text: &str) -> Result<String, Failure> {
+pub fn of_runs(records: &[&RunRecord], text: &str) -> Result<String, Failure> {
     let mut figures =
         level_figures(&records.iter().map(|record| (label(record), &record.levels[..])).collect::<Vec<_>>());
-    let first = records.first().ok_or_else(|| Failure(format!("{name}: there is no result to report")))?;
+    let first = records.first().ok_or_else(|| Failure("there is no result to report".to_owned()))?;
     if !first.curve.is_empty() {
         let points = first.curve.iter().map(|point| {
             [point.x, point.value, mlmc_kernel::math::max(point.high - point.value, point.value - point.low)]
@@ -126,15 +116,10 @@ pub fn of_runs(name: &str, records: &[&RunRecord], text: &str) -> Result<String,
             },
         );
     }
-    report(name, &first.problem, text, &first.warnings, &figures)
+    report(&first.problem, text, &first.warnings.messages, &figures)
 }
 
-pub fn of_levels(name: &str, record: &LevelsRecord, text: &str) -> Result<String, Failure> {
-    report(
-        name,
-        &record.problem,
-        text,
-        &record.warnings,
-        &level_figures(&[(super::text::method(&record.problem), &record.levels)]),
-    )
+pub fn of_levels(record: &LevelsRecord, text: &str) -> Result<String, Failure> {
+    let figures = level_figures(&[(record.problem.method().to_string(), &record.levels)]);
+    report(&record.problem, text, &record.warnings.messages, &figures)
 }

@@ -1,24 +1,19 @@
 //! Results for people.
 
 use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, digest};
+use mlmc_kernel::{Rounded, Stop};
 use std::time::Duration;
 
-/// The power of ten of a number's first digit, after rounding to two digits.
-fn exponent(number: f64) -> i32 {
-    format!("{number:.1e}").split_once('e').and_then(|(_, power)| power.parse().ok()).unwrap_or(0)
-}
+/// A CDF is shown at its ends and at this many points after the first, or fewer.
+const SHOWN_INTERVALS: usize = 10;
+/// A search that is cut short has no projection, and shows by one that is hardly above its work.
+const NO_PROJECTION: f64 = 1.1;
+/// The work limit that is advised, over the projection, which may be too low by that much.
+const ADVISED_LIMIT: f64 = 3.0;
 
 /// `value`, down to the second digit of `error`.
 pub fn to_error(value: f64, error: f64) -> String {
-    if error <= 0.0 {
-        return format!("{value}");
-    }
-    let (last, first) = (exponent(error) - 1, exponent(if value.abs() > error { value } else { error }));
-    if last <= 0 && first >= -5 || (0..9).contains(&first) {
-        format!("{value:.*}", (-last).clamp(0, 17) as usize)
-    } else {
-        format!("{value:.*e}", (exponent(value) - last).clamp(0, 16) as usize)
-    }
+    Rounded { value, error }.to_string()
 }
 
 /// Rows of cells, with the first `left` columns aligned left and the others right.
@@ -58,10 +53,9 @@ pub fn rate(rate: Option<f64>) -> String {
     rate.map_or("-".to_owned(), |rate| format!("{rate:.2}"))
 }
 
-/// The estimator, scheme and sampling of a resolved problem.
-pub fn method(problem: &toml::Table) -> String {
-    let name = |key: &&str| problem.get("method")?.get(*key)?.as_str().filter(|name| *name != "random");
-    ["estimator", "scheme", "finest_scheme", "sampling"].iter().filter_map(name).collect::<Vec<_>>().join(", ")
+/// The name of a result's method among others.
+pub fn label(record: &RunRecord) -> String {
+    format!("{}{}", if record.automatic { "auto: " } else { "" }, record.problem.method())
 }
 
 fn footer(method: &str, seed: u64, machine: &Machine, digest: &str) -> String {
@@ -73,12 +67,11 @@ fn footer(method: &str, seed: u64, machine: &Machine, digest: &str) -> String {
     )
 }
 
-/// At most eleven points of a CDF.
 fn curve(record: &RunRecord) -> String {
     let show = |value: f64| to_error(value, record.rms_error);
     let mut rows = vec![["x", "CDF", "band from", "to"].map(String::from).to_vec()];
     let place = |x: f64| if x.abs() < 1e15 { format!("{}", x as f32) } else { format!("{x:.6e}") };
-    let points = record.curve.iter().step_by((record.curve.len() - 1).div_ceil(10));
+    let points = record.curve.iter().step_by((record.curve.len() - 1).div_ceil(SHOWN_INTERVALS));
     rows.extend(points.map(|point| vec![place(point.x), show(point.value), show(point.low), show(point.high)]));
     table(&rows, 0)
 }
@@ -87,14 +80,15 @@ fn curve(record: &RunRecord) -> String {
 pub fn run(record: &RunRecord, machine: &Machine) -> String {
     let show = |value: f64| to_error(value, record.rms_error);
     let status = if record.converged { "" } else { "; tolerance NOT reached" };
+    let quantity = format!("quantity      {}", record.problem.describe());
     let answer = if record.curve.is_empty() {
         let [value, error, low, high] =
             [record.estimate, record.rms_error, record.interval[0], record.interval[1]].map(show);
-        format!("{value} ± {error} (RMS error{status})\n\n95% interval  {low} to {high}")
+        format!("{value} ± {error} (RMS error{status})\n\n{quantity}\n95% interval  {low} to {high}")
     } else {
-        format!("{}\nlargest error {} (RMS{status})", curve(record), show(record.rms_error))
+        format!("{}\n{quantity}\nlargest error {} (RMS{status})", curve(record), show(record.rms_error))
     };
-    let method = method(&record.problem) + if record.automatic { " (chosen by auto)" } else { "" };
+    let method = record.problem.method().to_string() + if record.automatic { " (chosen by auto)" } else { "" };
     format!(
         "{answer}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
         record.std_error,
@@ -109,7 +103,7 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
 /// The result of `mlmc levels`.
 pub fn levels(record: &LevelsRecord, machine: &Machine) -> String {
     level_table(&record.levels, &record.rates)
-        + &footer(&method(&record.problem), record.seed, machine, &digest(record))
+        + &footer(&record.problem.method().to_string(), record.seed, machine, &digest(record))
 }
 
 /// Why a run did not reach its tolerance, and what to do.
@@ -118,26 +112,23 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
     let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
     let need = format!("the tolerance needs work of about {projected:.1e}, or {time} at this speed");
-    Some(match record.stop.as_str() {
-        // A search that is cut short has no projection.
-        "work-limit" if projected <= 1.1 * record.work as f64 => "--max-work is spent; raise it".to_owned(),
-        "work-limit" => format!("--max-work is spent; {need}"),
-        "too-much-work" => format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", 3.0 * projected),
-        "near-zero" => "the estimate cannot be told from 0, so no relative error can be reached; give an absolute one with --tol".to_owned(),
-        _ => "the bias does not fall far enough on the levels within reach; loosen the tolerance, or look at the level means with `mlmc levels`".to_owned(),
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::to_error;
-
-    #[test]
-    fn an_answer_has_the_digits_that_its_error_supports() {
-        assert_eq!(to_error(0.0250312, 2.46e-4), "0.02503");
-        assert_eq!(to_error(897.123, 8.9), "897.1");
-        assert_eq!(to_error(123456.7, 1234.0), "123457");
-        assert_eq!(to_error(1.99506e-9, 2e-11), "1.995e-9");
-        assert_eq!(to_error(0.5, 0.0), "0.5");
-    }
+    let advice = match record.stop {
+        Stop::WorkLimit if projected <= NO_PROJECTION * record.work as f64 => "--max-work is spent; raise it",
+        Stop::WorkLimit => &format!("--max-work is spent; {need}"),
+        Stop::TooMuchWork => {
+            &format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", ADVISED_LIMIT * projected)
+        }
+        Stop::NearZero => {
+            "the estimate cannot be told from 0, so no relative error can be reached; give an absolute one with --tol"
+        }
+        Stop::Unresolved => {
+            "deeper levels show that the steps are too long for this model, so the estimate is off by more than its \
+             error. Leave out `initial_steps` and `revision` and use estimator = \"auto\", or raise `initial_steps`"
+        }
+        _ => {
+            "the bias does not fall far enough on the levels within reach; loosen the tolerance, or look at the level \
+             means with `mlmc levels`"
+        }
+    };
+    Some(advice.to_owned())
 }

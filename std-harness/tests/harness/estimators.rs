@@ -1,11 +1,10 @@
 //! Every estimator: its mean, its telescoping, its variance rate and its bits.
 
-use crate::{assert_answer, assert_within, levels, run, with_problem};
+use crate::{assert_answer, assert_within, levels, run, run_on};
 use mlmc_kernel::Simd;
 use std::ops::RangeInclusive;
-use std_harness::execute::Threads;
+use std_harness::Threads;
 use std_harness::output::digest;
-use std_harness::run::Goal;
 
 /// A problem with its changes, the exact answer, a tolerance, the levels and samples that show the rate, and β.
 type Case = (&'static str, f64, f64, RangeInclusive<u32>, u64, f64);
@@ -103,11 +102,7 @@ pub fn assert_one_digest(case: &str, tol: f64) {
         .map(|threads| (threads, Simd::detect()))
         .into_iter()
         .chain(Simd::available().map(|simd| (2, simd)));
-    let result = |(threads, simd)| {
-        with_problem(case, |problem| {
-            std_harness::run::run(problem, Goal::absolute(tol), 3, &mut Threads::new(threads, simd, None))
-        })
-    };
+    let result = |(threads, simd)| run_on(case, tol, 3, &mut Threads::with_simd(threads, simd));
     let digests: Vec<String> = machines.map(|machine| digest(&result(machine))).collect();
     assert!(digests.iter().all(|digest| *digest == digests[0]), "{case}: {digests:?}");
 }

@@ -1,17 +1,17 @@
 //! The formula language, and models written in it.
 
 use crate::command::with_file;
-use crate::{all_cores, assert_answer, assert_within, levels, with_problem};
-use mlmc_kernel::Simd;
+use crate::{assert_answer, assert_within, levels, run_on};
 use mlmc_kernel::stats::Moments;
+use mlmc_kernel::{Revision, Simd};
 use proptest::prelude::*;
-use std_harness::formula::{Fault, Graph, Lowering, Meaning, parse};
-use std_harness::problem::Arena;
-use std_harness::run::{Goal, run};
+use std_harness::Threads;
+use std_harness::formula::{Arena, Fault, Graph, Lowering, Meaning, parse};
 
 /// The value of `text` at x and y, through the compiler and the kernel's evaluator.
 fn evaluate(text: &str, x: f64, y: f64) -> Result<f64, Fault> {
-    let (mut graph, arena) = (Graph::default(), Arena::new());
+    let mut graph = Graph::new(Revision::NEWEST);
+    let arena = Arena::new();
     let inputs = [graph.input(0), graph.input(1)];
     let scope = vec![("x".to_owned(), Meaning::Number(inputs[0])), ("y".to_owned(), Meaning::Number(inputs[1]))];
     let root = Lowering::new(&mut graph, &scope).number(&parse(text)?)?;
@@ -27,6 +27,7 @@ fn operators_and_functions_mean_what_they_say() {
         ("2^x^2", 512.0),
         ("y**3 + x**-1", -8.0 + 1.0 / 3.0),
         ("x^0.5 * x^1.5", 9.0),
+        ("(2^(y + 5) >= 8) + y^x", -7.0),
         ("1 - x - y", 0.0),
         ("12/x/y", -2.0),
         (" 1e1 + .5\n+ 2. - -x", 15.5),
@@ -173,7 +174,7 @@ fn nested_models_and_risk_measures_take_formulas() {
 fn the_accelerated_estimators_saving_grows_as_the_tolerance_falls() {
     let work = |keys: &str, tol: f64, seed: u64| {
         let case = format!("dr-nonlinear; method.estimator=uniform; method.pilot=32; {keys}");
-        let record = with_problem(&case, |problem| run(problem, Goal::absolute(tol), seed, &mut all_cores()));
+        let record = run_on(&case, tol, seed, &mut Threads::default());
         assert!(record.converged);
         assert_within(&case, record.estimate, 0.0, tol);
         record.work as f64

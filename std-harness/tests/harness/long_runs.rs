@@ -12,8 +12,14 @@ fn fixture(name: &str) -> PathBuf {
 
 /// Starts `arguments`, and returns once it has changed the checkpoint `c` or has ended.
 fn start_and_await_progress(folder: &Path, arguments: &str) -> Child {
+    start_with(cfg!(target_os = "linux").then_some("--default-signal=HUP"), folder, arguments)
+}
+
+fn start_with(hangup: Option<&str>, folder: &Path, arguments: &str) -> Child {
     let before = std::fs::read(folder.join("c")).ok();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_mlmc"));
+    // The tests themselves may run with SIGHUP ignored, which the program would respect.
+    let mut command = Command::new("env");
+    command.args(hangup).arg(env!("CARGO_BIN_EXE_mlmc"));
     command.current_dir(folder).args(arguments.split(' ')).stdout(Stdio::null()).stderr(Stdio::null());
     let mut child = command.spawn().unwrap();
     while std::fs::read(folder.join("c")).ok() == before && child.try_wait().unwrap().is_none() {
@@ -43,14 +49,70 @@ fn a_run_that_is_killed_again_and_again_ends_with_the_unbroken_digest() {
     }
 }
 
-#[cfg(unix)]
+const ENDLESS: &str = "--tol 1e-7 --max-work 1e16 --checkpoint c --checkpoint-every 1e-3";
+
+#[cfg(target_os = "linux")]
+fn send(signal: &str, child: &Child) {
+    Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status().unwrap();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_under_nohup_outlives_a_hangup() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut child = start_with(Some("--ignore-signal=HUP"), folder.path(), &format!("{RUN} {ENDLESS}"));
+    send("-HUP", &child);
+    // A run that had taken the signal would write one more checkpoint at most.
+    for _ in 0..3 {
+        let before = std::fs::read(folder.path().join("c")).unwrap();
+        while std::fs::read(folder.path().join("c")).unwrap() == before {
+            assert_eq!(child.try_wait().unwrap(), None);
+        }
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_second_ctrl_c_ends_a_job_that_would_take_days() {
+    let folder = tempfile::tempdir().unwrap();
+    let slow = "run call --set method.estimator=uniform --set method.initial_steps=65536 --set method.first_level=28";
+    let mut command = Command::new(env!("CARGO_BIN_EXE_mlmc"));
+    let mut child =
+        command.current_dir(folder.path()).args(format!("{slow} --checkpoint c").split(' ')).spawn().unwrap();
+    let catches_terminate = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
+        mask.unwrap() >> 14 & 1 == 1
+    };
+    while !catches_terminate() {
+        std::thread::yield_now();
+    }
+    while child.try_wait().unwrap().is_none() {
+        send("-INT", &child);
+    }
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+}
+
+#[test]
+fn two_runs_cannot_share_a_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut child = start_and_await_progress(folder.path(), &format!("{RUN} {ENDLESS}"));
+    let second = mlmc_in(folder.path(), &format!("{RUN} --tol 1e-3 --checkpoint ./c"));
+    child.kill().unwrap();
+    child.wait().unwrap();
+    second.assert_refused(&["./c", "another run"]);
+    assert_eq!(mlmc_in(folder.path(), &format!("{RUN} --tol 1e-3 --checkpoint c")).status, 0);
+}
+
+#[cfg(target_os = "linux")]
 #[test]
 fn a_signal_ends_an_endless_run_with_a_checkpoint_that_opens() {
-    for signal in ["-TERM", "-INT"] {
+    for signal in ["-TERM", "-INT", "-HUP"] {
         let folder = tempfile::tempdir().unwrap();
-        let endless = format!("{RUN} --tol 1e-7 --max-work 1e16 --checkpoint c --checkpoint-every 1e-3");
-        let mut child = start_and_await_progress(folder.path(), &endless);
-        Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status().unwrap();
+        let mut child = start_and_await_progress(folder.path(), &format!("{RUN} {ENDLESS}"));
+        send(signal, &child);
         assert_eq!(child.wait().unwrap().code(), Some(130));
         assert_eq!(mlmc_in(folder.path(), &format!("{RUN} --tol 1e-3 --checkpoint c")).status, 0);
     }

@@ -3,48 +3,43 @@
 
 mod command;
 mod estimators;
+mod files;
 mod formulas;
+mod layers;
+mod library;
 mod long_runs;
 mod outputs;
 mod reference;
+mod released;
+mod revisions;
 mod risk;
 mod schemes;
 mod stopped;
 mod techniques;
-mod threads;
 mod traps;
 
-use mlmc_kernel::Simd;
 use std::ops::RangeInclusive;
-use std_harness::execute::Threads;
 use std_harness::output::{LevelsRecord, RunRecord};
-use std_harness::problem::{Arena, Problem, Source};
-use std_harness::run::Goal;
+use std_harness::{Goal, Spec, Threads};
 
 /// `problem; key=value; key=value`.
-fn source(case: &str) -> Source {
+fn spec(case: &str) -> Spec {
     let mut parts = case.split(';').map(str::trim);
-    Source::load(parts.next().unwrap())
-        .and_then(|source| source.with(parts))
-        .unwrap_or_else(|failure| panic!("{failure}"))
+    Spec::load_with(parts.next().unwrap(), parts).unwrap_or_else(|failure| panic!("{failure}"))
 }
 
-fn with_problem<R>(case: &str, work: impl FnOnce(&Problem<'_>) -> Result<R, std_harness::Failure>) -> R {
-    Problem::read(&source(case), &Arena::new())
-        .and_then(|problem| work(&problem))
-        .unwrap_or_else(|failure| panic!("{failure}"))
-}
-
-fn all_cores() -> Threads {
-    Threads::new(Threads::cores(), Simd::detect(), None)
+fn run_on(case: &str, tol: f64, seed: u64, executor: &mut Threads) -> RunRecord {
+    let outcome = std_harness::run(&spec(case), Goal::absolute(tol), seed, executor);
+    outcome.unwrap_or_else(|failure| panic!("{failure}")).into_record()
 }
 
 fn run(case: &str, tol: f64) -> RunRecord {
-    with_problem(case, |problem| std_harness::run::run(problem, Goal::absolute(tol), 0, &mut all_cores()))
+    run_on(case, tol, 0, &mut Threads::default())
 }
 
 fn levels(case: &str, levels: RangeInclusive<u32>, samples: u64) -> LevelsRecord {
-    with_problem(case, |problem| std_harness::run::levels(problem, Some(levels), samples, 0, &mut all_cores()))
+    std_harness::commands::levels::levels(&spec(case), Some(levels), samples, 0, &mut Threads::default())
+        .unwrap_or_else(|failure| panic!("{failure}"))
 }
 
 #[track_caller]

@@ -10,7 +10,7 @@ const STIFF: &str = "tests/data/stiff.toml";
 fn fast_mean_reversion_starts_on_stable_steps() {
     // The rate ends as N(0.05, 1e-5), and its integral as N(1.496, 1.188e-4).
     let (bond, tail) = ((-1.496f64 + 0.5 * 1.188e-4).exp(), 0.5 * libm::erfc(0.001 / 2e-5f64.sqrt()));
-    assert_eq!(assert_answer(STIFF, bond, 1e-4).problem["method"]["initial_steps"].as_integer(), Some(256));
+    assert_eq!(assert_answer(STIFF, bond, 1e-4).problem.method().initial_steps(), Some(256));
     for estimator in ["auto", "adaptive", "branching", "smoothed"] {
         assert_answer(&format!("{STIFF}; quantity.value=r > 0.051; method.estimator={estimator}"), tail, 1e-2);
     }
@@ -33,6 +33,8 @@ fn a_volatility_that_varies_in_time_keeps_the_error_bar() {
         ("if(abs(t - 0.3) < 0.002, 1.5, 0.2)", 0.04884),
         ("0.2 + 0.1*cos(32*pi*t)", 0.045),
         ("sqrt(0.04 + 20*max(t - 0.95, 0))", 0.065),
+        ("if(t^2 < 0.81, 0.2, 0.6)", 0.072),
+        ("if(sin(7*t) > 0, 0.2, 0.6)", 0.04 + 0.32 * std::f64::consts::PI / 7.0),
         ("if(t < 0.9375, 0.2, 0.6)", 0.06),
     ] {
         let model = format!("tests/data/term-structure.toml; model.parameters.vol={volatility}");
@@ -78,5 +80,5 @@ fn paths_that_do_not_converge_are_not_refined() {
     let model = "model.drift=0; model.kappa=0.5; model.vbar=0.04; model.variance=0.04; model.xi=1; model.rho=-0.9; model.maturity=10";
     let record =
         assert_answer(&format!("heston; {model}; quantity.type=digital; quantity.discount_rate=0"), 0.65509, 5e-3);
-    assert_eq!(record.problem["method"]["theta"].as_float(), Some(0.0));
+    assert_eq!(record.problem.method().range(), Some(0.0));
 }

@@ -1,0 +1,165 @@
+//! The names that a problem's formulas may use, and where their errors are.
+
+use super::Site;
+use crate::Failure;
+use crate::formula::{Compiled, Expr, Fault, Graph, Id, Lowering, Meaning, Scope, is_reserved, parse};
+use crate::spec::{Formula, Parameters};
+
+/// A formula with its syntax, and the path of its key.
+pub(super) struct Parsed {
+    path: Vec<String>,
+    text: String,
+    expr: Expr,
+}
+
+impl Parsed {
+    pub fn new(site: Site<'_, '_>, path: &[&str], formula: &Formula) -> Result<Self, Failure> {
+        let text = formula.text().into_owned();
+        let expr = parse(&text).map_err(|fault| site.blame(path, &fault.describe(&text)))?;
+        Ok(Self { path: path.iter().map(|&key| key.to_owned()).collect(), text, expr })
+    }
+
+    pub fn blame(&self, site: Site<'_, '_>, message: &str) -> Failure {
+        site.blame(&self.path.iter().map(String::as_str).collect::<Vec<_>>(), message)
+    }
+
+    /// Passes the syntax to `lower`, and places its error.
+    pub fn lower<T>(&self, site: Site<'_, '_>, lower: impl FnOnce(&Expr) -> Result<T, Fault>) -> Result<T, Failure> {
+        lower(&self.expr).map_err(|fault| self.blame(site, &fault.describe(&self.text)))
+    }
+}
+
+/// What `t` means in a formula.
+#[derive(Clone, Copy)]
+pub(super) enum Time {
+    Absent,
+    Variable,
+    Fixed(f64),
+}
+
+/// The names of a model: its inputs, and its parameters.
+#[derive(Default)]
+pub(super) struct Names {
+    pub inputs: Vec<String>,
+    /// In an order in which each uses only those before it.
+    parameters: Vec<(String, Expr)>,
+}
+
+impl Names {
+    /// Names that the model itself gives.
+    pub fn fixed(inputs: Vec<String>) -> Self {
+        Self { inputs, parameters: Vec::new() }
+    }
+
+    /// Checks a name that the user gives at `path`.
+    fn check(&self, site: Site<'_, '_>, path: &[&str], name: &str) -> Result<(), Failure> {
+        if !matches!(parse(name), Ok(Expr::Name(0, parsed)) if parsed == name) || is_reserved(name) {
+            let advice = "use letters, digits and `_`, and none of t, pi, and, or, not";
+            return Err(site.blame(path, &format!("`{name}` cannot be a name; {advice}")));
+        }
+        if self.inputs.iter().any(|known| known == name) {
+            return Err(site.blame(path, &format!("the name `{name}` is used twice; rename one")));
+        }
+        Ok(())
+    }
+
+    pub fn add_input(&mut self, site: Site<'_, '_>, path: &[&str], name: &str) -> Result<(), Failure> {
+        self.check(site, path, name).map(|()| self.inputs.push(name.to_owned()))
+    }
+
+    /// Adds numbers, and formulas of anything else that has a name.
+    pub fn add_parameters(&mut self, site: Site<'_, '_>, parameters: &Parameters, time: Time) -> Result<(), Failure> {
+        let mut waiting = Vec::new();
+        for (name, formula) in parameters {
+            let path = ["model", "parameters", name];
+            self.check(site, &path, name)?;
+            waiting.push((name, Parsed::new(site, &path, formula)?));
+        }
+        let mut context = self.context(site, time);
+        while !waiting.is_empty() {
+            let count = waiting.len();
+            let mut faults = Vec::new();
+            waiting.retain(|(name, formula)| match context.lowering().meaning(&formula.expr) {
+                Ok(meaning) => {
+                    context.scope.push(((*name).clone(), meaning));
+                    self.parameters.push(((*name).clone(), formula.expr.clone()));
+                    false
+                }
+                Err(fault) => {
+                    faults.push(fault);
+                    true
+                }
+            });
+            if waiting.len() == count {
+                return Err(why_stuck(site, waiting.iter().map(|(_, formula)| formula).zip(faults), parameters));
+            }
+        }
+        Ok(())
+    }
+
+    /// A new graph.
+    pub fn context(&self, site: Site<'_, '_>, time: Time) -> Context {
+        let mut graph = Graph::new(site.spec.revision());
+        let inputs: Vec<Id> = (0..self.inputs.len()).map(|index| graph.input(index)).collect();
+        let mut scope: Scope = self.inputs.iter().cloned().zip(inputs.iter().map(|&id| Meaning::Number(id))).collect();
+        let time = match time {
+            Time::Absent => None,
+            Time::Variable => Some(graph.time()),
+            Time::Fixed(time) => Some(graph.constant(time)),
+        };
+        scope.extend(time.map(|id| ("t".to_owned(), Meaning::Number(id))));
+        for (name, expr) in &self.parameters {
+            // Each was lowered once before, when it was added.
+            let meaning = Lowering::new(&mut graph, &scope).meaning(expr);
+            scope.extend(meaning.map(|meaning| (name.clone(), meaning)));
+        }
+        Context { graph, scope, inputs }
+    }
+}
+
+/// The error of parameters of which none can be lowered. One that only waits for another is the error if nothing else is.
+fn why_stuck<'p>(
+    site: Site<'_, '_>,
+    faults: impl Iterator<Item = (&'p Parsed, Fault)>,
+    parameters: &Parameters,
+) -> Failure {
+    let waits = |(formula, fault): &(&Parsed, Fault)| {
+        let name = formula.text[fault.offset..].split(|c: char| !c.is_alphanumeric() && c != '_').next();
+        name.is_some_and(|name| parameters.contains_key(name))
+    };
+    let mut culprit = faults.min_by_key(waits).expect("a parameter is left");
+    if waits(&culprit) {
+        culprit.1.message = "this parameter depends on itself, directly or through others; break the circle".to_owned();
+    }
+    let (formula, fault) = culprit;
+    formula.blame(site, &fault.describe(&formula.text))
+}
+
+/// A graph, with a meaning for each name.
+pub(super) struct Context {
+    pub graph: Graph,
+    scope: Scope,
+    pub inputs: Vec<Id>,
+}
+
+impl Context {
+    pub fn lowering(&mut self) -> Lowering<'_> {
+        Lowering::new(&mut self.graph, &self.scope)
+    }
+
+    /// The value of the formula at `path`. One that is constant must be finite.
+    pub fn number(&mut self, site: Site<'_, '_>, path: &[&str], formula: &Formula) -> Result<Id, Failure> {
+        let id = Parsed::new(site, path, formula)?.lower(site, |expr| self.lowering().number(expr))?;
+        match self.graph.value(id) {
+            Some(value) if !value.is_finite() => {
+                let advice = "look for a division by 0, or a root of a negative number";
+                Err(site.blame(path, &format!("this formula is always {value}; {advice}")))
+            }
+            _ => Ok(id),
+        }
+    }
+
+    pub fn compile<'a>(&self, site: Site<'_, 'a>, roots: &[Id]) -> Result<Compiled<'a>, Failure> {
+        site.check(self.graph.compile(&self.inputs, roots, site.arena))
+    }
+}

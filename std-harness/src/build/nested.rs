@@ -1,0 +1,55 @@
+//! Nested models: formulas, and portfolios.
+
+use super::Site;
+use super::names::{Names, Time};
+use crate::Failure;
+use crate::spec::{self, AssetRow, Book, Inner};
+use mlmc_kernel::formula::FormulaNested;
+use mlmc_kernel::models::Portfolio;
+use mlmc_kernel::nested::Nested;
+use mlmc_kernel::plan::{NestedProblem, Problem};
+
+pub(super) fn problem<'a>(site: Site<'_, 'a>, model: impl Nested + 'a) -> &'a dyn Problem {
+    site.arena.alloc(NestedProblem::new(site.arena.alloc(model), site.spec.quantity.measure()))
+}
+
+pub(super) fn formulas<'a>(site: Site<'_, 'a>, model: &spec::Nested) -> Result<&'a dyn Problem, Failure> {
+    let mut names = Names::default();
+    for (key, normals) in [("outer", &model.outer), ("inner", &model.inner)] {
+        normals.iter().try_for_each(|name| names.add_input(site, &["model", key], name))?;
+    }
+    names.add_parameters(site, &model.parameters, Time::Absent)?;
+    let mut context = names.context(site, Time::Absent);
+    let loss = context.number(site, &["model", "loss"], &model.loss)?;
+
+    // What depends on no inner normal is computed once for each scenario.
+    let graph = &context.graph;
+    let (outer, inner) = context.inputs.split_at(model.outer.len());
+    let varies = graph.dependants(|input| input >= outer.len());
+    let mut scenario = graph.needed(&[loss], |id| !varies[id]);
+    scenario.retain(|&id| !varies[id]);
+    let inner = if varies[loss] { inner } else { &[] };
+    let first = site.check(graph.compile(outer, &scenario, site.arena))?;
+    let second = site.check(graph.compile(&[&scenario[..], inner].concat(), &[loss], site.arena))?;
+    let nested = FormulaNested::new(first.program, site.arena.alloc_slice_copy(&first.outputs), second.single());
+    Ok(problem(site, site.check(nested)?))
+}
+
+pub(super) fn portfolio<'a>(site: Site<'_, 'a>, book: &Book) -> Result<&'a dyn Problem, Failure> {
+    let arena = site.arena;
+    let assets: Vec<_> = site.check(book.assets.iter().map(AssetRow::asset).collect())?;
+    let positions = book.positions.iter().map(|row| row.position(arena.alloc_slice_copy(&row.dates())));
+    let positions: Vec<_> = site.check(positions.collect())?;
+    let storage = arena.alloc_slice_fill_default(Portfolio::observations(&positions, book.horizon));
+    let mut portfolio = site.check(Portfolio::new(
+        arena.alloc_slice_copy(&assets),
+        arena.alloc_slice_copy(&positions),
+        book.horizon,
+        book.rate,
+        storage,
+    ))?;
+    if let Some(correlation) = site.correlation(&book.correlation, assets.len())? {
+        portfolio = site.check(portfolio.correlated(correlation))?;
+    }
+    Ok(problem(site, if book.inner == Inner::Simulate { portfolio.simulate_all() } else { portfolio }))
+}

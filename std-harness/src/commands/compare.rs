@@ -1,0 +1,103 @@
+//! `mlmc compare`: every estimator that suits a problem, side by side.
+
+use super::{Planned, with_plan};
+use crate::Failure;
+use crate::build::{Arena, build};
+use crate::output::text::{label, rate, table, to_error};
+use crate::output::{RESULT_FORMAT, RunRecord, with_digest};
+use crate::spec::{Goal, Settings, Spec, in_file_terms};
+use mlmc_kernel::solve::{Estimator, Method, Named, Sampling};
+use mlmc_kernel::{Error, Executor};
+use serde_json::{Value, json};
+use std::time::Instant;
+
+/// Unless the user sets a limit, no method gets more work than this, so that one that is hopeless holds nobody up.
+const WORK_LIMIT: f64 = 5e8;
+
+pub struct Timed {
+    pub record: RunRecord,
+    pub seconds: f64,
+}
+
+struct Refusal {
+    estimator: Estimator,
+    reason: String,
+}
+
+#[derive(Default)]
+pub struct Comparison {
+    pub runs: Vec<Timed>,
+    refused: Vec<Refusal>,
+}
+
+/// Runs `auto`, and each estimator with its defaults, on random and on Sobol' points. Of the problem's own settings only
+/// a `scheme` and a `revision` are kept.
+pub fn compare(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> Result<Comparison, Failure> {
+    with_plan(spec.clone(), executor, |_, _| Ok(()))?;
+    let goal = goal.max_work(goal.max_work.unwrap_or(WORK_LIMIT));
+    let mut attempt = |method: Method| -> Result<Result<Timed, Error>, Failure> {
+        let start = Instant::now();
+        let arena = Arena::new();
+        let settings = Settings { revision: spec.method.revision, ..Settings::new(method) };
+        let built = build(Spec { method: settings, ..spec.clone() }, &arena, executor)?;
+        let outcome = Planned::new(&built, executor).and_then(|planned| planned.solve(goal, seed, executor));
+        Ok(outcome.map(|outcome| Timed { record: outcome.into_record(), seconds: start.elapsed().as_secs_f64() }))
+    };
+    let common = spec.method().scheme().map_or(Method::new(), |scheme| Method::new().with_scheme(scheme));
+    let mut comparison = Comparison::default();
+    comparison.runs.push(spec.origin.check(attempt(common)?)?);
+    for &(_, estimator) in Estimator::ALL {
+        let method = common.with_estimator(estimator);
+        match attempt(method)? {
+            Ok(run) => comparison.runs.push(run),
+            // It is for another kind of problem altogether.
+            Err(Error::Invalid { parameter: "estimator", .. }) => continue,
+            Err(error) => comparison.refused.push(Refusal { estimator, reason: in_file_terms(error) }),
+        }
+        comparison.runs.extend(attempt(method.with_sampling(Sampling::Sobol))?);
+    }
+    Ok(comparison)
+}
+
+impl Timed {
+    fn cells(&self) -> Vec<String> {
+        let record = &self.record;
+        vec![
+            label(record),
+            to_error(record.estimate, record.rms_error),
+            to_error(record.rms_error, record.rms_error),
+            rate(record.rates.alpha),
+            rate(record.rates.beta),
+            rate(record.rates.gamma),
+            format!("{:.2e}", record.work as f64),
+            format!("{:.3}", self.seconds),
+            if record.converged { String::new() } else { format!("stopped: {}", record.stop.code()) },
+        ]
+    }
+}
+
+impl Comparison {
+    pub fn to_text(&self) -> String {
+        let header = ["method", "estimate", "RMS error", "alpha", "beta", "gamma", "work", "seconds", ""];
+        let mut rows = vec![header.map(String::from).to_vec()];
+        rows.extend(self.runs.iter().map(Timed::cells));
+        let mut text = table(&rows, 1);
+        if !self.refused.is_empty() {
+            let cells = |refusal: &Refusal| vec![refusal.estimator.name().to_owned(), refusal.reason.clone()];
+            text += "\nNot for this problem:\n";
+            text += &table(&self.refused.iter().map(cells).collect::<Vec<_>>(), 2);
+        }
+        text
+    }
+
+    /// Each run is a whole result, which `mlmc verify` accepts.
+    pub fn to_json(&self) -> Value {
+        let run = |run: &Timed| with_digest(&run.record, &json!({ "seconds": run.seconds }));
+        let refusal = |refusal: &Refusal| json!({ "estimator": refusal.estimator, "reason": refusal.reason });
+        json!({
+            "format": RESULT_FORMAT,
+            "runs": self.runs.iter().map(run).collect::<Vec<_>>(),
+            "refused": self.refused.iter().map(refusal).collect::<Vec<_>>(),
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! The one way from a [`Spec`] to a result, which every command takes.
+
+use super::run::Outcome;
+use crate::Failure;
+use crate::build::{Arena, Built, build};
+use crate::execute::Schedule;
+use crate::output::{CurveRow, LevelRow, RESULT_FORMAT, RatesRecord, RunRecord, Warnings};
+use crate::spec::{Goal, Phase, Quantity, Spec};
+use mlmc_kernel::cdf::{self, CurvePoint};
+use mlmc_kernel::plan::{CurveMemory, Plan};
+use mlmc_kernel::stats::LevelStats;
+use mlmc_kernel::{Error, Executor};
+
+/// A problem with the kernel's plan for it.
+#[derive(Clone, Copy)]
+pub struct Planned<'a> {
+    pub spec: &'a Spec,
+    pub plan: Plan<'a>,
+}
+
+/// Builds and plans `spec`, and calls `work` with that.
+pub fn with_plan<E: Executor, R>(
+    spec: Spec,
+    executor: &mut E,
+    work: impl FnOnce(Planned<'_>, &mut E) -> Result<R, Failure>,
+) -> Result<R, Failure> {
+    let arena = Arena::new();
+    let built = build(spec, &arena, executor)?;
+    let planned = built.spec.origin.check(Planned::new(&built, executor))?;
+    work(planned, executor)
+}
+
+impl<'a> Planned<'a> {
+    pub fn new(built: &'a Built<'a>, executor: &mut dyn Executor) -> Result<Self, Error> {
+        Ok(Self { spec: &built.spec, plan: Plan::new(built.problem, built.spec.method.request(), executor)? })
+    }
+
+    /// Places an error of the kernel in the problem's file.
+    pub fn check<T>(&self, result: Result<T, Error>) -> Result<T, Failure> {
+        self.spec.origin.check(result)
+    }
+
+    /// The problem, with every choice filled in.
+    pub fn filled_in(&self) -> Spec {
+        self.spec.filled_in(self.plan.method(), self.plan.revision())
+    }
+
+    /// This plan, or a rival that needs less work for `goal`.
+    pub fn raced(self, goal: Goal, executor: &mut dyn Executor) -> Result<Self, Error> {
+        Ok(Self { plan: self.plan.raced(self.spec.method.options(goal, 0), executor)?, ..self })
+    }
+
+    /// Races, and runs the winner.
+    pub fn solve(self, goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<Outcome, Error> {
+        self.raced(goal, executor)?.run(&[], goal, seed, executor)
+    }
+
+    /// Runs this very plan through the `earlier` phases to `goal`.
+    pub fn run(&self, earlier: &[Phase], goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<Outcome, Error> {
+        let mut points = Vec::new();
+        let mut storage = Vec::new();
+        if let Quantity::Cdf { points: count, .. } = self.spec.quantity {
+            points.resize(count as usize, CurvePoint::default());
+            storage.resize(cdf::STORAGE, LevelStats::default());
+        }
+        let mut schedule = Schedule::new(executor, earlier, goal);
+        let options = self.spec.method.options(schedule.goal(), seed);
+        let solution =
+            self.plan.run(options, CurveMemory { storage: &mut storage, points: &mut points }, &mut schedule)?;
+        let record = RunRecord {
+            format: RESULT_FORMAT,
+            problem: self.filled_in(),
+            automatic: self.plan.is_automatic(),
+            seed,
+            goal,
+            earlier: earlier.to_vec(),
+            tol: solution.tolerance(),
+            estimate: solution.value(),
+            std_error: solution.std_error(),
+            bias: solution.bias(),
+            rms_error: solution.rms_error(),
+            interval: solution.interval(),
+            converged: solution.converged(),
+            stop: solution.stop(),
+            work: solution.work(),
+            setup_work: solution.setup_work(),
+            projected_work: (!solution.converged()).then(|| solution.projected_work()),
+            curve: points.iter().map(CurveRow::from).collect(),
+            levels: solution.levels().iter().map(LevelRow::from).collect(),
+            rates: RatesRecord::from(solution.rates()),
+            warnings: Warnings::new(solution.warnings(), solution.revision()),
+        };
+        Ok(Outcome { solution, points, record })
+    }
+}

@@ -1,0 +1,55 @@
+//! `mlmc run`, as a library call.
+
+use super::with_plan;
+use crate::Failure;
+use crate::output::{RunRecord, digest, to_json};
+use crate::spec::{Goal, Spec};
+use mlmc_kernel::cdf::CurvePoint;
+use mlmc_kernel::{Executor, Solution};
+
+/// Estimates the problem's quantity, as `mlmc run` does and with its bits.
+///
+/// A run that falls short of the goal is no error: look at [`converged`](mlmc_kernel::Estimate::converged).
+pub fn run(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> Result<Outcome, Failure> {
+    with_plan(spec.clone(), executor, |planned, executor| planned.check(planned.solve(goal, seed, executor)))
+}
+
+/// The result of a [`run`].
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub(super) solution: Solution,
+    pub(super) points: Vec<CurvePoint>,
+    pub(super) record: RunRecord,
+}
+
+impl Outcome {
+    /// The answer, with its error, its levels and its method.
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// The points of a CDF; none for any other quantity.
+    pub fn curve(&self) -> &[CurvePoint] {
+        &self.points
+    }
+
+    /// The problem, with every choice filled in. It gives the same answer in every later version.
+    pub fn spec(&self) -> &Spec {
+        &self.record.problem
+    }
+
+    /// The SHA-256 of the result, in hexadecimal.
+    pub fn digest(&self) -> String {
+        digest(&self.record)
+    }
+
+    /// The result in the format of `mlmc run --json`, which `mlmc verify` reruns. Its `machine` has only the version.
+    pub fn to_json(&self) -> String {
+        to_json(&self.record, &serde_json::json!({ "version": env!("CARGO_PKG_VERSION") }))
+    }
+
+    #[doc(hidden)]
+    pub fn into_record(self) -> RunRecord {
+        self.record
+    }
+}

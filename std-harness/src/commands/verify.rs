@@ -1,0 +1,121 @@
+//! `mlmc verify`: reruns a result from its file alone.
+
+use super::levels::levels;
+use super::with_plan;
+use crate::Failure;
+use crate::digest::{digest, to_value};
+use crate::input::{Source, read_text};
+use crate::output::{RESULT_FORMAT, RunRecord, covered};
+use crate::spec::{Goal, Phase};
+use mlmc_kernel::Executor;
+use serde::Deserialize;
+use serde_json::Value;
+use std::path::Path;
+
+pub struct Verification {
+    /// The digest if the rerun gives every bit of the file, and otherwise the first difference.
+    pub outcome: Result<String, String>,
+    /// Why this version would not accept the result, although it has its bits.
+    pub warning: Option<&'static str>,
+}
+
+/// What a rerun takes from a result of `mlmc run`.
+#[derive(Deserialize)]
+struct StoredRun {
+    automatic: bool,
+    seed: u64,
+    goal: Goal,
+    #[serde(default)]
+    earlier: Vec<Phase>,
+    converged: bool,
+    setup_work: u64,
+}
+
+/// What it takes from a result of `mlmc levels`.
+#[derive(Deserialize)]
+struct StoredLevels {
+    seed: u64,
+    levels: Vec<StoredLevel>,
+}
+
+#[derive(Deserialize)]
+struct StoredLevel {
+    level: u32,
+    samples: u64,
+}
+
+struct Rerun {
+    result: Value,
+    warning: Option<&'static str>,
+}
+
+fn refuse(name: &str, reason: impl std::fmt::Display) -> Failure {
+    Failure(format!("{name}: {reason}; give the output of `mlmc run --json` or `mlmc levels --json`"))
+}
+
+/// Where two values first differ, as a path and both sides. Numbers are compared by value, not by spelling.
+fn first_difference(path: &str, stored: &Value, rerun: &Value) -> Option<String> {
+    match (stored, rerun) {
+        (Value::Object(ours), Value::Object(theirs)) => {
+            let dot = if path.is_empty() { "" } else { "." };
+            theirs
+                .keys()
+                .chain(ours.keys())
+                .find_map(|key| first_difference(&format!("{path}{dot}{key}"), &stored[key], &rerun[key]))
+        }
+        (Value::Array(ours), Value::Array(theirs)) => (0..ours.len().max(theirs.len()))
+            .find_map(|index| first_difference(&format!("{path}[{index}]"), &stored[index], &rerun[index])),
+        _ => (digest(stored) != digest(rerun))
+            .then(|| format!("`{path}` is {stored} in the file, but {rerun} in the rerun")),
+    }
+}
+
+fn rerun(name: &str, stored: &Value, executor: &mut impl Executor) -> Result<Rerun, Failure> {
+    let unreadable = |error| refuse(name, error);
+    let spec = Source::from_table(name, toml::Table::deserialize(&stored["problem"]).map_err(unreadable)?).read()?;
+    if stored.get("estimate").is_none() {
+        let table = StoredLevels::deserialize(stored).map_err(unreadable)?;
+        let (first, last) =
+            table.levels.first().zip(table.levels.last()).ok_or_else(|| refuse(name, "there are no levels"))?;
+        let record = levels(&spec, Some(first.level..=last.level), first.samples, table.seed, executor)?;
+        return Ok(Rerun { result: to_value(&record), warning: None });
+    }
+    let run = StoredRun::deserialize(stored).map_err(unreadable)?;
+    let outcome = with_plan(spec, executor, |planned, executor| {
+        planned.check(planned.run(&run.earlier, run.goal, run.seed, executor))
+    });
+    let found = outcome?.into_record();
+    // The file holds what the pilots of `auto` and of the defaults found, so their work is not done again.
+    let work = (found.work - found.setup_work).saturating_add(run.setup_work);
+    let mut record = RunRecord { automatic: run.automatic, work, setup_work: run.setup_work, ..found };
+    let warning = if run.converged { record.overrule_the_judge() } else { None };
+    Ok(Rerun { result: to_value(&record), warning })
+}
+
+pub fn verify(path: &Path, executor: &mut impl Executor) -> Result<Verification, Failure> {
+    let name = path.display().to_string();
+    let file: Value =
+        serde_json::from_str(&read_text(path)?).map_err(|error| refuse(&name, format!("this is not JSON: {error}")))?;
+    let claimed = file.get("digest").cloned().ok_or_else(|| refuse(&name, "there is no digest"))?;
+    let stored = covered(file);
+    if stored["format"].as_u64().is_some_and(|format| format > RESULT_FORMAT.into()) {
+        return Err(Failure(format!("{name}: this result has format {}; install a newer mlmc", stored["format"])));
+    }
+    let revision = &stored["problem"]["method"]["revision"];
+    if revision.as_u64().is_some_and(|number| number > mlmc_kernel::Revision::NEWEST.number().into()) {
+        return Err(Failure(format!("{name}: this result has revision {revision}; install a newer mlmc")));
+    }
+    let is_edited = claimed != digest(&stored);
+    let explained = |difference: String| {
+        let edit = "\nthe file's digest does not fit its contents, so it was changed after the run";
+        Err(difference + if is_edited { edit } else { "" })
+    };
+    let Rerun { result, warning } = match rerun(&name, &stored, executor) {
+        Err(failure) if is_edited => return Ok(Verification { outcome: explained(failure.0), warning: None }),
+        rerun => rerun?,
+    };
+    let found = covered(result);
+    let difference =
+        first_difference("", &stored, &found).or_else(|| first_difference("digest", &claimed, &digest(&found).into()));
+    Ok(Verification { outcome: difference.map_or_else(|| Ok(digest(&stored)), explained), warning })
+}

@@ -1,0 +1,177 @@
+//! Reads `[model]`.
+
+use super::book;
+use super::section::{FORMULA, Section, formula_of, number_of, numbers_of};
+use crate::Failure;
+use crate::spec::{Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Parameters, PerAsset, Sde, State};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use toml::Value;
+
+pub(super) const MAX_ASSETS: usize = 1000;
+const MAX_PARAMETERS: usize = 1000;
+/// The most states, Brownian motions, outer normals and inner normals.
+const MAX_SIZE: usize = 64;
+
+/// Reads the keys of one type, and notes the files that it opens.
+type ReadModel = fn(&mut Section<'_>, &mut Vec<PathBuf>) -> Result<Model, Failure>;
+
+const MODELS: &[(&str, ReadModel)] = &[
+    ("gbm", |model, _| gbm(model).map(Model::Gbm)),
+    ("heston", |model, _| heston(model).map(Model::Heston)),
+    ("jump-diffusion", |model, _| jump_diffusion(model).map(Model::JumpDiffusion)),
+    ("sde", |model, _| sde(model).map(Model::Sde)),
+    ("nested", |model, _| nested(model).map(Model::Nested)),
+    ("nested-quadratic", |model, _| Ok(Model::NestedQuadratic { tau: model.number("tau")? })),
+    ("portfolio", |model, files| book::read(model, files).map(Model::Portfolio)),
+    ("skewed-error", |_, _| Ok(Model::SkewedError)),
+];
+
+pub(super) fn read(model: &mut Section<'_>, files: &mut Vec<PathBuf>) -> Result<Model, Failure> {
+    model.choice("type", MODELS)?(model, files)
+}
+
+/// The state of an `sde` that stands first in the file.
+pub(super) fn first_state<'s>(model: &Section<'s>) -> Option<&'s str> {
+    model.peek("state")?.as_table()?.keys().next().map(String::as_str)
+}
+
+fn per_asset<'s>(model: &mut Section<'s>, key: &'s str) -> Result<PerAsset, Failure> {
+    let convert = |value| numbers_of(value).or(number_of(value).map(|number| vec![number]));
+    let list = model.required(key, "a finite number or a list of them", convert)?;
+    if list.len() > MAX_ASSETS {
+        return Err(model.blame(key, &format!("`{key}` has {} entries; the limit is {MAX_ASSETS} assets", list.len())));
+    }
+    Ok(if let [single] = list[..] { PerAsset::Same(single) } else { PerAsset::Each(list) })
+}
+
+fn gbm(model: &mut Section<'_>) -> Result<Gbm, Failure> {
+    let mut gbm = Gbm {
+        spot: per_asset(model, "spot")?,
+        drift: per_asset(model, "drift")?,
+        volatility: per_asset(model, "volatility")?,
+        maturity: model.number("maturity")?,
+        correlation: Correlation::Pairwise(0.0),
+    };
+    let assets = gbm.assets();
+    for (key, count) in
+        [("spot", gbm.spot.count()), ("drift", gbm.drift.count()), ("volatility", gbm.volatility.count())]
+    {
+        if count != 1 && count != assets {
+            let message = format!("`{key}` has {count} entries for {assets} assets; give one for each, or one for all");
+            return Err(model.blame(key, &message));
+        }
+    }
+    gbm.correlation = correlation(model, assets)?;
+    Ok(gbm)
+}
+
+/// The `correlation` of `size` assets: one pairwise number, or a matrix.
+pub(super) fn correlation(model: &mut Section<'_>, size: usize) -> Result<Correlation, Failure> {
+    let matrix = |value: &Value| {
+        let rows: Vec<Vec<f64>> = value.as_array()?.iter().map(numbers_of).collect::<Option<_>>()?;
+        (rows.len() == size && rows.iter().all(|row| row.len() == size)).then_some(Correlation::Matrix(rows))
+    };
+    let wanted = format!("one number, or a list of {size} rows of {size} numbers");
+    let given = model.optional("correlation", &wanted, |value| {
+        number_of(value).map(Correlation::Pairwise).or_else(|| matrix(value))
+    })?;
+    Ok(given.unwrap_or(Correlation::Pairwise(0.0)))
+}
+
+fn heston(model: &mut Section<'_>) -> Result<Heston, Failure> {
+    Ok(Heston {
+        spot: model.number("spot")?,
+        drift: model.number("drift")?,
+        variance: model.number("variance")?,
+        maturity: model.number("maturity")?,
+        kappa: model.number("kappa")?,
+        vbar: model.number("vbar")?,
+        xi: model.number("xi")?,
+        rho: model.number("rho")?,
+    })
+}
+
+fn jump_diffusion(model: &mut Section<'_>) -> Result<JumpDiffusion, Failure> {
+    Ok(JumpDiffusion {
+        spot: model.number("spot")?,
+        drift: model.number("drift")?,
+        volatility: model.number("volatility")?,
+        maturity: model.number("maturity")?,
+        jump_mean: model.number("jump_mean")?,
+        jump_variance: model.number("jump_variance")?,
+        jump_rate: model.formula("jump_rate")?,
+        max_jump_rate: model.optional_number("max_jump_rate")?,
+    })
+}
+
+fn parameters(model: &mut Section<'_>) -> Result<Parameters, Failure> {
+    let mut section = model.open("parameters")?;
+    if section.keys().count() > MAX_PARAMETERS {
+        let message = format!("there are more than the limit of {MAX_PARAMETERS} parameters; use fewer");
+        return Err(model.blame("parameters", &message));
+    }
+    section.keys().map(|name| Ok((name.to_owned(), section.formula(name)?))).collect()
+}
+
+/// A list of formulas, or one formula for a model with one Brownian motion.
+fn diffusion(state: &mut Section<'_>) -> Result<Vec<Formula>, Failure> {
+    // A result has always stored these as text.
+    let as_text = |value| Some(Formula::Text(formula_of(value)?.text().into_owned()));
+    let convert =
+        |value| Value::as_array(value).map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(as_text).collect();
+    let row: Vec<Formula> = state.optional("diffusion", FORMULA, convert)?.unwrap_or_default();
+    if row.len() > MAX_SIZE {
+        let message = format!("there are more than the limit of {MAX_SIZE} Brownian motions; use fewer");
+        return Err(state.blame("diffusion", &message));
+    }
+    Ok(row)
+}
+
+fn sde(model: &mut Section<'_>) -> Result<Sde, Failure> {
+    let maturity = model.number("maturity")?;
+    let mut tables = model.open_required("state")?;
+    let mut names: Vec<&str> = tables.keys().collect();
+    if !(1..=MAX_SIZE).contains(&names.len()) {
+        return Err(model.blame("state", &format!("there must be between 1 and {MAX_SIZE} tables [model.state.NAME]")));
+    }
+    names.sort_unstable();
+    let mut states = BTreeMap::new();
+    let mut noises = 0;
+    for name in names {
+        let mut table = tables.open(name)?;
+        let state = State {
+            initial: table.formula("initial")?,
+            drift: table.optional_formula("drift")?,
+            diffusion: diffusion(&mut table)?,
+        };
+        let entries = state.diffusion.len();
+        if noises > 0 && entries > 0 && entries != noises {
+            let message = format!(
+                "this has {entries} entries and another state's has {noises}; give one for each Brownian motion, \"0\" \
+                 where it does not act"
+            );
+            return Err(table.blame("diffusion", &message));
+        }
+        noises = noises.max(entries);
+        table.finish()?;
+        states.insert(name.to_owned(), state);
+    }
+    Ok(Sde { maturity, parameters: parameters(model)?, state: states })
+}
+
+fn normals<'s>(model: &mut Section<'s>, key: &'s str) -> Result<Vec<String>, Failure> {
+    model.required(key, &format!("a list of at most {MAX_SIZE} names of standard normals"), |value| {
+        let list = value.as_array().filter(|list| list.len() <= MAX_SIZE)?;
+        list.iter().map(|name| name.as_str().map(str::to_owned)).collect()
+    })
+}
+
+fn nested(model: &mut Section<'_>) -> Result<Nested, Failure> {
+    Ok(Nested {
+        outer: normals(model, "outer")?,
+        inner: normals(model, "inner")?,
+        parameters: parameters(model)?,
+        loss: model.formula("loss")?,
+    })
+}

@@ -1,0 +1,109 @@
+//! A problem as plain typed data. It serialises to the keys of a problem file.
+
+mod book;
+mod goal;
+mod model;
+mod origin;
+mod quantity;
+mod wording;
+
+pub use book::{AssetRow, Book, Inner, Monitoring, PositionKind, PositionRow, Terms};
+pub use goal::{Goal, Phase};
+pub use model::{Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Parameters, PerAsset, Sde, State};
+pub use origin::{Change, Origin};
+pub use quantity::{PathValue, Quantity, Underlying, Written};
+pub use wording::in_file_terms;
+
+use mlmc_kernel::plan::Request;
+use mlmc_kernel::solve::{Method, Named};
+use mlmc_kernel::{Options, Revision};
+use serde::{Serialize, Serializer};
+
+/// The version of the problem file format.
+pub const FORMAT: u32 = 1;
+
+/// A problem: a model, a quantity, and whatever is fixed of the method.
+///
+/// It is read from TOML, or deserialised from any format with the keys of a problem file. It holds its tables, and
+/// needs no file after that. The `Spec` of a result has every choice filled in.
+#[derive(Clone, Debug, Serialize)]
+pub struct Spec {
+    pub(crate) format: u32,
+    pub(crate) model: Model,
+    pub(crate) quantity: Quantity,
+    pub(crate) method: Settings,
+    #[serde(skip)]
+    pub(crate) origin: Origin,
+}
+
+/// The `[method]` of a problem.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Settings {
+    #[serde(flatten)]
+    pub method: Method,
+    /// What the file had for the estimator that `--set` has replaced.
+    #[serde(skip)]
+    pub spare: Method,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_level: Option<u32>,
+    pub pilot: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revision: Option<Revision>,
+}
+
+impl Settings {
+    pub fn new(method: Method) -> Self {
+        Self { method, spare: Method::new(), first_level: None, pilot: Options::DEFAULT_PILOT as u32, revision: None }
+    }
+
+    pub fn request(&self) -> Request {
+        Request { spare: self.spare, ..Request::new(self.method, self.revision) }
+    }
+
+    /// The options of a run to `goal`.
+    pub fn options(&self, goal: Goal, seed: u64) -> Options {
+        let options = goal.options().seed(seed).pilot(self.pilot.into());
+        self.first_level.map_or(options, |level| options.first_level(level))
+    }
+}
+
+impl Spec {
+    /// What is fixed of the method.
+    pub fn method(&self) -> Method {
+        self.method.method
+    }
+
+    /// The same problem under `method`.
+    #[must_use]
+    pub fn with_method(mut self, method: Method) -> Self {
+        self.method.method = method;
+        self.method.spare = Method::new();
+        self
+    }
+
+    /// The rules under which it runs: those that it sets, or else the newest for `auto` and the first for a named estimator.
+    pub fn revision(&self) -> Revision {
+        self.method.request().revision
+    }
+
+    /// What is estimated, as in `P[r < 0.02] at t = 2`.
+    pub fn describe(&self) -> String {
+        self.quantity.describe(&self.model)
+    }
+
+    /// The problem as the text of a file.
+    pub fn to_toml(&self) -> String {
+        toml::Table::try_from(self).expect("a problem is a table with string keys").to_string()
+    }
+
+    /// The problem as a result stores it. The first revision is left out, so that its digests stay.
+    pub(crate) fn filled_in(&self, method: Method, revision: Revision) -> Self {
+        let mut filled = self.clone().with_method(method);
+        filled.method.revision = Some(revision).filter(|&revision| revision != Revision::FIRST);
+        filled
+    }
+}
+
+fn by_name<T: Named, S: Serializer>(value: &T, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(value.name())
+}

@@ -1,0 +1,154 @@
+//! The `[model]` of a problem. `docs/problem-files.md` describes each key.
+
+use super::Book;
+use serde::Serialize;
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "type", rename_all = "kebab-case")]
+pub enum Model {
+    Gbm(Gbm),
+    Heston(Heston),
+    JumpDiffusion(JumpDiffusion),
+    Sde(Sde),
+    Nested(Nested),
+    NestedQuadratic { tau: f64 },
+    Portfolio(Book),
+    SkewedError,
+}
+
+impl Model {
+    /// The end of its paths, if it has any.
+    pub fn maturity(&self) -> Option<f64> {
+        match self {
+            Self::Gbm(Gbm { maturity, .. })
+            | Self::Heston(Heston { maturity, .. })
+            | Self::JumpDiffusion(JumpDiffusion { maturity, .. })
+            | Self::Sde(Sde { maturity, .. }) => Some(*maturity),
+            Self::Nested(_) | Self::NestedQuadratic { .. } | Self::Portfolio(_) | Self::SkewedError => None,
+        }
+    }
+
+    /// The names of its states, in their order.
+    pub fn states(&self) -> Vec<String> {
+        match self {
+            Self::Gbm(gbm) if gbm.assets() > 1 => (1..=gbm.assets()).map(|number| format!("s{number}")).collect(),
+            Self::Gbm(_) | Self::JumpDiffusion(_) => vec!["s".to_owned()],
+            Self::Heston(_) => vec!["s".to_owned(), "v".to_owned()],
+            Self::Sde(sde) => sde.state.keys().cloned().collect(),
+            Self::Nested(_) | Self::NestedQuadratic { .. } | Self::Portfolio(_) | Self::SkewedError => Vec::new(),
+        }
+    }
+}
+
+/// A formula, or a plain number in its place.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Formula {
+    Number(f64),
+    Text(String),
+}
+
+impl Formula {
+    pub fn text(&self) -> Cow<'_, str> {
+        match self {
+            Self::Number(number) => format!("{number:?}").into(),
+            Self::Text(text) => text.into(),
+        }
+    }
+}
+
+pub type Parameters = BTreeMap<String, Formula>;
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum PerAsset {
+    Same(f64),
+    Each(Vec<f64>),
+}
+
+impl PerAsset {
+    pub fn count(&self) -> usize {
+        if let Self::Each(list) = self { list.len() } else { 1 }
+    }
+
+    pub fn of(&self, asset: usize) -> f64 {
+        match self {
+            Self::Same(number) => *number,
+            Self::Each(list) => list[asset],
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Correlation {
+    Pairwise(f64),
+    Matrix(Vec<Vec<f64>>),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Gbm {
+    pub spot: PerAsset,
+    pub drift: PerAsset,
+    pub volatility: PerAsset,
+    pub maturity: f64,
+    pub correlation: Correlation,
+}
+
+impl Gbm {
+    pub fn assets(&self) -> usize {
+        self.spot.count().max(self.drift.count()).max(self.volatility.count())
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Heston {
+    pub spot: f64,
+    pub drift: f64,
+    pub variance: f64,
+    pub maturity: f64,
+    pub kappa: f64,
+    pub vbar: f64,
+    pub xi: f64,
+    pub rho: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct JumpDiffusion {
+    pub spot: f64,
+    pub drift: f64,
+    pub volatility: f64,
+    pub maturity: f64,
+    pub jump_mean: f64,
+    pub jump_variance: f64,
+    pub jump_rate: Formula,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_jump_rate: Option<f64>,
+}
+
+/// Tables have no order in JSON, so no bit of a result may depend on the order in the file: states go by their names.
+#[derive(Clone, Debug, Serialize)]
+pub struct Sde {
+    pub maturity: f64,
+    pub parameters: Parameters,
+    pub state: BTreeMap<String, State>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct State {
+    pub initial: Formula,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Formula>,
+    /// One for each Brownian motion, or none.
+    pub diffusion: Vec<Formula>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Nested {
+    pub outer: Vec<String>,
+    pub inner: Vec<String>,
+    pub parameters: Parameters,
+    pub loss: Formula,
+}

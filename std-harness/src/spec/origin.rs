@@ -1,0 +1,104 @@
+//! Where a problem came from, so that an error can name its place.
+
+use super::in_file_terms;
+use crate::Failure;
+use mlmc_kernel::Error;
+use std::ops::Range;
+use std::path::PathBuf;
+use toml::de::DeTable;
+
+/// An excerpt of a line is cut after this many characters.
+const SHOWN_CHARACTERS: usize = 120;
+
+#[derive(Clone, Debug, Default)]
+pub struct Origin {
+    /// The file or the built-in problem.
+    pub name: String,
+    /// Its TOML; empty if it has none.
+    pub text: String,
+    pub changes: Vec<Change>,
+    /// The files that were read for it, which no output may replace.
+    pub files: Vec<PathBuf>,
+}
+
+/// One `--set`.
+#[derive(Clone, Debug)]
+pub struct Change {
+    pub path: Vec<String>,
+    pub argument: String,
+}
+
+/// The longest part of a path that a text has.
+#[derive(Default)]
+struct Found {
+    span: Option<Range<usize>>,
+    keys: usize,
+}
+
+impl Origin {
+    /// `message`, at the key with this path or else at the nearest section that holds it.
+    pub fn blame(&self, path: &[&str], message: &str) -> Failure {
+        let found = self.find(path);
+        let has_made = |change: &&Change| {
+            let is_same_branch = change.path.iter().zip(path).all(|(changed, key)| changed == key);
+            is_same_branch && (change.path.len() <= path.len() || found.keys < path.len())
+        };
+        match self.changes.iter().rfind(has_made) {
+            Some(change) => Failure(format!("{}, --set {}: {message}", self.name, change.argument)),
+            None => self.at(found.span, message),
+        }
+    }
+
+    /// `error` of the kernel, at the key that it names if the problem has it.
+    pub fn explain(&self, error: Error) -> Failure {
+        let keys = match error {
+            Error::Invalid { parameter, .. } | Error::Unused { parameter, .. } => vec![parameter],
+            Error::Unsuited { .. } => vec!["estimator", "scheme"],
+            _ => Vec::new(),
+        };
+        let mut places = keys.into_iter().flat_map(|key| ["model", "quantity", "method"].map(|section| [section, key]));
+        let place = places.find(|path| self.has(path));
+        self.blame(place.as_ref().map_or(&[], |path| path), &in_file_terms(error))
+    }
+
+    /// Passes on the result of the kernel, with its error [explained](Self::explain).
+    pub fn check<T>(&self, result: Result<T, Error>) -> Result<T, Failure> {
+        result.map_err(|error| self.explain(error))
+    }
+
+    /// Whether `--set` has given the key with this path.
+    pub fn is_set(&self, path: &[&str]) -> bool {
+        self.changes.iter().any(|change| change.path == path)
+    }
+
+    fn has(&self, path: &[&str]) -> bool {
+        self.is_set(path) || self.find(path).keys == path.len()
+    }
+
+    fn find(&self, path: &[&str]) -> Found {
+        let mut found = Found::default();
+        let Ok(document) = DeTable::parse(&self.text) else { return found };
+        let mut table = Some(document.get_ref());
+        for name in path {
+            let Some((key, value)) = table.and_then(|table| table.iter().find(|(key, _)| key.get_ref() == name)) else {
+                break;
+            };
+            table = value.get_ref().as_table();
+            found = Found { span: Some(key.span()), keys: found.keys + 1 };
+        }
+        found
+    }
+
+    /// `message`, with the line and the column at which `span` starts.
+    pub fn at(&self, span: Option<Range<usize>>, message: &str) -> Failure {
+        let Some(before) = span.and_then(|span| self.text.get(..span.start)) else {
+            return Failure(format!("{}: {message}", self.name));
+        };
+        let number = before.matches('\n').count() + 1;
+        let start = before.rfind('\n').map_or(0, |end| end + 1);
+        let line = self.text[start..].lines().next().unwrap_or_default();
+        let shown: String = line.chars().map(|c| if c.is_control() { ' ' } else { c }).take(SHOWN_CHARACTERS).collect();
+        let column = before[start..].chars().count() + 1;
+        Failure(format!("{}:{number}:{column}: {message}\n  {number} | {shown}", self.name))
+    }
+}
