@@ -60,3 +60,8 @@ pub use execute::Threads;
 pub use failure::Failure;
 pub use mlmc_kernel;
 pub use spec::{Goal, Spec};
+
+/// Runs the examples of the manual's page on the library as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/embedding.md")]
+struct Manual;
