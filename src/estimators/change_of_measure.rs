@@ -6,7 +6,7 @@
 
 use crate::error::suited;
 use crate::math::{Lanes, Real, entry, sqrt, vectorised};
-use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
+use crate::path::{COARSE, Company, FINE, LastStep, Paths, Payoff, Walker};
 use crate::random::{Purpose, Streams};
 use crate::sde::Sde;
 use crate::workspace::{copy, row, row_mut};
@@ -66,7 +66,8 @@ impl<const N: usize> Laws<'_, N> {
     /// Sets a path's law, and returns what it pays at an end drawn from that law.
     #[inline(always)]
     fn of_path<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>, index: usize, direct: &mut Lanes<N>) {
-        let (d, [start, length]) = (self.point.len(), walker.last_step(index).0);
+        let d = self.point.len();
+        let LastStep { start, length, .. } = walker.last_step(index);
         let (Some(path), mean, covariance) =
             (walker.paths.get(index), &mut *self.means[index % 2], &mut *self.factors[index % 2])
         else {
@@ -79,7 +80,7 @@ impl<const N: usize> Laws<'_, N> {
             for (j, &normal) in self.normals.as_flattened().iter().enumerate().take(walker.problem.model.noises()) {
                 let column = row(walker.scratch, 1 + j, d);
                 let b = entry(column, i);
-                *mean += b * *walker.last_step(index).1.get(j).unwrap_or(&Lanes::ZERO);
+                *mean += b * *walker.last_step(index).known.get(j).unwrap_or(&Lanes::ZERO);
                 *point += b * normal * sqrt(walker.h);
                 for (sum, &other) in row_mut(covariance, i, d).iter_mut().zip(column).take(i + 1) {
                     *sum += b * other * walker.h;
@@ -174,13 +175,8 @@ impl<M: Sde, P: Payoff> LaneSampler for ChangeOfMeasure<'_, M, P> {
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
         let (d, mut workspace) = (self.0.model.states(), workspace.lend());
-        let mut walker = Walker::<M, P, N>::with_loadings(
-            self.0,
-            job.level(),
-            Company::of(job, self.0.scheme),
-            true,
-            &mut workspace,
-        )?;
+        let company = Company::of(job, self.0.scheme);
+        let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, &mut workspace)?;
         let mut laws = Laws {
             means: [workspace.take(d)?, workspace.take(d)?, workspace.take(d)?],
             factors: [workspace.take(d * d)?, workspace.take(d * d)?, workspace.take(d * d)?],

@@ -6,7 +6,7 @@
 //! falls like h^1.5; with Euler's the rate is no better than that of `uniform`.
 
 use crate::math::{Lanes, Real, vectorised};
-use crate::path::{Company, Paths, Payoff, Walker, Watch};
+use crate::path::{Company, LastStep, Paths, Payoff, Survival, Walker, Watch};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -24,10 +24,12 @@ impl<'a, M: Sde, P: Payoff> Conditional<'a, M, P> {
     }
 }
 
+/// The amount times the chance of the event, given a path up to its last step.
 #[inline(never)]
 fn digital<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, index: usize, term: &mut Lanes<N>) {
     vectorised!(walker.simd, Lanes<N>, {
-        let ([start, length], maturity) = (walker.last_step(index).0, Lanes::constant(walker.problem.model.maturity()));
+        let LastStep { start, length, .. } = walker.last_step(index);
+        let maturity = Lanes::constant(walker.problem.model.maturity());
         let Some(path) = walker.paths.get_mut(index) else { return };
         walker.stepper.coefficients(&Lanes::constant(start), path.states, walker.scratch);
         for (state, &drift) in path.states.iter_mut().zip(walker.scratch.iter()) {
@@ -35,8 +37,8 @@ fn digital<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, 
         }
         let mut margin = Lanes::ZERO;
         walker.monitor.outcome(&maturity, path.states, &Lanes::ZERO, term, &mut margin);
-        walker.monitor.load(&maturity, path.states, walker.scratch);
-        for (&loading, &known) in walker.monitor.loadings.iter().zip(walker.last_step(index).1) {
+        walker.monitor.load_margin(&maturity, path.states, walker.scratch);
+        for (&loading, &known) in walker.monitor.loadings.iter().zip(walker.last_step(index).known) {
             margin += loading * known;
         }
         let deviation = (*walker.monitor.variance * walker.h).sqrt();
@@ -44,14 +46,16 @@ fn digital<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, 
     });
 }
 
+/// What a path pays if it has stayed clear of the barrier and if it has not, each weighted with its chance.
 #[inline(never)]
 fn barrier<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, index: usize, term: &mut Lanes<N>) {
     let Some(path) = walker.paths.get_mut(index) else { return };
     vectorised!(walker.simd, Lanes<N>, {
-        let ([survival, _, time], mut touched) = (path.track.parts(), Lanes::ZERO);
-        walker.monitor.value(time, path.states, &Lanes::constant(1.0), term);
-        walker.monitor.value(time, path.states, &Lanes::constant(-1.0), &mut touched);
-        *term = *term * *survival + touched * (-*survival + 1.0);
+        let survival = &*path.track.statistic;
+        let mut touched = Lanes::ZERO;
+        walker.monitor.value(path.track.time, path.states, &Lanes::constant(1.0), term);
+        walker.monitor.value(path.track.time, path.states, &Lanes::constant(-1.0), &mut touched);
+        *term = *term * *survival + touched * (1.0 - *survival);
     });
 }
 
@@ -63,8 +67,8 @@ impl<M: Sde, P: Payoff> LaneSampler for Conditional<'_, M, P> {
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
         let (company, is_barrier) = (Company::of(job, self.0.scheme), self.0.payoff.watch() == Watch::Barrier);
-        let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, true, &mut workspace.lend())?;
-        (walker.monitor.survival, walker.monitor.loads_margin) = (is_barrier, !is_barrier);
+        let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, &mut workspace.lend())?;
+        walker.variants.barrier = Some(&Survival);
         walker.sample_with(job, out, |walker, streams, terms| {
             if is_barrier {
                 walker.walk(streams)

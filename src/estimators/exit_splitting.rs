@@ -6,7 +6,7 @@
 
 use crate::error::suited;
 use crate::math::{Lanes, Real, exp2, vectorised};
-use crate::path::{COARSE, Company, FINE, Path, Paths, Payoff, Walker, Watch};
+use crate::path::{COARSE, Company, FINE, Interval, Path, Paths, Payoff, Stop, Tools, Walker, Watch};
 use crate::random::{Purpose, Streams};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
@@ -27,6 +27,10 @@ impl<'a, M: Sde, P: Payoff> ExitSplitting<'a, M, P> {
     }
 }
 
+/// The fine path's share of a correction's cost is below the usual ⅔, since the continuations add to that cost.
+const FINE_SHARE: f64 = 0.4;
+
+/// Copies of the rest of a path that has outlived the other.
 struct Continuations<'a, const N: usize> {
     copies: f64,
     /// 1 on the lanes whose fine path, and whose coarse path, has outlived the other.
@@ -42,11 +46,23 @@ impl<const N: usize> Continuations<'_, N> {
     fn park<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>) {
         let [fine, coarse] = &mut walker.paths[..] else { return };
         vectorised!(walker.simd, Lanes<N>, {
-            let both = *fine.track.statistic() * *coarse.track.statistic();
+            let both = *fine.track.statistic * *coarse.track.statistic;
             for (path, survivor) in [fine, coarse].into_iter().zip(&mut self.survivors) {
-                (*survivor, *path.track.statistic()) = (*survivor + *path.track.statistic() - both, both);
+                *survivor = *survivor + *path.track.statistic - both;
+                *path.track.statistic = both;
             }
         });
+    }
+
+    /// Sets the increments of step `number` of the continuations, whose length is the square of `root`.
+    #[inline(always)]
+    fn draw(&mut self, streams: &Streams<N>, number: u64, root: &Lanes<N>) {
+        for (component, (normals, increment)) in self.normals.iter_mut().zip(self.increments.iter_mut()).enumerate() {
+            if number.is_multiple_of(4) {
+                streams.fill_normals(Purpose::Split, component as u16, number / 4, normals);
+            }
+            *increment = normals[(number % 4) as usize] * *root;
+        }
     }
 
     /// Replaces each survivor's term by the mean of its continuations, and returns the steps of each lane. A lane
@@ -60,42 +76,41 @@ impl<const N: usize> Continuations<'_, N> {
     ) -> Lanes<N> {
         let [fine, coarse] = &mut walker.paths[..] else { return Lanes::ZERO };
         vectorised!(walker.simd, Lanes<N>, {
-            let (is_fine, end) =
-                (self.survivors[FINE], Lanes::constant(walker.problem.model.maturity() - 0.5 * walker.h));
-            let (h, start) =
-                ((-is_fine + 2.0) * walker.h, is_fine.if_above(Lanes::ZERO, *fine.track.time(), *coarse.track.time()));
+            let tools =
+                &mut Tools { stepper: &mut walker.stepper, monitor: &mut walker.monitor, scratch: walker.scratch };
+            let is_fine = self.survivors[FINE];
+            // Any time after this is the maturity, up to rounding.
+            let end = Lanes::constant(walker.problem.model.maturity() - 0.5 * walker.h);
+            let h = (2.0 - is_fine) * walker.h;
+            let root = h.sqrt();
+            let start = is_fine.if_above(Lanes::ZERO, *fine.track.time, *coarse.track.time);
             let active = end.if_above(start, is_fine + self.survivors[COARSE], Lanes::ZERO);
-            let (root, mut left, mut ended) = (h.sqrt(), active * self.copies, Lanes::constant(1.0));
-            let (mut sum, mut steps, mut value, mut number) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO, 0u64);
+            let mut left = active * self.copies;
+            let mut ended = Lanes::constant(1.0);
+            let mut sum = Lanes::ZERO;
+            let mut steps = Lanes::ZERO;
+            let mut value = Lanes::ZERO;
+            let mut number = 0u64;
             while left.0.iter().any(|&left| left > 0.0) {
-                for ((state, &fine), &coarse) in
-                    self.path.states.iter_mut().zip(fine.states.iter()).zip(coarse.states.iter())
-                {
+                let origins = fine.states.iter().zip(coarse.states.iter());
+                for (state, (&fine, &coarse)) in self.path.states.iter_mut().zip(origins) {
                     *state = ended.if_above(Lanes::ZERO, is_fine.if_above(Lanes::ZERO, fine, coarse), *state);
                 }
-                for (component, (normals, increment)) in
-                    self.normals.iter_mut().zip(self.increments.iter_mut()).enumerate()
-                {
-                    if number % 4 == 0 {
-                        streams.fill_normals(Purpose::Split, component as u16, number / 4, normals);
-                    }
-                    *increment = normals[(number % 4) as usize] * root;
-                }
-                let (time, runs) = (ended.if_above(Lanes::ZERO, start, *self.path.track.time()), left.step());
-                *self.path.track.parts() = [runs, Lanes::ZERO, time];
-                self.path.step_or_stop(
-                    &mut walker.stepper,
-                    &mut walker.monitor,
-                    walker.scratch,
-                    [&time, &h, &(time + h)],
-                    self.increments,
-                    true,
-                );
-                let [still_runs, _, now] = self.path.track.parts();
-                walker.monitor.value(now, self.path.states, &Lanes::ZERO, &mut value);
-                ended = runs * still_runs.if_above(Lanes::ZERO, (*now - end).step(), Lanes::constant(1.0));
-                (sum, left, steps, number) =
-                    (sum + ended.if_above(Lanes::ZERO, value, Lanes::ZERO), left - ended, steps + runs, number + 1);
+                self.draw(streams, number, &root);
+                let time = ended.if_above(Lanes::ZERO, start, *self.path.track.time);
+                let runs = left.step();
+                *self.path.track.statistic = runs;
+                *self.path.track.time = time;
+                let interval = Interval { start: &time, length: &h, end: &(time + h) };
+                Stop::Shifted.advance(tools, &mut self.path, &interval, self.increments);
+
+                let track = &self.path.track;
+                tools.monitor.value(track.time, self.path.states, &Lanes::ZERO, &mut value);
+                ended = runs * track.statistic.if_above(Lanes::ZERO, (*track.time - end).step(), Lanes::constant(1.0));
+                sum += ended.if_above(Lanes::ZERO, value, Lanes::ZERO);
+                left -= ended;
+                steps += runs;
+                number += 1;
             }
             for (term, &survivor) in terms.iter_mut().zip(&self.survivors) {
                 *term = (survivor * active).if_above(Lanes::ZERO, sum / self.copies, *term);
@@ -113,14 +128,9 @@ impl<M: Sde, P: Payoff> LaneSampler for ExitSplitting<'_, M, P> {
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
         let (model, mut workspace) = (self.0.model, workspace.lend());
-        let mut walker = Walker::<M, P, N>::with_loadings(
-            self.0,
-            job.level(),
-            Company::of(job, self.0.scheme),
-            true,
-            &mut workspace,
-        )?;
-        walker.shifts_boundary = true;
+        let company = Company::of(job, self.0.scheme);
+        let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, &mut workspace)?;
+        walker.variants.stop = Stop::Shifted;
         let mut rest = Continuations {
             copies: (exp2(0.5 * f64::from(job.level())) + 0.5) as u64 as f64,
             survivors: [Lanes::ZERO; 2],
@@ -151,6 +161,6 @@ impl<M: Sde, P: Payoff> LaneSampler for ExitSplitting<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile { fine_share: 0.4, ..self.0.profile(1).weak_rate(1.0) }
+        Profile { fine_share: FINE_SHARE, ..self.0.profile(1).weak_rate(1.0) }
     }
 }

@@ -198,11 +198,11 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (d, m, mut workspace) = (self.problem.model.states(), self.problem.model.noises(), workspace.lend());
+        let (m, mut workspace) = (self.problem.model.noises(), workspace.lend());
         let mut walker =
             Walker::<M, P, N>::new(self.problem, job.level(), Company::of(job, self.problem.scheme), &mut workspace)?;
         let (rates, pending) =
-            (Monitor::new(self.jumps.rate, [d, m], false, &mut workspace)?, [workspace.take(m)?, workspace.take(m)?]);
+            (Monitor::new(self.jumps.rate, &mut workspace)?, [workspace.take(m)?, workspace.take(m)?]);
         let (rest, step, zero) = (workspace.take(m)?, workspace.take(m)?, Lanes::ZERO);
         let mut run = Run {
             jumps: &self.jumps,

@@ -52,12 +52,11 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
     where
         'a: 'w,
     {
-        let mut walker = Walker::with_loadings(self.problem, depth, Company::Alone, true, workspace)?;
-        walker.monitor.loads_margin = true;
+        let mut walker = Walker::with_loadings(self.problem, depth, Company::Alone, workspace)?;
         walker.reset();
         if let Some(path) = walker.paths.first() {
             walker.stepper.coefficients(&Lanes::ZERO, path.states, walker.scratch);
-            walker.monitor.load(&Lanes::constant(self.problem.model.maturity()), path.states, walker.scratch);
+            walker.monitor.load_margin(&Lanes::constant(self.problem.model.maturity()), path.states, walker.scratch);
         }
         let (direction, length) =
             (workspace.take::<f64>(self.problem.model.noises())?, sqrt(walker.monitor.variance.0[0]));

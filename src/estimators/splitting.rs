@@ -4,7 +4,7 @@
 //! expectation for any payoff of the path's end, and with Milstein's scheme its variance falls like h^1.5.
 
 use crate::math::{Lanes, Real, exp2, sqrt, vectorised};
-use crate::path::{Company, Paths, Payoff, Walker, last_step};
+use crate::path::{Company, LastStep, Paths, Payoff, Walker};
 use crate::random::{Purpose, Streams};
 use crate::sde::Sde;
 use crate::workspace::copy;
@@ -46,7 +46,8 @@ impl<const N: usize> Copies<'_, N> {
                     streams.fill_normals(Purpose::Split, component as u16, number / 4, normals);
                 }
                 for (index, (path, term)) in walker.paths.iter().zip(terms.iter_mut()).enumerate() {
-                    let ([start, length], known) = last_step(&walker.bridge, walker.problem.model, walker.h, index);
+                    let LastStep { start, length, known } =
+                        LastStep::of(&walker.bridge, walker.problem.model, walker.h, index);
                     for (j, (increment, normals)) in self.increments.iter_mut().zip(self.normals.iter()).enumerate() {
                         *increment = normals[(number % 4) as usize] * root + *known.get(j).unwrap_or(&Lanes::ZERO);
                     }

@@ -5,7 +5,9 @@ mod monitor;
 mod payoff;
 mod problem;
 mod state;
+mod step;
 mod walker;
+mod watch;
 
 pub(crate) use dry_run::StrayIndex;
 pub(crate) use monitor::Monitor;
@@ -14,4 +16,6 @@ pub use payoff::DigitalOption;
 pub use payoff::{Form, Payoff, Watch};
 pub use problem::{Paths, WorkUnit};
 pub(crate) use state::Path;
-pub(crate) use walker::{COARSE, Company, FINE, Walker, last_step};
+pub(crate) use step::{Interval, Tools};
+pub(crate) use walker::{COARSE, Company, FINE, LastStep, Walker};
+pub(crate) use watch::{LEAST_EXPONENT, LEAST_SPREAD, Stop, Survival};

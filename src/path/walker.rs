@@ -1,11 +1,11 @@
 //! The one path loop: walks a fine path, and its company, along one Brownian path.
 
-use super::monitor::Monitor;
-use super::state::Path;
-use super::{Paths, Payoff, Watch};
+use super::step::{Interval, Pair, Part, Step, Tools};
+use super::watch::{AnyWatcher, Variants, Watcher};
+use super::{Monitor, Path, Paths, Payoff};
 use crate::brownian::Bridge;
-use crate::math::{Lanes, Real, entry, power_of_two, vectorised};
-use crate::random::{Purpose, Streams};
+use crate::math::{Lanes, Real, power_of_two, vectorised};
+use crate::random::Streams;
 use crate::sde::{Scheme, Sde, Stepper};
 use crate::workspace::row;
 use crate::{Error, Job, Recorder, Simd, Workspace};
@@ -29,6 +29,15 @@ impl Company {
     pub fn of(job: &Job, scheme: Scheme) -> Self {
         if job.coarse_level().is_some() { Self::Coarse(scheme) } else { Self::Alone }
     }
+
+    /// How many paths walk, with the fine one.
+    fn paths(self) -> usize {
+        match self {
+            Self::Alone => 1,
+            Self::Coarse(_) => 2,
+            Self::Antithetic => 3,
+        }
+    }
 }
 
 pub(crate) struct Walker<'a, M, P, const N: usize> {
@@ -38,12 +47,11 @@ pub(crate) struct Walker<'a, M, P, const N: usize> {
     pub bridge: Bridge<'a, N>,
     /// Those of [`FINE`], [`COARSE`] and [`TWIN`] that walk.
     pub paths: heapless::Vec<Path<'a, N>, 3>,
-    /// The model's coefficients, the state before a step, or RI6's coins.
+    /// The model's coefficients, or what else the watcher needs.
     pub scratch: &'a mut [Lanes<N>],
     /// The length of a fine step.
     pub h: f64,
-    /// Whether a path stops at a boundary that is moved inward, to make up for the exits between its steps.
-    pub shifts_boundary: bool,
+    pub variants: Variants<N>,
     pub simd: Simd,
 }
 
@@ -55,51 +63,62 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         company: Company,
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
-        Self::with_loadings(problem, depth, company, false, workspace)
+        Self::build(problem, depth, company, false, workspace)
     }
 
-    /// As [`new`](Self::new). With `loads`, the scratch holds the model's coefficients and the monitor can load them.
+    /// As [`new`](Self::new), with a scratch that holds the model's coefficients and a monitor that can load them.
     pub fn with_loadings(
         problem: Paths<'a, M, P>,
         depth: u32,
         company: Company,
-        loads: bool,
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
-        let (model, scheme, watch) = (problem.model, problem.scheme, problem.payoff.watch());
-        let (d, m, depth) = (model.states(), model.noises(), depth + problem.head_start);
-        let (count, coarse) = match company {
-            Company::Alone => (1, scheme),
-            Company::Coarse(coarse) => (2, coarse),
-            Company::Antithetic => (3, scheme),
-        };
+        Self::build(problem, depth, company, true, workspace)
+    }
+
+    fn build(
+        problem: Paths<'a, M, P>,
+        depth: u32,
+        company: Company,
+        caller_loads: bool,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        let Paths { model, payoff, scheme, .. } = problem;
+        let depth = depth + problem.head_start;
+        let coarse_scheme = if let Company::Coarse(coarse) = company { coarse } else { scheme };
         let mut paths = heapless::Vec::new();
-        for (scheme, depth) in
-            [(scheme, depth), (coarse, depth.saturating_sub(1)), (scheme, depth)].into_iter().take(count)
-        {
-            let _ = paths.push(Path::new(d, scheme, depth, workspace)?);
+        for index in 0..company.paths() {
+            let scheme = if index == COARSE { coarse_scheme } else { scheme };
+            let depth = if index == COARSE { depth.saturating_sub(1) } else { depth };
+            let _ = paths.push(Path::new(model.states(), scheme, depth, workspace)?);
         }
-        let loads = loads || watch.is_bridged();
-        let scratch = if loads {
-            d * (m + 1)
-        } else if watch == Watch::Stop {
-            d
-        } else if scheme == Scheme::Ri6 {
-            m + 3
+        let bridge = Bridge::new(model.noises(), model.maturity(), depth, workspace)?;
+        let variants = Variants::default();
+        let watcher = AnyWatcher::of(payoff, scheme, variants);
+        let mut monitor = Monitor::new(payoff, workspace)?;
+        let scratch = if caller_loads || watcher.loads() {
+            monitor.make_room_for_loadings(model, workspace)?;
+            model.states() * (model.noises() + 1)
         } else {
-            0
+            watcher.scratch(model)
         };
         Ok(Self {
             problem,
-            bridge: Bridge::new(m, model.maturity(), depth, workspace)?,
-            stepper: Stepper::new(model, &[scheme, coarse], workspace)?,
-            monitor: Monitor::new(problem.payoff, [d, m], loads, workspace)?,
+            bridge,
+            stepper: Stepper::new(model, &[scheme, coarse_scheme], workspace)?,
+            monitor,
             paths,
             scratch: workspace.take(scratch)?,
-            shifts_boundary: false,
+            variants,
             h: model.maturity() * power_of_two(-(depth as i32)),
             simd: workspace.simd(),
         })
+    }
+
+    /// The watcher of the fine path. Those of the others differ from it only in their scheme.
+    #[inline(always)]
+    fn watcher(&self) -> AnyWatcher<N> {
+        AnyWatcher::of(self.problem.payoff, self.problem.scheme, self.variants)
     }
 
     /// Samples a job whose terms are those of whole paths.
@@ -141,9 +160,8 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     /// Walks the paths of `streams` from 0 to the maturity.
     pub fn walk(&mut self, streams: &Streams<N>) {
         self.reset();
-        let plain = self.problem.payoff.watch() == Watch::Nothing && self.problem.scheme != Scheme::Ri6;
         self.drive(streams, |walker, first, _| {
-            if plain {
+            if walker.watcher().is_idle() {
                 walker.walk_group(first, 0);
             } else {
                 (0..walker.bridge.group_steps().div_ceil(2)).for_each(|pair| walker.walk_pair(streams, first, pair));
@@ -161,38 +179,30 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         });
     }
 
-    /// After [`walk_to_last_step`](Self::walk_to_last_step): the start and the length of a path's last step, and the
-    /// increment over the part of it that the fine path has already walked, which is empty for the fine path itself.
-    pub fn last_step(&self, path: usize) -> ([f64; 2], &[Lanes<N>]) {
-        last_step(&self.bridge, self.problem.model, self.h, path)
+    /// What is left of a path after [`walk_to_last_step`](Self::walk_to_last_step).
+    pub fn last_step(&self, path: usize) -> LastStep<'_, N> {
+        LastStep::of(&self.bridge, self.problem.model, self.h, path)
     }
 
     /// Puts every path at the model's initial state.
     #[inline(never)]
     pub fn reset(&mut self) {
-        let (model, watch) = (self.problem.model, self.problem.payoff.watch());
+        let model = self.problem.model;
         vectorised!(self.simd, Lanes<N>, {
+            let watcher = self.watcher();
             for path in &mut self.paths {
                 for (index, state) in path.states.iter_mut().enumerate() {
                     *state = Lanes::constant(model.initial(index));
                 }
-                *path.track.time() = Lanes::constant(if watch == Watch::Stop { 0.0 } else { model.maturity() });
-                if watch != Watch::Nothing {
-                    self.monitor.watched(&Lanes::ZERO, path.states, path.track.watched());
-                    *path.track.statistic() = match watch {
-                        Watch::Stop => -path.track.watched().step() + 1.0,
-                        Watch::Barrier if self.monitor.survival => path.track.watched().step(),
-                        Watch::Minimum | Watch::Barrier => *path.track.watched(),
-                        _ => Lanes::ZERO,
-                    };
-                }
+                watcher.start(&mut self.monitor, path, model.maturity());
             }
         });
     }
 
-    pub fn has_stopped(&mut self) -> bool {
-        self.problem.payoff.watch() == Watch::Stop
-            && self.paths.iter_mut().all(|path| path.track.statistic().0.iter().all(|&runs| runs == 0.0))
+    /// Whether no path will move again.
+    pub fn has_stopped(&self) -> bool {
+        let watcher = self.watcher();
+        self.paths.iter().all(|path| watcher.has_stopped(path))
     }
 
     /// The steps of the loaded group, which starts at fine step `first`, but for the last `spared` of each path.
@@ -202,24 +212,19 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             increments.get(..increments.len().saturating_sub(count)).unwrap_or_default()
         }
         vectorised!(self.simd, Lanes<N>, {
-            let (time, h, m) =
-                (Lanes::constant(first as f64 * self.h), Lanes::constant(self.h), self.problem.model.noises());
+            let time = Lanes::constant(first as f64 * self.h);
+            let h = Lanes::constant(self.h);
+            let m = self.problem.model.noises();
             for (index, path) in self.paths.iter_mut().enumerate() {
                 match index {
-                    FINE => self.stepper.advance(
-                        path.scheme,
-                        &time,
-                        &h,
-                        path.states,
-                        all_but(self.bridge.increments(), spared * m),
-                    ),
-                    COARSE => self.stepper.advance(
-                        path.scheme,
-                        &time,
-                        &(h * 2.0),
-                        path.states,
-                        all_but(self.bridge.coarse_increments(), spared * m),
-                    ),
+                    FINE => {
+                        let increments = all_but(self.bridge.increments(), spared * m);
+                        self.stepper.advance(path.scheme, &time, &h, path.states, increments);
+                    }
+                    COARSE => {
+                        let increments = all_but(self.bridge.coarse_increments(), spared * m);
+                        self.stepper.advance(path.scheme, &time, &(h * 2.0), path.states, increments);
+                    }
                     _ => {
                         for step in 0..self.bridge.group_steps() {
                             let increment = row(self.bridge.increments(), step ^ 1, m);
@@ -231,64 +236,48 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         });
     }
 
-    /// Fine steps 2·`pair` and the next of the loaded group, and the coarse step over them, one by one.
+    /// Fine steps 2·`place` and the next of the loaded group, and the coarse step over them, one by one.
     #[inline(never)]
-    pub fn walk_pair(&mut self, streams: &Streams<N>, first: u64, pair: usize) {
-        let (m, watch, first) = (self.problem.model.noises(), self.problem.payoff.watch(), first + 2 * pair as u64);
-        let (lengths, depth) =
-            ([self.h, self.problem.model.maturity()], self.paths.first().map_or(0, |path| path.depth));
-        let shifts_boundary = self.shifts_boundary;
-        let (stepper, monitor, bridge, scratch, simd) =
-            (&mut self.stepper, &mut self.monitor, &self.bridge, &mut *self.scratch, self.simd);
-        vectorised!(simd, Lanes<N>, {
+    pub fn walk_pair(&mut self, streams: &Streams<N>, first: u64, place: usize) {
+        let Paths { model, payoff, .. } = self.problem;
+        let m = model.noises();
+        let first = first + 2 * place as u64;
+        let depth = self.paths.first().map_or(0, |path| path.depth);
+        let fine_steps = self.bridge.group_steps().min(2);
+        vectorised!(self.simd, Lanes<N>, {
             let mut draws = [Lanes::ZERO; 4];
-            if watch == Watch::Average {
-                streams.fill_normals(Purpose::Area, depth as u16, first / 2, &mut draws);
-            } else if watch.is_bridged() && !monitor.survival {
-                for (draw, uniform) in
-                    draws.iter_mut().zip(streams.draw_uniforms(Purpose::Minimum, depth as u16, first / 2))
-                {
-                    *draw = uniform.ln();
-                }
-            }
+            self.watcher().draw(streams, depth, first / 2, &mut draws);
+            let pair = &Pair {
+                streams,
+                draws: &draws,
+                first: row(self.bridge.increments(), 2 * place, m),
+                second: row(self.bridge.increments(), 2 * place + 1, m),
+                h: self.h,
+                maturity: model.maturity(),
+            };
+            let tools = &mut Tools { stepper: &mut self.stepper, monitor: &mut self.monitor, scratch: self.scratch };
             for (index, path) in self.paths.iter_mut().enumerate() {
-                let (span, steps) = if index == COARSE { (2, 1) } else { (1, bridge.group_steps().min(2)) };
-                for step in 0..steps {
-                    let (half, number) = (step ^ usize::from(index == TWIN), first + step as u64);
-                    let dw = if index == COARSE {
-                        row(bridge.coarse_increments(), pair, m)
-                    } else {
-                        row(bridge.increments(), 2 * pair + half, m)
+                let watcher = AnyWatcher::of(payoff, path.scheme, self.variants);
+                let parts: &[Part] = match index {
+                    FINE => &[Part::First, Part::Second],
+                    COARSE => &[Part::Whole],
+                    _ => &[Part::Second, Part::First],
+                };
+                for (offset, &part) in parts.iter().enumerate().take(fine_steps) {
+                    let dw = match part {
+                        Part::First => pair.first,
+                        Part::Second => pair.second,
+                        Part::Whole => row(self.bridge.coarse_increments(), place, m),
                     };
-                    let [time, h, end] = [number, span, number + span].map(
-                        #[inline(always)]
-                        |steps| Lanes::constant(steps as f64 * lengths[0]),
-                    );
-                    if path.scheme == Scheme::Ri6 {
-                        toss_coins(streams, path.depth, number / span, scratch, m);
-                        stepper.ri6(&time, &h, path.states, dw, scratch);
-                    } else if watch == Watch::Nothing {
-                        stepper.advance(path.scheme, &time, &h, path.states, dw);
-                    } else if watch == Watch::Stop {
-                        path.step_or_stop(stepper, monitor, scratch, [&time, &h, &end], dw, shifts_boundary);
-                    } else {
-                        stepper.coefficients(&time, path.states, scratch);
-                        monitor.load(&time, path.states, scratch);
-                        stepper.advance(path.scheme, &time, &h, path.states, dw);
-                        let mut last = Lanes::ZERO;
-                        monitor.watched(&end, path.states, &mut last);
-                        if index == COARSE {
-                            // The coarse step passes through the fine increments' midpoint, and uses their two bridges.
-                            let mut middle = *path.track.watched() + last;
-                            for (j, &loading) in monitor.loadings.iter().enumerate() {
-                                middle += loading
-                                    * (entry(bridge.increments(), 2 * pair * m + j)
-                                        - entry(bridge.increments(), (2 * pair + 1) * m + j));
-                            }
-                            monitor.bridge(path.track, &(middle * 0.5), lengths, &draws[0]);
-                        }
-                        monitor.bridge(path.track, &last, lengths, &draws[if index == COARSE { 1 } else { half % 2 }]);
-                    }
+                    // Both count fine steps.
+                    let start = first + offset as u64;
+                    let span = if part == Part::Whole { 2 } else { 1 };
+                    let interval = Interval {
+                        start: &Lanes::constant(start as f64 * pair.h),
+                        length: &Lanes::constant(span as f64 * pair.h),
+                        end: &Lanes::constant((start + span) as f64 * pair.h),
+                    };
+                    watcher.step(tools, path, &Step { number: start / span, interval, dw, pair, part });
                 }
             }
         });
@@ -297,16 +286,14 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     /// The payoff's amount and margin at the end of a path.
     pub fn outcome(&mut self, path: usize, amount: &mut Lanes<N>, margin: &mut Lanes<N>) {
         if let Some(path) = self.paths.get_mut(path) {
-            let [statistic, _, time] = path.track.parts();
-            self.monitor.outcome(time, path.states, statistic, amount, margin);
+            self.monitor.outcome(path.track.time, path.states, path.track.statistic, amount, margin);
         }
     }
 
     /// What a path pays.
     pub fn value(&mut self, path: usize, value: &mut Lanes<N>) {
         if let Some(path) = self.paths.get_mut(path) {
-            let [statistic, _, time] = path.track.parts();
-            self.monitor.value(time, path.states, statistic, value);
+            self.monitor.value(path.track.time, path.states, path.track.statistic, value);
         }
     }
 
@@ -320,42 +307,31 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         }
     }
 
-    /// The work of the last walk on the first `live` lanes. A path that stops does none after that.
-    pub fn work(&mut self, live: usize) -> u64 {
-        let (problem, mut work) = (self.problem, 0u64);
-        for path in &mut self.paths {
-            let steps = if problem.payoff.watch() == Watch::Stop {
-                let rate = power_of_two(path.depth as i32) / problem.model.maturity();
-                path.track.time().0.iter().take(live).map(|time| ((time * rate + 0.5) as u64).max(1)).sum()
-            } else {
-                (live as u64) << path.depth
-            };
-            work = work.saturating_add(problem.with_scheme(path.scheme).step_work().saturating_mul(steps));
+    /// The work of the last walk on the first `live` lanes.
+    pub fn work(&self, live: usize) -> u64 {
+        let watcher = self.watcher();
+        let mut work = 0u64;
+        for path in &self.paths {
+            let steps = watcher.steps_taken(path, live, self.problem.model.maturity());
+            work = work.saturating_add(self.problem.with_scheme(path.scheme).step_work().saturating_mul(steps));
         }
         work
     }
 }
 
-/// [`Walker::last_step`], for callers that hold other parts of the walker.
-pub(crate) fn last_step<'b, const N: usize>(
-    bridge: &'b Bridge<'_, N>,
-    model: &impl Sde,
-    h: f64,
-    path: usize,
-) -> ([f64; 2], &'b [Lanes<N>]) {
-    let length = if path == COARSE { 2.0 * h } else { h };
-    let known = row(bridge.increments(), bridge.group_steps().saturating_sub(2), model.noises());
-    ([model.maturity() - length, length], if path == COARSE { known } else { &[] })
+/// The last step of a path.
+pub(crate) struct LastStep<'a, const N: usize> {
+    pub start: f64,
+    pub length: f64,
+    /// The increment over the part of it that the fine path has already walked. It is empty for the fine path itself.
+    pub known: &'a [Lanes<N>],
 }
 
-/// Fills `coins` with a ±1 for each of `noises` − 1 Brownian motions, for one step of RI6.
-#[inline(always)]
-fn toss_coins<const N: usize>(streams: &Streams<N>, depth: u32, step: u64, coins: &mut [Lanes<N>], noises: usize) {
-    for (block, coins) in coins.as_chunks_mut::<4>().0.iter_mut().enumerate().take(noises.saturating_sub(1).div_ceil(4))
-    {
-        streams.fill_normals(Purpose::Coin, (block << 6) as u16 | depth as u16, step, coins);
-        for coin in coins {
-            *coin = coin.step() * 2.0 - 1.0;
-        }
+impl<'a, const N: usize> LastStep<'a, N> {
+    /// [`Walker::last_step`], for callers that hold other parts of the walker.
+    pub fn of(bridge: &'a Bridge<'_, N>, model: &impl Sde, h: f64, path: usize) -> Self {
+        let length = if path == COARSE { 2.0 * h } else { h };
+        let last_but_one = row(bridge.increments(), bridge.group_steps().saturating_sub(2), model.noises());
+        Self { start: model.maturity() - length, length, known: if path == COARSE { last_but_one } else { &[] } }
     }
 }

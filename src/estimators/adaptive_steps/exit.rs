@@ -7,7 +7,7 @@ use super::Steps;
 use super::duals::Chunk;
 use crate::brownian::BATCH;
 use crate::math::{Real, power_of_two, sqrt, vectorised};
-use crate::path::{Monitor, Path, Payoff};
+use crate::path::{Interval, LEAST_EXPONENT, LEAST_SPREAD, Monitor, Path, Payoff, Stop, Tools};
 use crate::random::{Purpose, Streams};
 use crate::sde::{Scheme, Sde, Stepper};
 use crate::{Error, Simd, Workspace};
@@ -26,15 +26,16 @@ pub(super) struct Exits<'a, P> {
 }
 
 impl<'a, P: Payoff> Exits<'a, P> {
-    pub fn new(payoff: &'a P, [d, m]: [usize; 2], workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        let (monitor, restarts) =
-            (Monitor::new(payoff, [d, m], true, workspace)?, Path::new(d, Scheme::Euler, 0, workspace)?);
+    pub fn new(model: &impl Sde, payoff: &'a P, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        let d = model.states();
+        let mut monitor = Monitor::new(payoff, workspace)?;
+        monitor.make_room_for_loadings(model, workspace)?;
         Ok(Self {
             monitor,
-            restarts,
+            restarts: Path::new(d, Scheme::Euler, 0, workspace)?,
             direction: workspace.take(d)?,
             points: workspace.take(d)?,
-            increments: workspace.take(m)?,
+            increments: workspace.take(model.noises())?,
             simd: workspace.simd(),
         })
     }
@@ -42,7 +43,7 @@ impl<'a, P: Payoff> Exits<'a, P> {
     /// Sets the direction, and the points on the boundary, for the states of `chunk`, whose watched numbers are given.
     #[inline(always)]
     fn project(&mut self, chunk: &Chunk<'_>, watched: Steps) {
-        self.monitor.load(&chunk.time, chunk.states, chunk.coefficients);
+        self.monitor.load_watched(&chunk.time, chunk.states, chunk.coefficients);
         let distance = self.monitor.way_out(watched);
         for (i, ((direction, point), &x)) in
             self.direction.iter_mut().zip(self.points.iter_mut()).zip(chunk.states.iter()).enumerate()
@@ -64,8 +65,8 @@ impl<'a, P: Payoff> Exits<'a, P> {
     pub fn chances(&mut self, chunk: &Chunk<'_>, watched: &[Steps; 2]) -> [Steps; 2] {
         vectorised!(self.simd, Steps, {
             self.project(chunk, watched[0]);
-            let exponent = watched[0] * watched[1] * -2.0 / (*self.monitor.variance * chunk.h + 1e-300);
-            let chance = exponent.min(Steps::ZERO).max(Steps::constant(-100.0)).exp();
+            let exponent = watched[0] * watched[1] * -2.0 / (*self.monitor.variance * chunk.h + LEAST_SPREAD);
+            let chance = exponent.min(Steps::ZERO).max(Steps::constant(LEAST_EXPONENT)).exp();
             [chance, Self::value(&mut self.monitor, &(chunk.time + chunk.h * 0.5), self.points)]
         })
     }
@@ -76,7 +77,7 @@ impl<'a, P: Payoff> Exits<'a, P> {
     #[inline(never)]
     pub fn restart<M: Sde>(
         &mut self,
-        stepper: &mut Stepper<'_, M, Steps>,
+        stepper: &mut Stepper<'a, M, Steps>,
         chunk: &mut Chunk<'_>,
         watched: f64,
         maturity: f64,
@@ -97,7 +98,9 @@ impl<'a, P: Payoff> Exits<'a, P> {
         {
             *state = point - direction * depths;
         }
-        *self.restarts.track.parts() = [Steps::constant(1.0), Steps::ZERO, chunk.time];
+        *self.restarts.track.statistic = Steps::constant(1.0);
+        *self.restarts.track.time = chunk.time;
+        let tools = &mut Tools { stepper, monitor: &mut self.monitor, scratch: self.points };
         let mut normals = [Steps::ZERO; 4];
         for step in 0..steps {
             for (component, increment) in self.increments.iter_mut().enumerate() {
@@ -105,16 +108,10 @@ impl<'a, P: Payoff> Exits<'a, P> {
                 *increment = Steps::from_fn(|lane| normals[lane / 2 % 4].0[0] * sqrt(h.0[0]));
             }
             let time = chunk.time + h * step as f64;
-            self.restarts.step_or_stop(
-                stepper,
-                &mut self.monitor,
-                self.points,
-                [&time, &h, &(time + h)],
-                self.increments,
-                false,
-            );
+            let interval = Interval { start: &time, length: &h, end: &(time + h) };
+            Stop::Beyond.advance(tools, &mut self.restarts, &interval, self.increments);
         }
-        let values = Self::value(&mut self.monitor, self.restarts.track.time(), self.restarts.states).0;
+        let values = Self::value(&mut self.monitor, self.restarts.track.time, self.restarts.states).0;
         let [near, far] = [0, 1].map(|first| values.iter().skip(first).step_by(2).sum::<f64>() / 4.0);
         let slopes = [(on_boundary - near) / gap, (on_boundary - 2.0 * near + far) / (gap * gap)];
         (slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 }), steps * BATCH as u64)

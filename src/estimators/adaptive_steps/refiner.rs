@@ -72,7 +72,7 @@ impl<'a, M: Sde, P: Payoff> Refiner<'a, M, P> {
             payoff,
             stepper: Stepper::new(model, &[Scheme::Euler], workspace)?,
             duals: Duals::new(model, workspace)?,
-            exits: (payoff.watch() == Watch::Stop).then(|| Exits::new(payoff, [d, m], workspace)).transpose()?,
+            exits: (payoff.watch() == Watch::Stop).then(|| Exits::new(model, payoff, workspace)).transpose()?,
             chunk: Chunk {
                 time,
                 h,
@@ -181,7 +181,7 @@ impl<'a, M: Sde, P: Payoff> Refiner<'a, M, P> {
         if self.boundary.is_none() {
             self.gather(|_| steps);
             self.chunk.time = Steps::constant(end);
-            let restart = |exits: &mut Exits<'_, P>| {
+            let restart = |exits: &mut Exits<'a, P>| {
                 exits.restart(
                     &mut self.duals.stepper,
                     &mut self.chunk,
