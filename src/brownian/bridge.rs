@@ -34,9 +34,19 @@ pub struct Bridge<'a, const N: usize> {
     narrowed: u32,
     end_deviation: f64,
     span: f64,
-    /// A unit vector, and the value that the end's standard normals are to have along it.
-    steering: Option<(&'a [f64], &'a mut Lanes<N>)>,
+    steering: Option<Steering<'a, N>>,
+    /// The number of the loaded group.
     held: Option<u64>,
+}
+
+/// Fixes the end of the path along one direction.
+#[derive(Debug)]
+struct Steering<'a, const N: usize> {
+    /// A unit vector, and the value that the end's standard normals are to have along it.
+    direction: &'a [f64],
+    value: &'a mut Lanes<N>,
+    /// [`Bridge::load_steered_end`]. Through a pointer, it is linked only into a program that steers.
+    load_end: fn(&mut Bridge<'_, N>, &Streams<N>),
 }
 
 impl<'a, const N: usize> Bridge<'a, N> {
@@ -47,8 +57,8 @@ impl<'a, const N: usize> Bridge<'a, N> {
         let deviations = workspace.take(depth as usize + 1)?;
         positive(span, "maturity")?;
         (0..).zip(deviations.iter_mut()).for_each(|(depth, value)| *value = deviation(span, depth));
-        let groups = workspace.take((depth as usize + 1) * GROUP * components)?;
-        let (normals, end_deviation) = (workspace.take_one()?, deviation(span, 0));
+        let lanes = workspace.take(4 + (depth as usize + 1) * GROUP * components)?;
+        let (normals, groups) = lanes.split_first_chunk_mut().ok_or(Error::OutOfMemory)?;
         Ok(Self {
             groups,
             normals,
@@ -56,7 +66,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
             components,
             depth,
             narrowed: 0,
-            end_deviation,
+            end_deviation: deviation(span, 0),
             span,
             steering: None,
             held: None,
@@ -65,17 +75,23 @@ impl<'a, const N: usize> Bridge<'a, N> {
 
     /// Becomes a path over 2^(−`halvings`) of the span that it was made with, in steps of the same length.
     pub(crate) fn narrow(&mut self, halvings: u32) {
-        (self.depth, self.narrowed) = ((self.depth + self.narrowed).saturating_sub(halvings), halvings);
-        (self.end_deviation, self.held) = (deviation(self.span * power_of_two(-(halvings as i32)), 0), None);
+        self.depth = (self.depth + self.narrowed).saturating_sub(halvings);
+        self.narrowed = halvings;
+        self.end_deviation = deviation(self.span * power_of_two(-(halvings as i32)), 0);
+        self.held = None;
     }
 
     /// From now on the end's standard normals, taken along the unit vector `direction`, are [`steered`](Self::steered).
     pub(crate) fn steer(&mut self, direction: &'a [f64], workspace: &mut Workspace<'a>) -> Result<(), Error> {
-        workspace.take_one().map(|value| self.steering = Some((direction, value)))
+        let value = workspace.take_one()?;
+        self.steering =
+            Some(Steering { direction, value, load_end: |bridge, streams| bridge.load_steered_end(streams) });
+        Ok(())
     }
 
+    /// The value of the end's standard normals along the direction, if the bridge is steered.
     pub(crate) fn steered(&mut self) -> Option<&mut Lanes<N>> {
-        self.steering.as_mut().map(|(_, value)| &mut **value)
+        self.steering.as_mut().map(|steering| &mut *steering.value)
     }
 
     /// The number of groups.
@@ -96,6 +112,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
     /// Computes group `group` of the paths of `streams`.
     pub fn load(&mut self, streams: &Streams<N>, group: u64) {
         let group = group & (self.groups() - 1);
+        // The first depth whose group is not the one held.
         let stale = match self.held.replace(group) {
             Some(held) => self.depth + 1 - (u64::BITS - (held ^ group).leading_zeros()),
             None => {
@@ -136,8 +153,8 @@ impl<'a, const N: usize> Bridge<'a, N> {
 
     /// Block 0 holds the end of the path and the three midpoints of depths 1 and 2.
     fn load_root(&mut self, streams: &Streams<N>) {
-        if self.steering.is_some() {
-            self.load_steered_end(streams);
+        if let Some(Steering { load_end, .. }) = self.steering {
+            load_end(self, streams);
         }
         for component in 0..self.components {
             if self.steering.is_none() || self.depth > 0 {
@@ -154,7 +171,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
 
     #[inline(never)]
     fn load_steered_end(&mut self, streams: &Streams<N>) {
-        let Some((direction, value)) = &self.steering else { return };
+        let Some(Steering { direction, value, .. }) = &self.steering else { return };
         vectorised!(streams.simd(), Lanes<N>, {
             let mut missing = **value;
             for (component, (end, &weight)) in self.groups.iter_mut().zip(*direction).enumerate() {
@@ -182,10 +199,12 @@ impl<'a, const N: usize> Bridge<'a, N> {
         first: usize,
         normals: core::ops::Range<usize>,
     ) {
-        let (width, depth) = (self.components, depth as usize);
+        let width = self.components;
+        let depth = depth as usize;
         let deviation = self.deviations.get(depth + self.narrowed as usize).copied().unwrap_or(f64::NAN);
         let Some((above, children)) = self.groups.split_at_mut_checked(depth * GROUP * width) else { return };
-        let (parents, normals) = (row(above, depth - 1, GROUP * width), self.normals.get(normals).unwrap_or_default());
+        let parents = row(above, depth - 1, GROUP * width);
+        let normals = self.normals.get(normals).unwrap_or_default();
         vectorised!(streams.simd(), Lanes<N>, {
             for (step, normal) in normals.iter().enumerate() {
                 let Some(parent) = parents.get((first + step) * width + component) else { return };
@@ -194,8 +213,10 @@ impl<'a, const N: usize> Bridge<'a, N> {
                 else {
                     return;
                 };
-                let (half, shift) = (*parent * 0.5, *normal * deviation);
-                (*left, *right) = (half + shift, half - shift);
+                let half = *parent * 0.5;
+                let shift = *normal * deviation;
+                *left = half + shift;
+                *right = half - shift;
             }
         });
     }

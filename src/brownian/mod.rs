@@ -4,4 +4,4 @@ mod bridge;
 mod mesh;
 
 pub use bridge::{Bridge, MAX_DEPTH};
-pub(crate) use mesh::{BATCH, Mesh};
+pub(crate) use mesh::{BATCH, Mesh, Span};

@@ -9,6 +9,9 @@ use crate::path::{Company, Form, Paths, Payoff, Walker};
 use crate::sde::{Scheme, Sde};
 use crate::{Error, Estimate, Executor, Job, LaneSampler, Options, Procedure, Profile, Recorder, Sampler, Workspace};
 
+/// The first look at the problem, before the last level is known, has this many corrections.
+const LOOKED_CORRECTIONS: u32 = 2;
+
 /// Multilevel Monte Carlo with RI6 on the finest level. Pick it for smooth problems whose bias is large.
 #[derive(Clone, Copy, Debug)]
 pub struct Accelerated<'a, M, P>(Paths<'a, M, P>);
@@ -51,14 +54,12 @@ impl<'a, M: Sde, P: Payoff> Accelerated<'a, M, P> {
 
     fn solve(&self, stages: &mut Stages<'_>) -> Result<(), Halt> {
         let first = stages.options.first_level.unwrap_or(0);
-        stages.look_then_approach(
-            &Closed { problem: self.0, last: first.saturating_add(2), bias: 0.0 },
-            |stages, tolerance, budget| {
-                let (last, bias) =
-                    find_last_level(stages, &Uniform::new(self.0.with_scheme(Scheme::Ri6)), first, tolerance, budget)?;
-                stages.answer(&Closed { problem: self.0, last, bias }, tolerance, 0.0, false)
-            },
-        )
+        let first_look = Closed { problem: self.0, last: first.saturating_add(LOOKED_CORRECTIONS), bias: 0.0 };
+        stages.look_then_approach(&first_look, |stages, tolerance, budget| {
+            let gauge = Uniform::new(self.0.with_scheme(Scheme::Ri6));
+            let (last, bias) = find_last_level(stages, &gauge, first, tolerance, budget)?;
+            stages.answer(&Closed { problem: self.0, last, bias }, tolerance, 0.0, false)
+        })
     }
 }
 

@@ -11,6 +11,14 @@ use crate::error::{non_negative, positive, require};
 use crate::math::exp2;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace, with_stack_workspace};
 
+/// The paper's r for Euler's scheme, whose strong rate of ½ needs an r below 2, and for Milstein's.
+const EULER_STRICTNESS: f64 = 1.95;
+const MILSTEIN_STRICTNESS: f64 = 10.0;
+/// Halfway between the strong rates of the two schemes.
+const RATE_BETWEEN: f64 = 0.75;
+/// The default c. [`Refinement::confidence`] gives the reason.
+const CONFIDENCE: f64 = 6.0;
+
 /// The constants of the refinement rule. One that is not set follows from the hierarchy.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Refinement {
@@ -63,6 +71,7 @@ impl Refinement {
 #[derive(Clone, Copy, Debug)]
 pub struct Adaptive<H> {
     hierarchy: H,
+    /// The strictness, the range and the confidence of [`Refinement`].
     r: f64,
     theta: f64,
     c: f64,
@@ -88,12 +97,14 @@ impl<H: Hierarchy> Adaptive<H> {
     }
 
     pub(crate) fn unmeasured(hierarchy: H, refinement: Refinement) -> Result<Self, Error> {
-        let r = refinement.strictness.unwrap_or(if hierarchy.strong_rate() < 0.75 { 1.95 } else { 10.0 });
-        let (theta, gamma) = (refinement.range.unwrap_or(1.0), refinement.gamma.unwrap_or(1));
+        let usual = if hierarchy.strong_rate() < RATE_BETWEEN { EULER_STRICTNESS } else { MILSTEIN_STRICTNESS };
+        let r = refinement.strictness.unwrap_or(usual);
+        let theta = refinement.range.unwrap_or(1.0);
+        let gamma = refinement.gamma.unwrap_or(1);
         require(r > 1.0 && r.is_finite(), "r", "a finite number above 1")?;
         require((0.0..=4.0).contains(&theta), "theta", "between 0 and 4")?;
         require((1..=3).contains(&gamma), "gamma", "1, 2 or 3")?;
-        let c = positive(refinement.confidence.unwrap_or(6.0), "c")?;
+        let c = positive(refinement.confidence.unwrap_or(CONFIDENCE), "c")?;
         let sigma = refinement.sigma.map(|sigma| non_negative(sigma, "sigma")).transpose()?;
         Ok(Self { hierarchy, r, theta, c, sigma, gamma, setup_work: 0 })
     }

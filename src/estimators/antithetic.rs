@@ -11,6 +11,9 @@ use crate::path::{Company, Form, Paths, Payoff, Walker, Watch};
 use crate::sde::{Scheme, Sde};
 use crate::{Job, LaneSampler, Profile, Recorder, Workspace};
 
+/// One fine path takes 2 of the 5 steps that a fine path, its twin and a coarse path take together.
+const FINE_SHARE: f64 = 0.4;
+
 /// Milstein's scheme without Lévy areas. Pick it for continuous payoffs when the noise does not commute.
 #[derive(Clone, Copy, Debug)]
 pub struct Antithetic<'a, M, P>(Paths<'a, M, P>);
@@ -44,6 +47,6 @@ impl<M: Sde, P: Payoff> LaneSampler for Antithetic<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile { fine_share: 0.4, ..self.0.profile(1) }
+        Profile { fine_share: FINE_SHARE, ..self.0.profile(1) }
     }
 }

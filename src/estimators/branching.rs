@@ -5,7 +5,7 @@
 //! Milstein's scheme, noise that does not commute gets an antithetic twin.
 
 use crate::math::{Lanes, power_of_two, vectorised};
-use crate::path::{Company, Paths, Payoff, Walker};
+use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
 use crate::random::Streams;
 use crate::sde::{Noise, Scheme, Sde};
 use crate::workspace::{copy, row_mut};
@@ -39,10 +39,14 @@ fn walk_tree<M: Sde, P: Payoff, const N: usize>(
     forks: &mut [Lanes<N>],
     terms: &mut [Lanes<N>; 3],
 ) {
-    let (last, mut streams, mut sums) = (level - 1, *streams, [Lanes::ZERO; 2]);
-    let (d, count) = (walker.problem.model.states(), walker.paths.len());
+    let last = level - 1;
+    let mut streams = *streams;
+    let mut sums = [Lanes::ZERO; 2];
+    let d = walker.problem.model.states();
+    let count = walker.paths.len();
     walker.reset();
     for leaf in 0..1u64 << last {
+        // The first segment that this leaf does not share with the one before.
         let fork = if leaf == 0 { 0 } else { last - leaf.trailing_zeros() };
         for segment in fork..level {
             for (index, path) in walker.paths.iter_mut().enumerate() {
@@ -58,9 +62,14 @@ fn walk_tree<M: Sde, P: Payoff, const N: usize>(
             });
         }
         walker.terms(terms);
-        vectorised!(walker.simd, Lanes<N>, sums = [sums[0] + terms[0], sums[1] + terms[1]]);
+        vectorised!(walker.simd, Lanes<N>, {
+            sums[FINE] += terms[FINE];
+            sums[COARSE] += terms[COARSE];
+        });
     }
-    (terms[0], terms[1]) = (sums[0] * power_of_two(-(last as i32)), sums[1] * power_of_two(-(last as i32)));
+    let share = power_of_two(-(last as i32));
+    terms[FINE] = sums[FINE] * share;
+    terms[COARSE] = sums[COARSE] * share;
 }
 
 impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
@@ -70,22 +79,25 @@ impl<M: Sde, P: Payoff> LaneSampler for Branching<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (level, mut workspace) = (job.level() + self.0.head_start, workspace.lend());
+        let level = job.level() + self.0.head_start;
+        let mut workspace = workspace.lend();
         if level == 0 {
             return Walker::<M, P, N>::new(self.0, 0, Company::Alone, &mut workspace)?.sample(job, out);
         }
         let twin = job.coarse_level().is_some()
             && self.0.scheme == Scheme::Milstein
             && matches!(self.0.model.noise(), Noise::General);
-        let mut walker = Walker::<M, P, N>::new(
-            self.0,
-            job.level(),
-            if twin { Company::Antithetic } else { Company::of(job, self.0.scheme) },
-            &mut workspace,
-        )?;
+        let company = if twin { Company::Antithetic } else { Company::of(job, self.0.scheme) };
+        let mut walker = Walker::<M, P, N>::new(self.0, job.level(), company, &mut workspace)?;
         let forks = workspace.take(level as usize * walker.paths.len() * self.0.model.states())?;
-        // Each fork adds half a path's length.
-        let extra = (u64::from(level - 1) * [2, 3, 5][(walker.paths.len() + 2) % 3]) << level >> 2;
+        // The steps of all paths over one coarse step.
+        let steps = match company {
+            Company::Alone => 2,
+            Company::Coarse(_) => 3,
+            Company::Antithetic => 5,
+        };
+        // Each fork adds half a path's length, which is 2^(level − 2) coarse steps.
+        let extra = (u64::from(level - 1) * steps) << level >> 2;
         walker.sample_with(job, out, |walker, streams, terms| {
             walk_tree(walker, streams, level, forks, terms);
             extra

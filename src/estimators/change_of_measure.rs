@@ -12,6 +12,11 @@ use crate::sde::Sde;
 use crate::workspace::{copy, row, row_mut};
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
+/// Each sample factors three covariances, at a cost that grows with the cube of the states.
+const MOST_STATES: usize = 64;
+/// A pivot below this share of its variance is too near to rounding to give a density.
+const LEAST_PIVOT: f64 = 1e-8;
+
 /// Gives the fine and the coarse path one end, with different weights.
 #[derive(Clone, Copy, Debug)]
 pub struct ChangeOfMeasure<'a, M, P>(Paths<'a, M, P>);
@@ -20,7 +25,7 @@ impl<'a, M: Sde, P: Payoff> ChangeOfMeasure<'a, M, P> {
     /// The estimator, for a payoff of the path's end that has an event.
     pub fn new(problem: Paths<'a, M, P>) -> Result<Self, Error> {
         problem.require_plain_end().and(problem.require_event())?;
-        let dense = problem.model.states() <= problem.model.noises().min(64);
+        let dense = problem.model.states() <= problem.model.noises().min(MOST_STATES);
         suited(
             dense,
             "the last step needs a density, so at most as many states as Brownian motions, and at most 64",
@@ -30,13 +35,31 @@ impl<'a, M: Sde, P: Payoff> ChangeOfMeasure<'a, M, P> {
     }
 }
 
+/// The place of the common law, after those of [`FINE`] and [`COARSE`].
 const COMMON: usize = 2;
 
-/// The Gaussian laws of the fine end, the coarse end and the common one.
+/// A Gaussian law.
+struct Law<'a, const N: usize> {
+    mean: &'a mut [Lanes<N>],
+    /// A lower triangle: first of the covariance, and then of its Cholesky factor.
+    factor: &'a mut [Lanes<N>],
+}
+
+impl<'a, const N: usize> Law<'a, N> {
+    fn new(states: usize, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        Ok(Self { mean: workspace.take(states)?, factor: workspace.take(states * states)? })
+    }
+}
+
+/// A law's density is `scale`·exp(`exponent`), but for a factor that all laws share.
+struct Density<const N: usize> {
+    exponent: Lanes<N>,
+    scale: Lanes<N>,
+}
+
+/// The laws of the fine end, the coarse end and the common one.
 struct Laws<'a, const N: usize> {
-    means: [&'a mut [Lanes<N>]; 3],
-    /// Lower triangles: first of the covariances, and then of their Cholesky factors.
-    factors: [&'a mut [Lanes<N>]; 3],
+    laws: [Law<'a, N>; 3],
     normals: &'a mut [[Lanes<N>; 4]],
     point: &'a mut [Lanes<N>],
     solved: &'a mut [Lanes<N>],
@@ -53,10 +76,14 @@ fn factor<const N: usize>(matrix: &mut [Lanes<N>], d: usize) -> Lanes<N> {
         }
         let pivot = entry(matrix, j * d + j);
         if i == j {
-            regular = rest.if_above(pivot * 1e-8, regular, Lanes::ZERO);
+            regular = rest.if_above(pivot * LEAST_PIVOT, regular, Lanes::ZERO);
         }
         if let Some(slot) = matrix.get_mut(i * d + j) {
-            *slot = if i == j { rest.if_above(pivot * 1e-8, rest.sqrt(), Lanes::constant(1.0)) } else { rest / pivot };
+            *slot = if i == j {
+                rest.if_above(pivot * LEAST_PIVOT, rest.sqrt(), Lanes::constant(1.0))
+            } else {
+                rest / pivot
+            };
         }
     }
     regular
@@ -68,14 +95,12 @@ impl<const N: usize> Laws<'_, N> {
     fn of_path<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>, index: usize, direct: &mut Lanes<N>) {
         let d = self.point.len();
         let LastStep { start, length, .. } = walker.last_step(index);
-        let (Some(path), mean, covariance) =
-            (walker.paths.get(index), &mut *self.means[index % 2], &mut *self.factors[index % 2])
-        else {
-            return;
-        };
+        let Some(path) = walker.paths.get(index) else { return };
+        let Law { mean, factor: covariance } = &mut self.laws[index % 2];
         walker.stepper.coefficients(&Lanes::constant(start), path.states, walker.scratch);
         for (i, ((mean, point), &x)) in mean.iter_mut().zip(self.point.iter_mut()).zip(path.states.iter()).enumerate() {
-            (*mean, *point) = (x + entry(walker.scratch, i) * length, Lanes::ZERO);
+            *mean = x + entry(walker.scratch, i) * length;
+            *point = Lanes::ZERO;
             row_mut(covariance, i, d).fill(Lanes::ZERO);
             for (j, &normal) in self.normals.as_flattened().iter().enumerate().take(walker.problem.model.noises()) {
                 let column = row(walker.scratch, 1 + j, d);
@@ -91,24 +116,56 @@ impl<const N: usize> Laws<'_, N> {
         walker.monitor.value(&Lanes::constant(walker.problem.model.maturity()), self.point, &Lanes::ZERO, direct);
     }
 
-    /// The exponent and the factor before it in a law's density at `point`, but for what all laws share.
+    /// Sets the mean and the covariance of the common law, from the other two.
     #[inline(always)]
-    fn density(&mut self, law: usize) -> [Lanes<N>; 2] {
-        let (d, factor) = (self.point.len(), &*self.factors[law % 3]);
-        let (mut exponent, mut scale) = (Lanes::ZERO, Lanes::constant(1.0));
+    fn mix(&mut self) {
+        let d = self.point.len();
+        let [fine, coarse, common] = &mut self.laws;
+        // Wider than both laws, which bounds the ratios, but by less in more dimensions, where they multiply.
+        let widening = 0.5 + 0.5 / d as f64;
+        for (i, j) in (0..d).flat_map(|i| (0..i + 1).map(move |j| (i, j))) {
+            let place = i * d + j;
+            let gaps = (entry(fine.mean, i) - entry(coarse.mean, i)) * (entry(fine.mean, j) - entry(coarse.mean, j));
+            let sum = (entry(fine.factor, place) + entry(coarse.factor, place)) * widening + gaps;
+            copy(row_mut(common.factor, place, 1), &[sum]);
+            copy(row_mut(common.mean, i, 1), &[(entry(fine.mean, i) + entry(coarse.mean, i)) * 0.5]);
+        }
+    }
+
+    /// Draws `point` from the common law, once that is factored.
+    #[inline(always)]
+    fn draw_common(&mut self) {
+        let d = self.point.len();
+        let common = &self.laws[COMMON];
+        for (i, (point, &mean)) in self.point.iter_mut().zip(common.mean.iter()).enumerate() {
+            *point = mean;
+            for (&weight, &normal) in row(common.factor, i, d).iter().zip(self.normals.as_flattened()).take(i + 1) {
+                *point += weight * normal;
+            }
+        }
+    }
+
+    /// A law's density at `point`.
+    #[inline(always)]
+    fn density(&mut self, law: usize) -> Density<N> {
+        let d = self.point.len();
+        let Law { mean, factor } = &self.laws[law % 3];
+        let mut exponent = Lanes::ZERO;
+        let mut scale = Lanes::constant(1.0);
         for i in 0..d {
-            let mut rest = entry(self.point, i) - entry(self.means[law % 3], i);
+            let mut rest = entry(self.point, i) - entry(mean, i);
             for (&weight, &earlier) in row(factor, i, d).iter().zip(self.solved.iter()).take(i) {
                 rest -= weight * earlier;
             }
             let z = rest / entry(factor, i * d + i);
             copy(row_mut(self.solved, i, 1), &[z]);
-            (exponent, scale) =
-                (exponent - z * z * 0.5, scale * entry(self.factors[COMMON], i * d + i) / entry(factor, i * d + i));
+            exponent -= z * z * 0.5;
+            scale = scale * entry(self.laws[COMMON].factor, i * d + i) / entry(factor, i * d + i);
         }
-        [exponent, scale]
+        Density { exponent, scale }
     }
 
+    /// Sets the terms of paths that have been walked up to their last step.
     #[inline(never)]
     fn terms<M: Sde, P: Payoff>(
         &mut self,
@@ -120,47 +177,32 @@ impl<const N: usize> Laws<'_, N> {
             streams.fill_normals(Purpose::Split, block, 0, normals);
         }
         vectorised!(walker.simd, Lanes<N>, {
-            let (d, maturity) = (self.point.len(), Lanes::constant(walker.problem.model.maturity()));
+            let d = self.point.len();
+            let maturity = Lanes::constant(walker.problem.model.maturity());
             for (index, term) in terms.iter_mut().enumerate().take(walker.paths.len()) {
                 self.of_path(walker, index, term);
             }
             if walker.paths.len() == 1 {
                 return;
             }
-            // Wider than both laws, which bounds the ratios, but by less in more dimensions, where they multiply.
-            let ([fine, coarse, mean], [fine_factor, coarse_factor, common]) = (&mut self.means, &mut self.factors);
-            for (i, j) in (0..d).flat_map(|i| (0..i + 1).map(move |j| (i, j))) {
-                let gaps = (entry(fine, i) - entry(coarse, i)) * (entry(fine, j) - entry(coarse, j));
-                let sum =
-                    (entry(fine_factor, i * d + j) + entry(coarse_factor, i * d + j)) * (0.5 + 0.5 / d as f64) + gaps;
-                copy(row_mut(common, i * d + j, 1), &[sum]);
-                copy(row_mut(mean, i, 1), &[(entry(fine, i) + entry(coarse, i)) * 0.5]);
-            }
+            self.mix();
             let mut regular = Lanes::constant(1.0);
-            for matrix in &mut self.factors {
-                regular *= factor(matrix, d);
+            for law in &mut self.laws {
+                regular *= factor(law.factor, d);
             }
-            for (i, (point, &mean)) in self.point.iter_mut().zip(self.means[COMMON].iter()).enumerate() {
-                *point = mean;
-                for (&weight, &normal) in
-                    row(self.factors[COMMON], i, d).iter().zip(self.normals.as_flattened()).take(i + 1)
-                {
-                    *point += weight * normal;
-                }
-            }
-            let (mut centre, mut drawn, mut own) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
-            walker.monitor.value(&maturity, self.means[COMMON], &Lanes::ZERO, &mut centre);
+            self.draw_common();
+            let mut centre = Lanes::ZERO;
+            let mut drawn = Lanes::ZERO;
+            let mut own = Lanes::ZERO;
+            walker.monitor.value(&maturity, self.laws[COMMON].mean, &Lanes::ZERO, &mut centre);
             walker.monitor.value(&maturity, self.point, &Lanes::ZERO, &mut drawn);
             for law in [COMMON, FINE, COARSE] {
-                let [exponent, scale] = self.density(law);
+                let Density { exponent, scale } = self.density(law);
                 if law == COMMON {
                     own = exponent;
                 } else {
-                    terms[law] = regular.if_above(
-                        Lanes::ZERO,
-                        centre + (drawn - centre) * scale * (exponent - own).exp(),
-                        terms[law],
-                    );
+                    let weighted = centre + (drawn - centre) * scale * (exponent - own).exp();
+                    terms[law] = regular.if_above(Lanes::ZERO, weighted, terms[law]);
                 }
             }
         });
@@ -174,12 +216,12 @@ impl<M: Sde, P: Payoff> LaneSampler for ChangeOfMeasure<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (d, mut workspace) = (self.0.model.states(), workspace.lend());
+        let d = self.0.model.states();
+        let mut workspace = workspace.lend();
         let company = Company::of(job, self.0.scheme);
         let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, &mut workspace)?;
         let mut laws = Laws {
-            means: [workspace.take(d)?, workspace.take(d)?, workspace.take(d)?],
-            factors: [workspace.take(d * d)?, workspace.take(d * d)?, workspace.take(d * d)?],
+            laws: [Law::new(d, &mut workspace)?, Law::new(d, &mut workspace)?, Law::new(d, &mut workspace)?],
             normals: workspace.take(self.0.model.noises().div_ceil(4))?,
             point: workspace.take(d)?,
             solved: workspace.take(d)?,

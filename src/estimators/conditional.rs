@@ -66,7 +66,8 @@ impl<M: Sde, P: Payoff> LaneSampler for Conditional<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (company, is_barrier) = (Company::of(job, self.0.scheme), self.0.payoff.watch() == Watch::Barrier);
+        let company = Company::of(job, self.0.scheme);
+        let is_barrier = self.0.payoff.watch() == Watch::Barrier;
         let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, &mut workspace.lend())?;
         walker.variants.barrier = Some(&Survival);
         walker.sample_with(job, out, |walker, streams, terms| {

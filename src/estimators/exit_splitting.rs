@@ -127,7 +127,8 @@ impl<M: Sde, P: Payoff> LaneSampler for ExitSplitting<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (model, mut workspace) = (self.0.model, workspace.lend());
+        let model = self.0.model;
+        let mut workspace = workspace.lend();
         let company = Company::of(job, self.0.scheme);
         let mut walker = Walker::<M, P, N>::with_loadings(self.0, job.level(), company, &mut workspace)?;
         walker.variants.stop = Stop::Shifted;
@@ -150,7 +151,8 @@ impl<M: Sde, P: Payoff> LaneSampler for ExitSplitting<'_, M, P> {
                 !walker.has_stopped()
             });
             walker.terms(&mut terms);
-            let (steps, live) = (rest.run(&mut walker, streams, &mut terms), out.live(streams));
+            let steps = rest.run(&mut walker, streams, &mut terms);
+            let live = out.live(streams);
             out.add_work(walker.work(live) + self.0.step_work() * steps.0.iter().take(live).sum::<f64>() as u64);
             out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
         })

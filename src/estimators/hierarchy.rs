@@ -4,46 +4,55 @@ use crate::math::{Lanes, Real};
 use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::sde::{Scheme, Sde};
+use crate::workspace::copy;
 use crate::{Error, Profile, Workspace};
 
 /// Numbers that a sample may keep between depths.
 pub(super) const MEMORY: usize = 4;
 
+/// The places in an [`Approximation`], which is an array because a generic struct cannot derive `Pod`.
+const MARGIN: usize = 0;
+const AMOUNT: usize = 1;
+const UNCERTAINTY: usize = 2;
+const FIRST_MEMORY: usize = 3;
+
 /// The approximation at one depth of `N` samples of amount·1{g > 0}.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
-pub struct Approximation<const N: usize>([Lanes<N>; 3 + MEMORY]);
+pub struct Approximation<const N: usize>([Lanes<N>; FIRST_MEMORY + MEMORY]);
 
 impl<const N: usize> Approximation<N> {
     pub(crate) fn reset(&mut self) {
         self.0.fill(Lanes::ZERO);
-        (self.0[1], self.0[2]) = (Lanes::constant(1.0), Lanes::constant(1.0));
+        *self.amount() = Lanes::constant(1.0);
+        *self.uncertainty() = Lanes::constant(1.0);
     }
 
     /// The approximation gₖ of g.
     #[inline(always)]
     pub fn margin(&mut self) -> &mut Lanes<N> {
-        &mut self.0[0]
+        &mut self.0[MARGIN]
     }
 
     /// The amount paid where g > 0. It is 1 if the hierarchy never sets it.
     #[inline(always)]
     pub fn amount(&mut self) -> &mut Lanes<N> {
-        &mut self.0[1]
+        &mut self.0[AMOUNT]
     }
 
     /// The sample's own σₖ. It is read if [`Hierarchy::knows_uncertainty`].
     #[inline(always)]
     pub fn uncertainty(&mut self) -> &mut Lanes<N> {
-        &mut self.0[2]
+        &mut self.0[UNCERTAINTY]
     }
 
     /// What the sample keeps from one depth to the next: the first [`Hierarchy::memory`] of these four.
     #[inline(always)]
     pub fn memory(&mut self) -> &mut [Lanes<N>] {
-        &mut self.0[3..]
+        &mut self.0[FIRST_MEMORY..]
     }
 
+    /// The margin, the amount and the uncertainty at once.
     #[inline(always)]
     pub(crate) fn parts(&mut self) -> [&mut Lanes<N>; 3] {
         let [margin, amount, uncertainty, ..] = &mut self.0;
@@ -130,13 +139,14 @@ pub trait Hierarchy: Sync {
 fn one_after_the_other<H: Hierarchy + ?Sized, const N: usize>(
     hierarchy: &H,
     streams: &Streams<N>,
-    depths: [u32; 2],
+    [coarse_depth, fine_depth]: [u32; 2],
     [coarse, fine]: [&mut Approximation<N>; 2],
     mut workspace: Workspace<'_>,
 ) -> Result<(), Error> {
-    hierarchy.approximate(streams, None, depths[0], coarse, workspace.lend())?;
-    *fine = *coarse;
-    hierarchy.approximate(streams, Some(depths[0]), depths[1], fine, workspace)
+    hierarchy.approximate(streams, None, coarse_depth, coarse, workspace.lend())?;
+    // An assignment would link `memmove`, for which small programs have no other use.
+    copy(&mut fine.0, &coarse.0);
+    hierarchy.approximate(streams, Some(coarse_depth), fine_depth, fine, workspace)
 }
 
 impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
@@ -162,11 +172,12 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
         out: [&mut Approximation<N>; 2],
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
+        let [coarse_depth, fine_depth] = depths;
         // A coarse path beside a fine one borrows its bridges, and so is not the path that it would be alone.
-        if depths[0] + 1 != depths[1] || self.payoff.watch().is_bridged() {
+        if coarse_depth + 1 != fine_depth || self.payoff.watch().is_bridged() {
             return one_after_the_other(self, streams, depths, out, workspace);
         }
-        let mut walker = Walker::new(*self, depths[1], Company::Coarse(self.scheme), &mut workspace.lend())?;
+        let mut walker = Walker::new(*self, fine_depth, Company::Coarse(self.scheme), &mut workspace.lend())?;
         walker.walk(streams);
         for (path, out) in [COARSE, FINE].into_iter().zip(out) {
             let [margin, amount, _] = out.parts();

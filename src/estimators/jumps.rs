@@ -4,13 +4,18 @@
 //! candidate is accepted with the mean of the two paths' probabilities, and each path carries the likelihood ratio of its
 //! own. The two thus always jump together, and with Milstein's scheme the variance of a call falls like h².
 
-use crate::error::{finite, non_negative, require};
+use crate::error::{finite, non_negative, require, suited};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::path::{COARSE, Company, FINE, Monitor, Paths, Payoff, Walker};
 use crate::random::{Purpose, Streams};
-use crate::sde::Sde;
+use crate::sde::{Sde, accumulate};
 use crate::workspace::{copy, row};
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
+
+/// Each candidate is a step of its own, so their mean number on a path is bounded.
+const MOST_CANDIDATES: f64 = 1e4;
+/// Added to the rate, so that a rate of 0 gives a finite wait beyond any maturity.
+const LEAST_RATE: f64 = 1e-300;
 
 /// Merton's jumps: each multiplies state 0 by a lognormal factor.
 #[derive(Debug)]
@@ -54,13 +59,13 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
     /// The problem's model holds between the jumps. The payoff must be one of the path's end.
     pub fn new(problem: Paths<'a, M, P>, jumps: Jumps<'a, R>) -> Result<Self, Error> {
         let ends = problem.require_plain_end().is_ok();
-        crate::error::suited(
+        suited(
             ends,
             "a jump diffusion needs Euler's or Milstein's scheme and a payoff of the path's end",
             "use a payoff that watches nothing",
         )?;
         require(
-            jumps.max_rate * problem.model.maturity() <= 1e4,
+            jumps.max_rate * problem.model.maturity() <= MOST_CANDIDATES,
             "max_jump_rate",
             "low enough for 10,000 jumps a path",
         )?;
@@ -68,23 +73,61 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
     }
 }
 
+/// How far one path has come.
+struct Progress<'a, const N: usize> {
+    /// The time that it has reached, and the increments since.
+    reached: Lanes<N>,
+    pending: &'a mut [Lanes<N>],
+    /// Its likelihood ratio.
+    weight: Lanes<N>,
+}
+
+impl<'a, const N: usize> Progress<'a, N> {
+    fn new(noises: usize, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        Ok(Self { reached: Lanes::ZERO, pending: workspace.take(noises)?, weight: Lanes::ZERO })
+    }
+}
+
+/// The jumps of one batch.
 struct Run<'a, R, const N: usize> {
     jumps: &'a Jumps<'a, R>,
     rates: Monitor<'a, R, N>,
     /// The time of each lane's next candidate, and how many it has had.
     next: Lanes<N>,
     count: [u64; N],
-    /// For each path: the time that it has reached, its likelihood ratio, and the increments since that time.
-    reached: [Lanes<N>; 2],
-    weights: [Lanes<N>; 2],
-    pending: [&'a mut [Lanes<N>]; 2],
+    /// Of [`FINE`] and [`COARSE`].
+    progress: [Progress<'a, N>; 2],
     /// What is left of the present fine increment.
     rest: &'a mut [Lanes<N>],
     step: &'a mut [Lanes<N>],
     rate_in_range: [bool; N],
 }
 
-impl<R: Payoff, const N: usize> Run<'_, R, N> {
+impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
+    fn new(jumps: &'a Jumps<'a, R>, noises: usize, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        Ok(Self {
+            jumps,
+            rates: Monitor::new(jumps.rate, workspace)?,
+            next: Lanes::ZERO,
+            count: [0; N],
+            progress: [Progress::new(noises, workspace)?, Progress::new(noises, workspace)?],
+            rest: workspace.take(noises)?,
+            step: workspace.take(noises)?,
+            rate_in_range: [true; N],
+        })
+    }
+
+    /// Starts the paths of `streams`.
+    fn restart(&mut self, streams: &Streams<N>) {
+        self.count = [0; N];
+        self.next = self.wait(streams);
+        for progress in &mut self.progress {
+            progress.reached = Lanes::ZERO;
+            progress.pending.fill(Lanes::ZERO);
+            progress.weight = Lanes::constant(1.0);
+        }
+    }
+
     /// Four normals for each lane's present candidate. Component 0 has its wait, its size and its acceptance.
     #[inline(always)]
     fn normals(&self, streams: &Streams<N>, component: usize) -> [Lanes<N>; 4] {
@@ -97,7 +140,7 @@ impl<R: Payoff, const N: usize> Run<'_, R, N> {
     #[inline(always)]
     fn wait(&self, streams: &Streams<N>) -> Lanes<N> {
         let [a, b, ..] = self.normals(streams, 0);
-        (a * a + b * b) * (0.5 / (self.jumps.max_rate + 1e-300))
+        (a * a + b * b) * (0.5 / (self.jumps.max_rate + LEAST_RATE))
     }
 
     /// Steps a path to `time` on the lanes where `moves` is above 0. A step of length 0 leaves the others as they are.
@@ -109,15 +152,41 @@ impl<R: Payoff, const N: usize> Run<'_, R, N> {
         time: Lanes<N>,
         moves: Lanes<N>,
     ) {
-        let (Some(path), reached) = (walker.paths.get_mut(index), &mut self.reached[index % 2]) else { return };
-        for (step, pending) in self.step.iter_mut().zip(self.pending[index % 2].iter_mut()) {
-            (*step, *pending) = (*pending * moves, *pending - *pending * moves);
+        let Some(path) = walker.paths.get_mut(index) else { return };
+        let Progress { reached, pending, .. } = &mut self.progress[index % 2];
+        for (step, pending) in self.step.iter_mut().zip(pending.iter_mut()) {
+            *step = *pending * moves;
+            *pending -= *step;
         }
         walker.stepper.advance(path.scheme, reached, &((time - *reached) * moves), path.states, self.step);
         *reached = moves.if_above(Lanes::ZERO, time, *reached);
     }
 
-    /// Takes the lanes where `due` is 1 to their candidate, which lies between `now` and the fine step's `end`.
+    /// Hands the paths the part of the rest of the fine increment that lies before `time`, on the lanes that are `due`.
+    #[inline(always)]
+    fn bridge_to(&mut self, streams: &Streams<N>, time: &Lanes<N>, due: &Lanes<N>, end: f64) {
+        let now = self.progress[FINE].reached;
+        let share = due.if_above(Lanes::ZERO, (*time - now) / (end - now), Lanes::ZERO);
+        for j in 0..self.rest.len() {
+            let part = entry(self.rest, j) * share + (share * (end - *time)).sqrt() * self.normals(streams, 1 + j)[0];
+            for progress in &mut self.progress {
+                accumulate(progress.pending, j, part);
+            }
+            accumulate(self.rest, j, -part);
+        }
+    }
+
+    /// Sets the `chance` that a path at `states` accepts a candidate, and notes a rate that is out of range.
+    #[inline(always)]
+    fn weigh(&mut self, time: &Lanes<N>, states: &[Lanes<N>], due: &Lanes<N>, chance: &mut Lanes<N>) {
+        self.rates.value(time, states, &Lanes::ZERO, chance);
+        *chance = due.if_above(Lanes::ZERO, *chance / self.jumps.max_rate, Lanes::ZERO);
+        for (valid, chance) in self.rate_in_range.iter_mut().zip(&chance.0) {
+            *valid &= *chance >= 0.0 && *chance <= 1.0 || chance.is_nan();
+        }
+    }
+
+    /// Takes the lanes where `due` is 1 to their candidate, which lies before the fine step's `end`.
     #[inline(never)]
     fn jump<M: Sde, P: Payoff>(
         &mut self,
@@ -127,47 +196,30 @@ impl<R: Payoff, const N: usize> Run<'_, R, N> {
         end: f64,
     ) {
         vectorised!(walker.simd, Lanes<N>, {
-            let (due, now) = (*due, self.reached[FINE]);
-            let time = due.if_above(Lanes::ZERO, self.next, now);
-            let share = due.if_above(Lanes::ZERO, (time - now) / (-now + end), Lanes::ZERO);
-            for j in 0..self.rest.len() {
-                let part =
-                    entry(self.rest, j) * share + (share * (-time + end)).sqrt() * self.normals(streams, 1 + j)[0];
-                let [fine, coarse] = &mut self.pending;
-                for (sums, sign) in [(&mut **fine, 1.0), (&mut **coarse, 1.0), (&mut *self.rest, -1.0)] {
-                    crate::sde::accumulate(sums, j, part * sign);
-                }
-            }
+            let time = due.if_above(Lanes::ZERO, self.next, self.progress[FINE].reached);
+            self.bridge_to(streams, &time, due, end);
             let mut chances = [Lanes::ZERO; 2];
             for (index, chance) in chances.iter_mut().enumerate().take(walker.paths.len()) {
-                self.catch_up(walker, index, time, due);
-                self.rates.value(
-                    &time,
-                    walker.paths.get(index).map_or(&[][..], |path| &*path.states),
-                    &Lanes::ZERO,
-                    chance,
-                );
-                *chance = due.if_above(Lanes::ZERO, *chance / self.jumps.max_rate, Lanes::ZERO);
-                self.rate_in_range
-                    .iter_mut()
-                    .zip(&chance.0)
-                    .for_each(|(valid, chance)| *valid &= *chance >= 0.0 && *chance <= 1.0 || chance.is_nan());
+                self.catch_up(walker, index, time, *due);
+                self.weigh(&time, walker.paths.get(index).map_or(&[][..], |path| &*path.states), due, chance);
             }
-            let ([.., size, toss], common) =
-                (self.normals(streams, 0), (chances[FINE] + chances[walker.paths.len() / 2 % 2]) * 0.5);
-            let (accepted, factor) =
-                ((common - toss.normal_cdf()).step(), (size * self.jumps.deviation + self.jumps.mean).exp());
-            for ((path, weight), &chance) in walker.paths.iter_mut().zip(&mut self.weights).zip(&chances) {
-                *weight *= accepted.if_above(Lanes::ZERO, chance / common, (-chance + 1.0) / (-common + 1.0));
+            let [.., size, toss] = self.normals(streams, 0);
+            let other = if walker.paths.len() > COARSE { COARSE } else { FINE };
+            let common = (chances[FINE] + chances[other]) * 0.5;
+            let accepted = (common - toss.normal_cdf()).step();
+            let factor = (size * self.jumps.deviation + self.jumps.mean).exp();
+            for ((path, progress), &chance) in walker.paths.iter_mut().zip(&mut self.progress).zip(&chances) {
+                progress.weight *= accepted.if_above(Lanes::ZERO, chance / common, (1.0 - chance) / (1.0 - common));
                 if let Some(price) = path.states.first_mut() {
                     *price = accepted.if_above(Lanes::ZERO, *price * factor, *price);
                 }
             }
             self.count.iter_mut().zip(&due.0).for_each(|(count, &due)| *count += u64::from(due > 0.0));
-            self.next += self.wait(streams) * due;
+            self.next += self.wait(streams) * *due;
         });
     }
 
+    /// The steps of the loaded group, which starts at fine step `first`, and the jumps within them.
     #[inline(never)]
     fn walk_group<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>, streams: &Streams<N>, first: u64) {
         vectorised!(walker.simd, Lanes<N>, {
@@ -175,13 +227,12 @@ impl<R: Payoff, const N: usize> Run<'_, R, N> {
                 let end = (first + step as u64 + 1) as f64 * walker.h;
                 copy(self.rest, row(walker.bridge.increments(), step, self.step.len()));
                 while self.next.0.iter().any(|&next| next < end) {
-                    self.jump(walker, streams, &(-self.next + end).step(), end);
+                    self.jump(walker, streams, &(end - self.next).step(), end);
                 }
                 for index in [FINE, COARSE] {
-                    self.pending[index].iter_mut().zip(self.rest.iter()).for_each(
-                        #[inline(always)]
-                        |(pending, &rest)| *pending += rest,
-                    );
+                    for (pending, &rest) in self.progress[index].pending.iter_mut().zip(self.rest.iter()) {
+                        *pending += rest;
+                    }
                     if index == FINE || step % 2 == 1 {
                         self.catch_up(walker, index, Lanes::constant(end), Lanes::constant(1.0));
                     }
@@ -198,29 +249,13 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (m, mut workspace) = (self.problem.model.noises(), workspace.lend());
-        let mut walker =
-            Walker::<M, P, N>::new(self.problem, job.level(), Company::of(job, self.problem.scheme), &mut workspace)?;
-        let (rates, pending) =
-            (Monitor::new(self.jumps.rate, &mut workspace)?, [workspace.take(m)?, workspace.take(m)?]);
-        let (rest, step, zero) = (workspace.take(m)?, workspace.take(m)?, Lanes::ZERO);
-        let mut run = Run {
-            jumps: &self.jumps,
-            rates,
-            next: zero,
-            count: [0; N],
-            reached: [zero; 2],
-            weights: [zero; 2],
-            pending,
-            rest,
-            step,
-            rate_in_range: [true; N],
-        };
+        let mut workspace = workspace.lend();
+        let company = Company::of(job, self.problem.scheme);
+        let mut walker = Walker::<M, P, N>::new(self.problem, job.level(), company, &mut workspace)?;
+        let mut run = Run::new(&self.jumps, self.problem.model.noises(), &mut workspace)?;
         let mut terms = [Lanes::ZERO; 3];
         job.for_each_batch(walker.simd, |streams| {
-            (run.count, run.reached, run.weights) = ([0; N], [zero; 2], [Lanes::constant(1.0); 2]);
-            run.next = run.wait(streams);
-            run.pending.iter_mut().for_each(|pending| pending.fill(zero));
+            run.restart(streams);
             walker.reset();
             walker.drive(streams, |walker, first, _| {
                 run.walk_group(walker, streams, first);
@@ -233,11 +268,10 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
                 "jump_rate",
                 "between 0 and its stated maximum wherever a path goes",
             )?;
-            out.add_work(
-                walker.work(live)
-                    + self.problem.step_work() * walker.paths.len() as u64 * run.count.iter().take(live).sum::<u64>(),
-            );
-            out.push_lanes(streams, &(terms[FINE] * run.weights[FINE]), &(terms[COARSE] * run.weights[COARSE]), 0)
+            let candidates: u64 = run.count.iter().take(live).sum();
+            out.add_work(walker.work(live) + self.problem.step_work() * walker.paths.len() as u64 * candidates);
+            let [fine, coarse] = &run.progress;
+            out.push_lanes(streams, &(terms[FINE] * fine.weight), &(terms[COARSE] * coarse.weight), 0)
         })
     }
 

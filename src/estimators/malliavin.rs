@@ -14,6 +14,10 @@ use crate::path::{Company, Paths, Payoff, Walker};
 use crate::sde::{Point, Scheme, Sde, Terms};
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
+/// The ramp reaches one deviation of the price to each side of the strike, but at most this share of the strike. That
+/// keeps its support away from the price 0, by which the weight divides.
+const WIDEST: f64 = 0.5;
+
 /// The price first; Z and ∫σ dt last.
 #[derive(Clone, Copy, Debug)]
 enum Weighted {
@@ -66,6 +70,7 @@ impl Sde for Weighted {
     }
 }
 
+/// The ramp, and the rest with its weight.
 #[derive(Clone, Copy, Debug)]
 struct Split {
     sign: f64,
@@ -79,12 +84,11 @@ impl Payoff for Split {
     fn amount<T: Real>(&self, at: &mut Point<'_, T>) -> T {
         let [price, .., noise, volatility] = *at.states() else { return T::constant(f64::NAN) };
         let ramp = ((price - self.strike) * (0.5 * self.sign / self.width) + 0.5).positive_part().min(T::constant(1.0));
-        let inside = (-(price - self.strike).abs() + self.width).positive_part();
-        // The support lies above half the strike, so the floor changes nothing but a division by 0.
-        (ramp
-            + inside * inside * (-0.25 * self.sign / self.width) / price.max(T::constant(0.5 * self.strike))
-                * (noise / volatility + 1.0))
-            * self.amount
+        let inside = (self.width - (price - self.strike).abs()).positive_part();
+        let antiderivative = inside * inside * (-0.25 * self.sign / self.width);
+        // The support lies above this floor, which so changes nothing but a division by 0.
+        let floor = T::constant((1.0 - WIDEST) * self.strike);
+        (ramp + antiderivative / price.max(floor) * (noise / volatility + 1.0)) * self.amount
     }
 }
 
@@ -115,14 +119,8 @@ impl Malliavin {
     pub fn heston(model: Heston, right: Right, strike: f64, amount: f64) -> Result<Self, Error> {
         let regular = model.rho.abs() < 1.0 && model.variance > 0.0;
         suited(regular, "the Malliavin weight needs a variance above 0 and |rho| < 1", "use `Adaptive`")?;
-        Self::new(
-            Weighted::Heston(model),
-            sqrt(0.5 * (model.variance + model.vbar)),
-            Scheme::Euler,
-            right,
-            strike,
-            amount,
-        )
+        let volatility = sqrt(0.5 * (model.variance + model.vbar));
+        Self::new(Weighted::Heston(model), volatility, Scheme::Euler, right, strike, amount)
     }
 
     fn new(
@@ -133,14 +131,20 @@ impl Malliavin {
         strike: f64,
         amount: f64,
     ) -> Result<Self, Error> {
-        let width = positive(strike, "strike")? * crate::math::min(volatility * sqrt(model.maturity()), 0.5);
+        let width = positive(strike, "strike")? * crate::math::min(volatility * sqrt(model.maturity()), WIDEST);
         let payoff = Split { sign: right.sign(), strike, width, amount: positive(amount, "amount")? };
         Paths::new(&model, &payoff, scheme)?.require_plain_end().map(|()| Self { model, payoff, scheme, steps: 1 })
     }
 
     /// As [`Paths::initial_steps`].
     pub fn initial_steps(self, steps: u32) -> Result<Self, Error> {
-        Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(steps).map(|_| Self { steps, ..self })
+        let estimator = Self { steps, ..self };
+        estimator.problem()?;
+        Ok(estimator)
+    }
+
+    fn problem(&self) -> Result<Paths<'_, Weighted, Split>, Error> {
+        Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(self.steps)
     }
 }
 
@@ -151,13 +155,13 @@ impl LaneSampler for Malliavin {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let problem = Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(self.steps)?;
+        let problem = self.problem()?;
         Walker::<_, _, N>::new(problem, job.level(), Company::of(job, self.scheme), &mut workspace.lend())?
             .sample(job, out)
     }
 
     fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
-        Paths::new(&self.model, &self.payoff, self.scheme)?.initial_steps(self.steps)?.depth_to_check(last, workspace)
+        self.problem()?.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {

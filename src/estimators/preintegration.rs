@@ -7,7 +7,7 @@
 
 use crate::error::suited;
 use crate::math::{Lanes, Real, max, min, sqrt, vectorised};
-use crate::path::{Company, FINE, Paths, Payoff, Walker};
+use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
 use crate::random::{Streams, derive_seed};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Term, Workspace};
@@ -16,11 +16,18 @@ use crate::{Error, Job, LaneSampler, Profile, Recorder, Term, Workspace};
 const REACH: f64 = 8.5;
 /// A secant step this small leaves an error of about its 1.6th power.
 const SMALL_STEP: f64 = 1e-6;
+/// Enough for bisection alone to take the whole reach down to rounding.
 const MOST_WALKS: u32 = 60;
-/// The check for a single root walks this many paths of this depth, at each of these values of Z.
+/// The first step is short, since it only finds a slope. Later ones that have no slope to go by are one deviation of Z.
+const FIRST_STEP: f64 = 0.1;
+const BLIND_STEP: f64 = 1.0;
+/// Where the margin is nearly flat, the secant's step would overshoot. It is cut to this.
+const LONGEST_STEP: f64 = 3.0;
+/// The check for a single root walks this many paths of this depth, with Z at each of these multiples of the spacing.
 const CHECKED_PATHS: u64 = 32;
 const CHECKED_DEPTH: u32 = 5;
 const CHECKED_VALUES: core::ops::RangeInclusive<i32> = -24..=24;
+const SPACING: f64 = 0.25;
 
 /// Integrates out the Brownian path's end. Pick it for a digital whose margin rises with that end.
 #[derive(Clone, Copy, Debug)]
@@ -58,31 +65,38 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
             walker.stepper.coefficients(&Lanes::ZERO, path.states, walker.scratch);
             walker.monitor.load_margin(&Lanes::constant(self.problem.model.maturity()), path.states, walker.scratch);
         }
-        let (direction, length) =
-            (workspace.take::<f64>(self.problem.model.noises())?, sqrt(walker.monitor.variance.0[0]));
+        let direction = workspace.take::<f64>(self.problem.model.noises())?;
+        let length = sqrt(walker.monitor.variance.0[0]);
+        // A state that does not exist reads as NaN.
+        if let Some(stray) = self.problem.stray_index.filter(|_| length.is_nan()) {
+            return Err(stray.error());
+        }
         suited(
             length.is_normal(),
             "at the start no noise moves the event's margin, so there is no direction to integrate along",
             "use `Adaptive`",
         )?;
-        direction
-            .iter_mut()
-            .zip(walker.monitor.loadings.iter())
-            .for_each(|(weight, loading)| *weight = loading.0[0] / length);
+        for (weight, loading) in direction.iter_mut().zip(walker.monitor.loadings.iter()) {
+            *weight = loading.0[0] / length;
+        }
         walker.bridge.steer(direction, workspace)?;
         Ok(walker)
     }
 
+    /// Checks that there is a single root, and returns its mean.
     fn check<const N: usize>(&self, mut workspace: Workspace<'_>) -> Result<f64, Error> {
         let mut walker = self.walker::<N>(CHECKED_DEPTH, &mut workspace.lend())?;
-        let (mut outside, mut single) = (0u32, true);
+        let mut outside = 0u32;
+        let mut single = true;
         Job::new(derive_seed(0, 0), 0, Term::Base, 0..CHECKED_PATHS).for_each_batch(walker.simd, |streams| {
             let [mut earlier, mut before] = [Lanes::<N>::constant(f64::NAN); 2];
             for value in CHECKED_VALUES {
-                let [_, margin] = evaluate(&mut walker, streams, &Lanes::constant(0.25 * f64::from(value)));
+                let Outcome { margin, .. } =
+                    evaluate(&mut walker, streams, &Lanes::constant(SPACING * f64::from(value)));
                 single &= !(0..N).any(|lane| may_end([earlier.0[lane], before.0[lane], margin.0[lane]]));
                 outside += margin.0.iter().filter(|&&margin| margin <= 0.0).count() as u32;
-                (earlier, before) = (before, margin);
+                earlier = before;
+                before = margin;
             }
             Ok(())
         })?;
@@ -91,59 +105,110 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
             "preintegration needs an event that holds from some value of the Brownian path's end on, and this one ends again",
             "use `Conditional` or `Adaptive`",
         )?;
-        Ok(0.25 * (f64::from(outside) / CHECKED_PATHS as f64 + f64::from(*CHECKED_VALUES.start()) - 0.5))
+        Ok(SPACING * (f64::from(outside) / CHECKED_PATHS as f64 + f64::from(*CHECKED_VALUES.start()) - 0.5))
     }
 
-    /// The term, and the walks that each lane needed. A lane that has its root keeps it while the others go on.
+    /// Sets the term, and returns the walks that each lane needed.
     #[inline(never)]
-    fn term<const N: usize>(&self, walker: &mut Walker<'_, M, P, N>, streams: &Streams<N>) -> (Lanes<N>, [u32; N]) {
-        let (mut z, mut amount) = (Lanes::constant(self.typical_root), Lanes::ZERO);
-        let (mut last, mut bounds, mut walks) = ([[f64::NAN; N]; 2], [[-REACH; N], [REACH; N]], [0; N]);
+    fn term<const N: usize>(
+        &self,
+        walker: &mut Walker<'_, M, P, N>,
+        streams: &Streams<N>,
+        term: &mut Lanes<N>,
+    ) -> [u32; N] {
+        let mut search = Search::new(self.typical_root);
         for walk in 1..MOST_WALKS + 1 {
-            let [paid, margins] = evaluate(walker, streams, &z);
-            let searching = vectorised!(walker.simd, Lanes<N>, {
-                let mut searching = false;
-                for lane in 0..N {
-                    let (here, margin, open) = (z.0[lane], margins.0[lane], walks[lane] == 0);
-                    let (low, high) = if margin > 0.0 { (bounds[0][lane], here) } else { (here, bounds[1][lane]) };
-                    let slope = (margin - last[1][lane]) / (here - last[0][lane]);
-                    let blind = if margin > 0.0 { -1.0 } else { 1.0 } * if walk == 1 { 0.1 } else { 1.0 };
-                    let step = if slope > 0.0 { min(max(-margin / slope, -3.0), 3.0) } else { blind };
-                    let next = if here + step >= low && here + step <= high { here + step } else { 0.5 * (low + high) };
-                    let found = (next - here).abs() < SMALL_STEP || margin.is_nan() || walk == MOST_WALKS;
-                    (bounds[0][lane], bounds[1][lane], last[0][lane], last[1][lane]) = (low, high, here, margin);
-                    z.0[lane] = if open { next } else { here };
-                    amount.0[lane] = if open { paid.0[lane] + margin * 0.0 } else { amount.0[lane] };
-                    walks[lane] = if open && found { walk } else { walks[lane] };
-                    searching |= open && !found;
-                }
-                searching
-            });
-            if !searching {
+            let outcome = evaluate(walker, streams, &search.z);
+            if !vectorised!(walker.simd, Lanes<N>, search.advance(walk, &outcome)) {
                 break;
             }
         }
-        (vectorised!(walker.simd, Lanes<N>, amount * (-z).normal_cdf()), walks)
+        vectorised!(walker.simd, Lanes<N>, *term = search.amount * (-search.z).normal_cdf());
+        search.walks
+    }
+}
+
+/// The secant method within a bracket, on each lane. A lane that has its root keeps it while the others go on.
+struct Search<const N: usize> {
+    /// The next value to try, or the root.
+    z: Lanes<N>,
+    amount: Lanes<N>,
+    /// The bracket of the root.
+    low: [f64; N],
+    high: [f64; N],
+    last_z: [f64; N],
+    last_margin: [f64; N],
+    /// The walks that found the root; 0 while it is sought.
+    walks: [u32; N],
+}
+
+impl<const N: usize> Search<N> {
+    #[inline(always)]
+    fn new(start: f64) -> Self {
+        Self {
+            z: Lanes::constant(start),
+            amount: Lanes::ZERO,
+            low: [-REACH; N],
+            high: [REACH; N],
+            last_z: [f64::NAN; N],
+            last_margin: [f64::NAN; N],
+            walks: [0; N],
+        }
+    }
+
+    /// Takes in the `outcome` of walk number `walk`, and returns whether any lane needs another.
+    #[inline(always)]
+    fn advance(&mut self, walk: u32, outcome: &Outcome<N>) -> bool {
+        let mut searching = false;
+        for lane in 0..N {
+            let here = self.z.0[lane];
+            let margin = outcome.margin.0[lane];
+            let open = self.walks[lane] == 0;
+            let (low, high) = if margin > 0.0 { (self.low[lane], here) } else { (here, self.high[lane]) };
+            let slope = (margin - self.last_margin[lane]) / (here - self.last_z[lane]);
+            let blind = if margin > 0.0 { -1.0 } else { 1.0 } * if walk == 1 { FIRST_STEP } else { BLIND_STEP };
+            let step = if slope > 0.0 { min(max(-margin / slope, -LONGEST_STEP), LONGEST_STEP) } else { blind };
+            let next = if here + step >= low && here + step <= high { here + step } else { 0.5 * (low + high) };
+            let found = (next - here).abs() < SMALL_STEP || margin.is_nan() || walk == MOST_WALKS;
+            self.low[lane] = low;
+            self.high[lane] = high;
+            self.last_z[lane] = here;
+            self.last_margin[lane] = margin;
+            self.z.0[lane] = if open { next } else { here };
+            // The product passes on a margin that is not finite.
+            self.amount.0[lane] = if open { outcome.amount.0[lane] + margin * 0.0 } else { self.amount.0[lane] };
+            self.walks[lane] = if open && found { walk } else { self.walks[lane] };
+            searching |= open && !found;
+        }
+        searching
     }
 }
 
 /// Whether the event ends among three consecutive margins, or they turn so near 0 that a narrow one may lie between.
 fn may_end([first, middle, last]: [f64; 3]) -> bool {
-    let (before, after) = (middle - first, last - middle);
+    let before = middle - first;
+    let after = last - middle;
     (middle > 0.0 && last <= 0.0) || (before * after < 0.0 && middle.abs() < before.abs() + after.abs())
 }
 
-/// The amount and the margin where Z is `z`.
+struct Outcome<const N: usize> {
+    amount: Lanes<N>,
+    margin: Lanes<N>,
+}
+
+/// Walks the paths on which Z is `z`.
 fn evaluate<M: Sde, P: Payoff, const N: usize>(
     walker: &mut Walker<'_, M, P, N>,
     streams: &Streams<N>,
     z: &Lanes<N>,
-) -> [Lanes<N>; 2] {
-    walker.bridge.steered().into_iter().for_each(|value| *value = *z);
+) -> Outcome<N> {
+    if let Some(value) = walker.bridge.steered() {
+        *value = *z;
+    }
     walker.walk(streams);
-    let (mut amount, mut margin) = (Lanes::ZERO, Lanes::ZERO);
-    walker.outcome(FINE, &mut amount, &mut margin);
-    [amount, margin]
+    let mut outcome = Outcome { amount: Lanes::ZERO, margin: Lanes::ZERO };
+    walker.outcome(FINE, &mut outcome.amount, &mut outcome.margin);
+    outcome
 }
 
 impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
@@ -161,15 +226,11 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
         let mut terms = [Lanes::ZERO; 2];
         job.for_each_batch(workspace.simd(), |streams| {
             for (walker, term) in walkers.iter_mut().flatten().zip(&mut terms) {
-                let walks;
-                (*term, walks) = self.term(walker, streams);
-                out.add_work(
-                    walker
-                        .work(1)
-                        .saturating_mul(walks.iter().take(out.live(streams)).map(|&walks| u64::from(walks)).sum()),
-                );
+                let walks = self.term(walker, streams, term);
+                let total = walks.iter().take(out.live(streams)).map(|&walks| u64::from(walks)).sum();
+                out.add_work(walker.work(1).saturating_mul(total));
             }
-            out.push_lanes(streams, &terms[0], &terms[1], 0)
+            out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
         })
     }
 

@@ -12,6 +12,10 @@ use crate::{Error, Job, Recorder, Workspace};
 pub(crate) const GROUP: usize = 32;
 /// A queue holds less than a group, and a stage adds a group at most.
 const CAPACITY: usize = 2 * GROUP;
+/// The bits of a sample's state that hold its next stage.
+pub(super) const NEXT_STAGE: u64 = 0xFF;
+/// A queued sample has its state above the bits of its index.
+const INDEX_BITS: u32 = Job::MAX_SAMPLES.ilog2();
 
 /// The samples in a stage, of which the first `live` are real.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -32,14 +36,22 @@ pub(crate) fn lanes_of<const N: usize, T>(column: &mut [T; GROUP], batch: usize)
 }
 
 impl Group {
-    /// Copies the memory of a batch out of the group, or back into it.
+    /// Copies the first `count` numbers that a batch keeps out of the group.
     #[inline(always)]
-    pub fn exchange<const N: usize>(&mut self, batch: usize, memory: &mut [Lanes<N>], count: usize, store: bool) {
+    pub fn recall<const N: usize>(&mut self, batch: usize, memory: &mut [Lanes<N>], count: usize) {
         for (column, lanes) in self.memory.iter_mut().zip(memory).take(count) {
-            match lanes_of::<N, _>(column, batch) {
-                Some(kept) if store => *kept = lanes.0,
-                Some(kept) => lanes.0 = *kept,
-                None => {}
+            if let Some(kept) = lanes_of::<N, _>(column, batch) {
+                lanes.0 = *kept;
+            }
+        }
+    }
+
+    /// Copies them back into it.
+    #[inline(always)]
+    pub fn keep<const N: usize>(&mut self, batch: usize, memory: &[Lanes<N>], count: usize) {
+        for (column, lanes) in self.memory.iter_mut().zip(memory).take(count) {
+            if let Some(kept) = lanes_of::<N, _>(column, batch) {
+                *kept = lanes.0;
             }
         }
     }
@@ -48,7 +60,7 @@ impl Group {
 /// The waiting samples of one job.
 pub(crate) struct Queues<'a> {
     group: &'a mut Group,
-    /// By stage (from 1), then place: the index with the state's second byte on top, both terms, and the memory.
+    /// By stage (from 1), then place: the index with the state on top, both terms, and the memory.
     entries: &'a mut [u64],
     lengths: &'a mut [u32],
     width: usize,
@@ -102,12 +114,15 @@ impl<'a> Queues<'a> {
         let Some(length) = self.lengths.get_mut(queue) else { return 0 };
         let live = (*length as usize).min(GROUP);
         *length -= live as u32;
-        let (first, group) = (queue * CAPACITY + *length as usize, &mut *self.group);
+        let first = queue * CAPACITY + *length as usize;
+        let group = &mut *self.group;
         group.state = [0; GROUP];
         for lane in 0..live {
             let [index, fine, coarse, memory @ ..] = row(self.entries, first + lane, self.width) else { return 0 };
-            (group.index[lane], group.state[lane]) = (index & (Job::MAX_SAMPLES - 1), index >> 48);
-            (group.fine[lane], group.coarse[lane]) = (f64::from_bits(*fine), f64::from_bits(*coarse));
+            group.index[lane] = index & (Job::MAX_SAMPLES - 1);
+            group.state[lane] = index >> INDEX_BITS;
+            group.fine[lane] = f64::from_bits(*fine);
+            group.coarse[lane] = f64::from_bits(*coarse);
             for (column, &word) in group.memory.iter_mut().zip(memory) {
                 column[lane] = f64::from_bits(word);
             }
@@ -129,16 +144,18 @@ impl<'a> Queues<'a> {
                     row_mut(self.entries, queue * CAPACITY + *length as usize, self.width)
             {
                 *length += 1;
-                *index = group.index[lane] | group.state[lane] << 48;
-                (*fine, *coarse) = (group.fine[lane].to_bits(), group.coarse[lane].to_bits());
+                *index = group.index[lane] | group.state[lane] << INDEX_BITS;
+                *fine = group.fine[lane].to_bits();
+                *coarse = group.coarse[lane].to_bits();
                 for (word, column) in memory.iter_mut().zip(&group.memory) {
                     *word = column[lane].to_bits();
                 }
             }
             live -= 1;
             let last = live % GROUP;
-            (group.index[lane], group.fine[lane], group.coarse[lane]) =
-                (group.index[last], group.fine[last], group.coarse[last]);
+            group.index[lane] = group.index[last];
+            group.fine[lane] = group.fine[last];
+            group.coarse[lane] = group.coarse[last];
         }
         live
     }

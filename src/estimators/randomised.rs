@@ -15,6 +15,13 @@ const RATE_LEVEL: u32 = 4;
 const PILOT_SAMPLES: u64 = 8192;
 /// β must pass γ by this, which is about four standard errors of the pilot's rates.
 const RATE_MARGIN: f64 = 0.25;
+/// Level 0 has at least this share of the largest weight, and a measured level this share of the one before. So a level
+/// on which the pilot saw almost no variance is still drawn.
+const LEAST_FIRST_SHARE: f64 = 1e-3;
+const LEAST_NEXT_SHARE: f64 = 1.0 / 64.0;
+/// Beyond the pilot the weights fall at a rate this far from γ towards β. It is nearer to γ, which keeps the variance
+/// finite if β is overestimated.
+const TOWARDS_BETA: f64 = 0.35;
 
 /// An unbiased form of another sampler. Its levels end where that sampler's do, 2³⁰ steps at most.
 #[derive(Clone, Copy)]
@@ -31,54 +38,96 @@ fn term_of(level: u32) -> Term {
     if level == 0 { Term::Base } else { Term::Correction }
 }
 
+/// What the pilot has measured on one level.
+#[derive(Clone, Copy, Default)]
+struct Measured {
+    /// The mean square of the term; on level 0, its variance.
+    square: f64,
+    cost: f64,
+}
+
+impl Measured {
+    /// The best probability of the level, but for a common factor.
+    fn weight(&self) -> f64 {
+        sqrt(self.square / self.cost)
+    }
+}
+
+#[derive(Default)]
+struct Pilot {
+    levels: [Measured; PILOT_LEVEL as usize + 1],
+    /// The mean of level 0.
+    centre: f64,
+    work: u64,
+}
+
+impl Pilot {
+    fn run(sampler: &dyn Sampler, mut workspace: Workspace<'_>) -> Result<Self, Error> {
+        let mut pilot = Self::default();
+        for (level, measured) in (0..).zip(&mut pilot.levels) {
+            let job = Job::new(derive_seed(0, 0), level, term_of(level), 0..PILOT_SAMPLES);
+            let stats = job.run(sampler, workspace.lend())?;
+            let mean = stats.difference().mean();
+            measured.square = stats.difference().variance() + if level == 0 { 0.0 } else { mean * mean };
+            measured.cost = max(stats.cost(), 1.0);
+            if level == 0 {
+                pilot.centre = mean;
+            }
+            pilot.work += stats.work();
+        }
+        Ok(pilot)
+    }
+
+    /// log₂ of the factor by which a `figure` grows from level to level.
+    fn rate(&self, figure: fn(&Measured) -> f64) -> f64 {
+        let growth = figure(&self.levels[PILOT_LEVEL as usize]) / figure(&self.levels[RATE_LEVEL as usize]);
+        log2(growth) / f64::from(PILOT_LEVEL - RATE_LEVEL)
+    }
+
+    /// The probability of each level or a deeper one, up to `last`. Where nothing was measured, the probability of a
+    /// level is `fall` times that of the one before.
+    fn tails(&self, fall: f64, last: u32) -> [f64; LEVELS + 1] {
+        let largest = self.levels.iter().fold(0.0, |most, level| max(most, level.weight()));
+        let mut tails = [0.0; LEVELS + 1];
+        let mut weight = 0.0;
+        let mut total = 0.0;
+        for (level, slot) in tails.iter_mut().enumerate().take(last as usize + 1) {
+            let measured = self.levels.get(level).map_or(0.0, Measured::weight);
+            let least = if level == 0 {
+                LEAST_FIRST_SHARE * largest
+            } else if measured > 0.0 {
+                weight * LEAST_NEXT_SHARE
+            } else {
+                weight * fall
+            };
+            weight = max(measured, least);
+            *slot = weight;
+            total += weight;
+        }
+        let mut sum = 0.0;
+        for tail in tails.iter_mut().rev() {
+            sum += *tail / total;
+            *tail = sum;
+        }
+        tails[0] = 1.0;
+        tails
+    }
+}
+
 impl<'a> Randomised<'a> {
     /// Measures the rates and the best probabilities, on samples that are independent of every run.
-    pub fn new(sampler: &'a dyn Sampler, mut workspace: Workspace<'_>) -> Result<Self, Error> {
-        let (profile, mut squares, mut costs) =
-            (sampler.profile(), [0.0; PILOT_LEVEL as usize + 1], [0.0; PILOT_LEVEL as usize + 1]);
-        let mut estimator = Self { sampler, tails: [0.0; LEVELS + 1], centre: 0.0, setup_work: profile.setup_work };
-        for (level, (square, cost)) in (0..).zip(squares.iter_mut().zip(&mut costs)) {
-            let stats =
-                Job::new(derive_seed(0, 0), level, term_of(level), 0..PILOT_SAMPLES).run(sampler, workspace.lend())?;
-            let mean = stats.difference().mean();
-            (*square, *cost) =
-                (stats.difference().variance() + if level == 0 { 0.0 } else { mean * mean }, max(stats.cost(), 1.0));
-            (estimator.centre, estimator.setup_work) =
-                (if level == 0 { mean } else { estimator.centre }, estimator.setup_work + stats.work());
-        }
-        let rate = |values: &[f64; PILOT_LEVEL as usize + 1]| {
-            log2(values[PILOT_LEVEL as usize] / values[RATE_LEVEL as usize]) / f64::from(PILOT_LEVEL - RATE_LEVEL)
-        };
-        let (beta, gamma) = (-rate(&squares), rate(&costs));
+    pub fn new(sampler: &'a dyn Sampler, workspace: Workspace<'_>) -> Result<Self, Error> {
+        let profile = sampler.profile();
+        let pilot = Pilot::run(sampler, workspace)?;
+        let beta = -pilot.rate(|level| level.square);
+        let gamma = pilot.rate(|level| level.cost);
         suited(
             beta.is_finite() && beta > gamma + RATE_MARGIN,
             "an unbiased estimator needs variances that fall faster than costs grow (beta > gamma), and here they do not",
             "use `Scheme::Milstein`, or the estimator itself without randomising",
         )?;
-        // Beyond the pilot the rate is nearer to γ than to β, which keeps the variance finite if β is overestimated.
-        let (mut weight, mut total) = (0.0, 0.0);
-        let least = 1e-3 * squares.iter().zip(&costs).fold(0.0, |most, (square, cost)| max(most, sqrt(square / cost)));
-        for (level, tail) in estimator.tails.iter_mut().enumerate().take(profile.max_level as usize + 1) {
-            let measured = squares.get(level).zip(costs.get(level)).map_or(0.0, |(square, cost)| sqrt(square / cost));
-            weight = max(
-                measured,
-                if level == 0 {
-                    least
-                } else if measured > 0.0 {
-                    weight / 64.0
-                } else {
-                    weight * exp2(-gamma - 0.35 * (beta - gamma))
-                },
-            );
-            (*tail, total) = (weight, total + weight);
-        }
-        let mut sum = 0.0;
-        for tail in estimator.tails.iter_mut().rev() {
-            sum += *tail / total;
-            *tail = sum;
-        }
-        estimator.tails[0] = 1.0;
-        Ok(estimator)
+        let tails = pilot.tails(exp2(-gamma - TOWARDS_BETA * (beta - gamma)), profile.max_level);
+        Ok(Self { sampler, tails, centre: pilot.centre, setup_work: profile.setup_work + pilot.work })
     }
 }
 
@@ -89,20 +138,19 @@ impl Sampler for Randomised<'_> {
         job.for_each_batch::<LANES>(workspace.simd(), |streams| {
             for &draw in streams.draw_uniforms(Purpose::Level, 0, 0)[0].0.iter().take(out.live(streams)) {
                 let level = self.tails.iter().skip(1).take_while(|&&tail| draw < tail).count();
-                counts.iter_mut().skip(level).take(1).for_each(|count| *count += 1);
+                if let Some(count) = counts.get_mut(level) {
+                    *count += 1;
+                }
             }
             Ok(())
         })?;
-        let (start, probabilities) =
-            (job.samples().start, self.tails.iter().zip(self.tails.iter().skip(1)).map(|(here, beyond)| here - beyond));
+        let start = job.samples().start;
+        let probabilities = self.tails.iter().zip(self.tails.iter().skip(1)).map(|(here, beyond)| here - beyond);
         for ((level, count), probability) in (0..).zip(counts).zip(probabilities).filter(|((_, count), _)| *count > 0) {
             let stats = Job::new(job.seed(), level, term_of(level), start..start + count)
                 .run(self.sampler, workspace.lend())?;
-            out.merge(
-                &stats
-                    .difference()
-                    .affine(1.0 / probability, self.centre - if level == 0 { self.centre / probability } else { 0.0 }),
-            );
+            let shift = self.centre - if level == 0 { self.centre / probability } else { 0.0 };
+            out.merge(&stats.difference().affine(1.0 / probability, shift));
             out.add_work(stats.work());
             out.add_capped(stats.capped());
         }

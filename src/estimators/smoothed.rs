@@ -14,6 +14,14 @@ use crate::{Error, Estimate, Executor, Job, LaneSampler, Options, Procedure, Pro
 const GAUGE_DEPTH: u32 = 4;
 /// The search for a width gets this share of the tolerance, and leaves a bias of half that at most.
 const SHARE: f64 = 0.3;
+/// The samples that measure the spread of the margin.
+const MARGIN_SAMPLES: u64 = 256;
+/// A margin without spread still gets a width: this share of its mean, and this much if that is 0 too.
+const LEAST_SHARE_OF_MEAN: f64 = 1e-3;
+const LEAST_WIDTH: f64 = 1e-100;
+/// δ₀ in standard deviations of the margin, and the share of it that is the first width that can be chosen.
+const WIDEST: f64 = 2.0;
+const FIRST_SHARE: f64 = 0.125;
 
 /// The function S that stands for the step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,34 +85,32 @@ impl<M: Sde, P: Payoff> LaneSampler for Sampled<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (Smoothed { problem, smoother }, by_steps) = (self.estimator, self.levels == Levels::Steps);
-        let (depth, company) =
-            if by_steps { (job.level(), Company::of(job, problem.scheme)) } else { (GAUGE_DEPTH, Company::Alone) };
-        let (mut amount, mut margin) = (Lanes::ZERO, Lanes::ZERO);
-        Walker::<M, P, N>::new(*problem, depth, company, &mut workspace.lend())?.sample_with(
-            job,
-            out,
-            |walker, streams, terms| {
-                walker.walk(streams);
-                for (index, term) in terms.iter_mut().enumerate().take(1 + usize::from(job.coarse_level().is_some())) {
-                    if by_steps || index == FINE {
-                        walker.outcome(index, &mut amount, &mut margin);
-                    }
-                    let sharpness =
-                        power_of_two(if by_steps { 0 } else { job.level() as i32 - index as i32 }) / self.width;
-                    vectorised!(
-                        walker.simd,
-                        Lanes<N>,
-                        *term = if self.levels == Levels::Margin {
-                            margin
-                        } else {
-                            amount * smoother.apply(margin * sharpness)
-                        }
-                    );
+        let Smoothed { problem, smoother } = self.estimator;
+        let by_steps = self.levels == Levels::Steps;
+        let depth = if by_steps { job.level() } else { GAUGE_DEPTH };
+        let company = if by_steps { Company::of(job, problem.scheme) } else { Company::Alone };
+        let count = 1 + usize::from(job.coarse_level().is_some());
+        let mut amount = Lanes::ZERO;
+        let mut margin = Lanes::ZERO;
+        let mut walker = Walker::<M, P, N>::new(*problem, depth, company, &mut workspace.lend())?;
+        walker.sample_with(job, out, |walker, streams, terms| {
+            walker.walk(streams);
+            for (index, term) in terms.iter_mut().enumerate().take(count) {
+                // Two widths share one path.
+                if by_steps || index == FINE {
+                    walker.outcome(index, &mut amount, &mut margin);
                 }
-                0
-            },
-        )
+                let halvings = if by_steps { 0 } else { job.level() as i32 - index as i32 };
+                let sharpness = power_of_two(halvings) / self.width;
+                vectorised!(walker.simd, Lanes<N>, {
+                    *term = match self.levels {
+                        Levels::Margin => margin,
+                        Levels::Steps | Levels::Widths => amount * smoother.apply(margin * sharpness),
+                    };
+                });
+            }
+            0
+        })
     }
 
     fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
@@ -131,16 +137,23 @@ impl<'a, M: Sde, P: Payoff> Smoothed<'a, M, P> {
         Ok(Sampled { estimator: self, width: positive(width, "width")?, levels: Levels::Steps })
     }
 
-    /// δ₀: twice the standard deviation of the margin. The first width that can be chosen is an eighth of it.
+    /// A sampler of the margin itself.
+    fn margin(&self) -> Sampled<'_, M, P> {
+        Sampled { estimator: self, width: 1.0, levels: Levels::Margin }
+    }
+
+    /// δ₀.
     fn widest(&self, stages: &mut Stages<'_>) -> Result<f64, Halt> {
-        let found = stages.sample(&Sampled { estimator: self, width: 1.0, levels: Levels::Margin }, 0, &|_| 256)?;
+        let found = stages.sample(&self.margin(), 0, &|_| MARGIN_SAMPLES)?;
         stages.latest = None;
-        Ok(2.0 * found.std_error * sqrt(256.0) + 1e-3 * found.value.abs() + 1e-100)
+        Ok(WIDEST * found.std_error * sqrt(MARGIN_SAMPLES as f64)
+            + LEAST_SHARE_OF_MEAN * found.value.abs()
+            + LEAST_WIDTH)
     }
 
     fn solve(&self, stages: &mut Stages<'_>) -> Result<(), Halt> {
         let widest = self.widest(stages)?;
-        stages.look_then_approach(&self.at_width(widest / 8.0)?, |stages, tolerance, budget| {
+        stages.look_then_approach(&self.at_width(widest * FIRST_SHARE)?, |stages, tolerance, budget| {
             let gauge = Sampled { estimator: self, width: widest, levels: Levels::Widths };
             let (halvings, bias) = find_last_level(stages, &gauge, 0, SHARE * tolerance, budget)?;
             stages.answer(&self.at_width(widest * power_of_two(-(halvings as i32)))?, tolerance - bias, bias, false)
@@ -156,11 +169,8 @@ impl<M: Sde, P: Payoff> Procedure for Smoothed<'_, M, P> {
     }
 
     fn with_sampler(&self, _: u32, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
-        let (margin, job) = (
-            Sampled { estimator: self, width: 1.0, levels: Levels::Margin },
-            Job::new(0, 0, crate::Term::Base, 0..256),
-        );
-        let stats = crate::with_stack_workspace(|workspace| job.run(&margin, workspace))?;
-        work(&self.at_width(0.25 * sqrt(stats.fine().variance()) + 1e-100)?)
+        let job = Job::new(0, 0, crate::Term::Base, 0..MARGIN_SAMPLES);
+        let stats = crate::with_stack_workspace(|workspace| job.run(&self.margin(), workspace))?;
+        work(&self.at_width(WIDEST * FIRST_SHARE * sqrt(stats.fine().variance()) + LEAST_WIDTH)?)
     }
 }

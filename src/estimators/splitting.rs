@@ -21,6 +21,7 @@ impl<'a, M: Sde, P: Payoff> Splitting<'a, M, P> {
     }
 }
 
+/// Copies of the last step.
 struct Copies<'a, const N: usize> {
     /// Four copies share a Philox block of each component.
     blocks: u64,
@@ -30,6 +31,7 @@ struct Copies<'a, const N: usize> {
 }
 
 impl<const N: usize> Copies<'_, N> {
+    /// Sets each path's term to the mean of what its copies pay.
     #[inline(never)]
     fn average<M: Sde, P: Payoff>(
         &mut self,
@@ -38,8 +40,9 @@ impl<const N: usize> Copies<'_, N> {
         terms: &mut [Lanes<N>; 3],
     ) {
         vectorised!(walker.simd, Lanes<N>, {
-            let (maturity, root, mut value) =
-                (Lanes::constant(walker.problem.model.maturity()), sqrt(walker.h), Lanes::ZERO);
+            let maturity = Lanes::constant(walker.problem.model.maturity());
+            let root = sqrt(walker.h);
+            let mut value = Lanes::ZERO;
             *terms = [Lanes::ZERO; 3];
             for number in 0..4 * self.blocks {
                 for (component, normals) in self.normals.iter_mut().enumerate().filter(|_| number % 4 == 0) {
@@ -77,12 +80,13 @@ impl<M: Sde, P: Payoff> LaneSampler for Splitting<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (model, mut workspace) = (self.0.model, workspace.lend());
+        let model = self.0.model;
+        let mut workspace = workspace.lend();
         let mut walker = Walker::<M, P, N>::new(self.0, job.level(), Company::of(job, self.0.scheme), &mut workspace)?;
-        let (blocks, normals) = ((exp2(0.5 * f64::from(job.level())) + 0.5) as u64, workspace.take(model.noises())?);
+        let blocks = (exp2(0.5 * f64::from(job.level())) + 0.5) as u64;
         let mut copies = Copies {
             blocks,
-            normals,
+            normals: workspace.take(model.noises())?,
             increments: workspace.take(model.noises())?,
             states: workspace.take(model.states())?,
         };

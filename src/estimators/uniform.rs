@@ -4,7 +4,7 @@
 
 use crate::error::{require, suited};
 use crate::math::Lanes;
-use crate::path::{Company, FINE, Paths, Payoff, Walker};
+use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -41,7 +41,8 @@ impl<M: Sde, P: Payoff> LaneSampler for Uniform<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (depth, mut workspace) = (self.gamma * job.level(), workspace.lend());
+        let depth = self.gamma * job.level();
+        let mut workspace = workspace.lend();
         let Some(coarse_depth) = job.coarse_level().map(|level| self.gamma * level).filter(|_| self.gamma > 1) else {
             let company = Company::of(job, self.problem.scheme);
             return Walker::<M, P, N>::new(self.problem, depth, company, &mut workspace)?.sample(job, out);
@@ -55,7 +56,7 @@ impl<M: Sde, P: Payoff> LaneSampler for Uniform<'_, M, P> {
                 walker.value(FINE, term);
                 out.add_work(walker.work(out.live(streams)));
             }
-            out.push_lanes(streams, &terms[0], &terms[1], 0)
+            out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
         })
     }
 

@@ -36,12 +36,18 @@ pub(super) fn has_margin(payoff: &(impl Payoff + ?Sized)) -> bool {
     })
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    State,
+    Noise,
+}
+
 /// An index of a state or a Brownian motion that does not exist.
 ///
 /// Such a state reads as NaN, which a model may never use. So this is no error by itself, but explains a sample of NaN.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct StrayIndex {
-    is_noise: bool,
+    kind: Kind,
     count: u16,
     index: u32,
 }
@@ -64,14 +70,14 @@ impl StrayIndex {
         });
         let read = missing.load(Ordering::Relaxed);
         if read != NO_INDEX {
-            bounds.check(false, read as usize);
+            bounds.check(Kind::State, read as usize);
         }
         bounds.stray
     }
 
     pub(crate) fn error(self) -> Error {
         Error::OutOfRange {
-            kind: if self.is_noise { "noise" } else { "state" },
+            kind: if self.kind == Kind::Noise { "noise" } else { "state" },
             index: self.index,
             count: self.count.into(),
         }
@@ -85,21 +91,21 @@ struct Bounds {
 }
 
 impl Bounds {
-    fn check(&mut self, is_noise: bool, index: usize) {
-        let count = if is_noise { self.noises } else { self.states };
+    fn check(&mut self, kind: Kind, index: usize) {
+        let count = if kind == Kind::Noise { self.noises } else { self.states };
         if index >= count {
-            self.stray = Some(StrayIndex { is_noise, count: count as u16, index: index as u32 });
+            self.stray = Some(StrayIndex { kind, count: count as u16, index: index as u32 });
         }
     }
 }
 
 impl Terms<Empty> for Bounds {
     fn drift(&mut self, state: usize, _: Empty) {
-        self.check(false, state);
+        self.check(Kind::State, state);
     }
 
     fn diffusion(&mut self, state: usize, noise: usize, _: Empty) {
-        self.check(false, state);
-        self.check(true, noise);
+        self.check(Kind::State, state);
+        self.check(Kind::Noise, noise);
     }
 }

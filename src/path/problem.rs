@@ -7,6 +7,8 @@ use crate::{Error, Profile, Workspace};
 
 /// The most states, and the most Brownian motions.
 pub(super) const MOST_STATES: usize = 4096;
+/// A cap on the shift in [`Paths::work`], beyond the depth of any bridge, so that it cannot overflow.
+const DEEPEST_COUNTED: u32 = 50;
 
 /// How the work on paths is counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,19 +47,7 @@ impl<M, P> Copy for Paths<'_, M, P> {}
 impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
     /// Checks the model, and that `scheme` has its advertised order on it.
     pub fn new(model: &'a M, payoff: &'a P, scheme: Scheme) -> Result<Self, Error> {
-        let (states, noises) = (model.states(), model.noises());
-        positive(model.maturity(), "maturity")?;
-        require((1..=MOST_STATES).contains(&states), "states", "between 1 and 4,096")?;
-        require((1..=MOST_STATES).contains(&noises), "noises", "between 1 and 4,096")?;
-        for state in 0..states {
-            finite(model.initial(state), "initial")?;
-        }
-        let sizes_match = match model.noise() {
-            Noise::Diagonal => states == noises,
-            Noise::Correlated(correlation) => states == noises && correlation.size() == noises,
-            Noise::Commuting | Noise::General => true,
-        };
-        require(sizes_match, "noise", "diagonal only with one Brownian motion for each state")?;
+        check_model(model)?;
         suited(
             scheme != Scheme::Milstein || !matches!(model.noise(), Noise::General),
             "Milstein's scheme has strong order 1 only if the noise commutes, and this model's does not",
@@ -132,12 +122,12 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
 
     /// The work of one path of `depth`.
     pub(crate) fn work(&self, depth: u32) -> u64 {
-        self.step_work().saturating_mul(1 << (depth + self.head_start).min(50))
+        self.step_work().saturating_mul(1 << (depth + self.head_start).min(DEEPEST_COUNTED))
     }
 
     /// The work of one step.
     pub(crate) fn step_work(&self) -> u64 {
-        let (states, noises) = (self.model.states() as u64, self.model.noises() as u64);
+        let noises = self.model.noises();
         let columns = match self.scheme {
             Scheme::Euler => 1 + noises,
             Scheme::Milstein => 1 + 2 * noises,
@@ -145,10 +135,10 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         };
         let per_state = match (self.unit, self.scheme) {
             (WorkUnit::Evaluations, _) => columns,
-            (WorkUnit::Steps, Scheme::Ri6) => columns.div_ceil(1 + noises),
+            (WorkUnit::Steps, Scheme::Ri6) => columns.div_ceil(noises.saturating_add(1)),
             (WorkUnit::Steps, _) => 1,
         };
-        states * per_state
+        self.model.states() as u64 * per_state as u64
     }
 
     /// [`Sampler::level_to_check`](crate::Sampler::level_to_check), for levels that are one depth apart.
@@ -175,4 +165,22 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             ..profile.max_level((crate::brownian::MAX_DEPTH - self.head_start) / gamma.max(1))
         }
     }
+}
+
+#[inline]
+fn check_model(model: &impl Sde) -> Result<(), Error> {
+    let states = model.states();
+    let noises = model.noises();
+    positive(model.maturity(), "maturity")?;
+    require((1..=MOST_STATES).contains(&states), "states", "between 1 and 4,096")?;
+    require((1..=MOST_STATES).contains(&noises), "noises", "between 1 and 4,096")?;
+    for state in 0..states {
+        finite(model.initial(state), "initial")?;
+    }
+    let sizes_match = match model.noise() {
+        Noise::Diagonal => states == noises,
+        Noise::Correlated(correlation) => states == noises && correlation.size() == noises,
+        Noise::Commuting | Noise::General => true,
+    };
+    require(sizes_match, "noise", "diagonal only with one Brownian motion for each state")
 }

@@ -7,6 +7,8 @@ use crate::workspace::{row, row_mut};
 
 /// A pivot within this distance of 0 is 0, so that singular matrices (a correlation of 1) pass despite rounding.
 const ROUNDING: f64 = 1e-12;
+/// Only a pivot below this refuses a matrix, since rounding errors add up over the columns before it.
+const LEAST_PIVOT: f64 = -1e3 * ROUNDING;
 
 /// The Cholesky factor L of a correlation matrix, kept in the caller's memory.
 #[derive(Clone, Copy, Debug)]
@@ -39,31 +41,8 @@ impl<'a> Correlation<'a> {
     /// Factors, in place, the correlation matrix of `size` rows that `entries` holds row by row.
     pub fn matrix(entries: &'a mut [f64], size: usize) -> Result<Self, Error> {
         require(size.checked_mul(size) == Some(entries.len()), "correlation", "a square matrix")?;
-        let get = |entries: &[f64], i: usize, j: usize| entries.get(i * size + j).copied().unwrap_or(f64::NAN);
-        for i in 0..size {
-            require(get(entries, i, i) == 1.0, "correlation", "a matrix with 1 on its diagonal")?;
-            for j in 0..i {
-                require(get(entries, i, j).abs() <= 1.0, "correlation", "a matrix of numbers between −1 and 1")?;
-                let symmetric = (get(entries, i, j) - get(entries, j, i)).abs() <= ROUNDING;
-                require(symmetric, "correlation", "a symmetric matrix")?;
-            }
-        }
-        for i in 0..size {
-            for j in 0..i + 1 {
-                let pairs = row(entries, i, size).iter().zip(row(entries, j, size)).take(j);
-                let rest = get(entries, i, j) - pairs.map(|(a, b)| a * b).sum::<f64>();
-                let pivot = get(entries, j, j);
-                let (value, valid) = match (i == j, pivot > 0.0) {
-                    (true, _) => (if rest > ROUNDING { sqrt(rest) } else { 0.0 }, rest >= -1e3 * ROUNDING),
-                    (false, true) => (rest / pivot, true),
-                    (false, false) => (0.0, rest * rest <= ROUNDING),
-                };
-                require(valid, "correlation", "positive semi-definite: no set of assets has these correlations")?;
-                if let Some(entry) = row_mut(entries, i, size).get_mut(j) {
-                    *entry = value;
-                }
-            }
-        }
+        check_entries(entries, size)?;
+        factor_in_place(entries, size)?;
         Ok(Self(Factor::Dense(entries, size)))
     }
 
@@ -79,7 +58,7 @@ impl<'a> Correlation<'a> {
     #[inline(always)]
     pub(crate) fn factor(&self, i: usize, j: usize) -> f64 {
         match self.0 {
-            Factor::Pairwise(columns) => columns.get(j).map(|column| column[usize::from(i != j)]),
+            Factor::Pairwise(columns) => columns.get(j).map(|&[diagonal, below]| if i == j { diagonal } else { below }),
             Factor::Dense(rows, size) => rows.get(i * size + j).copied(),
         }
         .unwrap_or(f64::NAN)
@@ -107,4 +86,47 @@ impl<'a> Correlation<'a> {
             }
         }
     }
+}
+
+fn get(entries: &[f64], size: usize, i: usize, j: usize) -> f64 {
+    entries.get(i * size + j).copied().unwrap_or(f64::NAN)
+}
+
+fn check_entries(entries: &[f64], size: usize) -> Result<(), Error> {
+    for i in 0..size {
+        require(get(entries, size, i, i) == 1.0, "correlation", "a matrix with 1 on its diagonal")?;
+        for j in 0..i {
+            let below = get(entries, size, i, j);
+            let above = get(entries, size, j, i);
+            require(below.abs() <= 1.0, "correlation", "a matrix of numbers between −1 and 1")?;
+            require((below - above).abs() <= ROUNDING, "correlation", "a symmetric matrix")?;
+        }
+    }
+    Ok(())
+}
+
+/// Replaces the lower triangle by its Cholesky factor.
+fn factor_in_place(entries: &mut [f64], size: usize) -> Result<(), Error> {
+    let semi_definite =
+        |holds| require(holds, "correlation", "positive semi-definite: no set of assets has these correlations");
+    for i in 0..size {
+        for j in 0..i + 1 {
+            let pairs = row(entries, i, size).iter().zip(row(entries, j, size)).take(j);
+            let rest = get(entries, size, i, j) - pairs.map(|(a, b)| a * b).sum::<f64>();
+            let pivot = get(entries, size, j, j);
+            let value = if i == j {
+                semi_definite(rest >= LEAST_PIVOT)?;
+                if rest > ROUNDING { sqrt(rest) } else { 0.0 }
+            } else if pivot > 0.0 {
+                rest / pivot
+            } else {
+                semi_definite(rest * rest <= ROUNDING)?;
+                0.0
+            };
+            if let Some(entry) = row_mut(entries, i, size).get_mut(j) {
+                *entry = value;
+            }
+        }
+    }
+    Ok(())
 }

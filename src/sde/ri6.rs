@@ -20,34 +20,55 @@ fn add<T: Real>(target: &mut [T], values: &[T], weight: T) {
     }
 }
 
+/// The memory of a step.
+struct Buffers<'a, T> {
+    next: &'a mut [T],
+    /// The coefficients at the step's start.
+    here: &'a mut [T],
+    /// A supporting value, and the coefficients at it.
+    stage: &'a mut [T],
+    there: &'a mut [T],
+}
+
+impl<'a, T> Buffers<'a, T> {
+    #[inline(always)]
+    fn cut(memory: &'a mut [T], states: usize, noises: usize) -> Option<Self> {
+        let (first, second) = memory.split_at_mut_checked((noises + 2) * states)?;
+        let (next, here) = first.split_at_mut_checked(states)?;
+        let (stage, there) = second.split_at_mut_checked(states)?;
+        Some(Self { next, here, stage, there })
+    }
+}
+
 impl<M: Sde, T: Real> Stepper<'_, M, T> {
     /// One step. `coins` holds an independent ±1 for each Brownian motion but the last.
     #[inline(never)]
     pub fn ri6(&mut self, time: &T, h: &T, states: &mut [T], dw: &[T], coins: &[T]) {
-        let (d, m, memory) = (states.len(), self.noises, core::mem::take(&mut self.stages));
-        if let Some((first, second)) = memory.split_at_mut_checked((m + 2) * d)
-            && let (Some((next, here)), Some((stage, there))) =
-                (first.split_at_mut_checked(d), second.split_at_mut_checked(d))
-        {
+        let d = states.len();
+        let m = self.noises;
+        let memory = core::mem::take(&mut self.stages);
+        if let Some(Buffers { next, here, stage, there }) = Buffers::cut(memory, d, m) {
             vectorised!(self.simd, T, {
-                let (h, root, later) = (*h, h.sqrt(), *time + *h);
+                let h = *h;
+                let root = h.sqrt();
+                let later = *time + h;
                 self.coefficients(time, states, here);
+                let drift = row(here, 0, d);
                 // Υ, for the drift.
                 copy(next, states);
                 copy(stage, states);
-                add(stage, row(here, 0, d), h);
-                (0..m).for_each(
-                    #[inline(always)]
-                    |k| add(stage, row(here, 1 + k, d), entry(dw, k)),
-                );
+                add(stage, drift, h);
+                for k in 0..m {
+                    add(stage, row(here, 1 + k, d), entry(dw, k));
+                }
                 self.coefficients(&later, stage, there);
-                add(next, row(here, 0, d), h * 0.5);
+                add(next, drift, h * 0.5);
                 add(next, row(there, 0, d), h * 0.5);
                 for (k, &increment) in dw.iter().enumerate() {
                     for sign in [1.0, -1.0] {
                         // Υ±.
                         copy(stage, states);
-                        add(stage, row(here, 0, d), h);
+                        add(stage, drift, h);
                         add(stage, row(here, 1 + k, d), root * sign);
                         self.coefficients(&later, stage, there);
                         add(next, row(there, 1 + k, d), (increment + (increment * increment - h) / root * sign) * 0.25);
@@ -56,19 +77,13 @@ impl<M: Sde, T: Real> Stepper<'_, M, T> {
                             copy(stage, states);
                             for j in (0..m).filter(|&j| j != k) {
                                 let area = entry(coins, j.min(k)) * h * if k < j { -1.0 } else { 1.0 };
-                                add(
-                                    stage,
-                                    row(here, 1 + j, d),
-                                    (increment * entry(dw, j) + area) / root * (0.5 * sign),
-                                );
+                                let weight = (increment * entry(dw, j) + area) / root * (0.5 * sign);
+                                add(stage, row(here, 1 + j, d), weight);
                             }
                             self.coefficients(time, stage, there);
                         }
-                        add(
-                            next,
-                            row(if m > 1 { there } else { here }, 1 + k, d),
-                            increment * 0.25 + root * (0.5 * sign),
-                        );
+                        let column = row(if m > 1 { there } else { here }, 1 + k, d);
+                        add(next, column, increment * 0.25 + root * (0.5 * sign));
                     }
                 }
                 copy(states, next);
@@ -98,7 +113,8 @@ mod tests {
         }
 
         fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
-            let (x, y) = (at.state(0), at.state(1));
+            let x = at.state(0);
+            let y = at.state(1);
             terms.diffusion(0, 0, y * 0.5);
             terms.diffusion(1, 1, (x * x + 1.0).sqrt() * 0.5);
         }
@@ -114,7 +130,8 @@ mod tests {
 
     /// The error of E[u] after one step, by the three-point Gauss–Hermite rule, whose own error is of order h³.
     fn local_error(h: f64) -> f64 {
-        let (mut memory, mut mean) = ([0.0; 256], 0.0);
+        let mut memory = [0.0; 256];
+        let mut mean = 0.0;
         let mut stepper =
             Stepper::new(&Rotation, &[Scheme::Ri6], &mut Workspace::new(&mut memory, Simd::detect())).unwrap();
         let nodes = [(-sqrt(3.0 * h), 1.0 / 6.0), (0.0, 2.0 / 3.0), (sqrt(3.0 * h), 1.0 / 6.0)];

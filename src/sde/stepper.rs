@@ -62,31 +62,38 @@ impl<T: Real> Terms<T> for Dense<'_, T> {
 impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// A stepper that can run each of `schemes`.
     pub fn new(model: &'a M, schemes: &[Scheme], workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        let (states, noises) = (model.states(), model.noises());
-        let milstein = usize::from(schemes.contains(&Scheme::Milstein));
-        let coupled = usize::from(matches!(model.noise(), Noise::Commuting | Noise::General));
+        let states = model.states();
+        let noises = model.noises();
+        let registers = model.registers();
+        let milstein = schemes.contains(&Scheme::Milstein);
         let stages = if schemes.contains(&Scheme::Ri6) {
             super::ri6::memory(states, noises)
+        } else if milstein && matches!(model.noise(), Noise::Commuting | Noise::General) {
+            states * (noises + 1)
         } else {
-            milstein * coupled * states * (noises + 1)
+            0
         };
+        // One buffer of each type, cut up here: that takes less code than a buffer for each field.
+        let mut numbers = workspace.take(registers.saturating_add(states + noises + stages))?;
+        let mut duals = workspace.take(if milstein { registers.saturating_add(states) } else { 0 })?;
         Ok(Self {
             model,
             simd: workspace.simd(),
             noises,
-            next: workspace.take(states)?,
-            drivers: workspace.take(noises)?,
-            registers: workspace.take(model.registers())?,
-            duals: workspace.take(milstein * states)?,
-            dual_registers: workspace.take(milstein * model.registers())?,
-            stages: workspace.take(stages)?,
+            next: numbers.split_off_mut(..states).unwrap_or_default(),
+            drivers: numbers.split_off_mut(..noises).unwrap_or_default(),
+            stages: numbers.split_off_mut(..stages).unwrap_or_default(),
+            registers: numbers,
+            duals: duals.split_off_mut(..states).unwrap_or_default(),
+            dual_registers: duals,
         })
     }
 
     /// Fills `rows` with the drift, and then each column of the diffusion matrix for independent Brownian motions.
     #[inline(never)]
     pub fn coefficients(&mut self, time: &T, states: &[T], rows: &mut [T]) {
-        let (model, simd) = (self.model, self.simd);
+        let model = self.model;
+        let simd = self.simd;
         vectorised!(simd, T, {
             rows.fill(T::constant(0.0));
             let terms = &mut Dense { rows, states: states.len(), noise: model.noise() };
@@ -108,20 +115,25 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// With lengths that the compiler knows, the state stays in vector registers from step to step.
     #[inline(never)]
     fn advance_scalar<const MILSTEIN: bool>(&mut self, start: &T, h: &T, state: &mut T, increments: &[T]) {
-        let (model, simd) = (self.model, self.simd);
+        let model = self.model;
+        let simd = self.simd;
         vectorised!(simd, T, {
-            let (mut time, mut x) = (*start, [*state]);
+            let mut time = *start;
+            let mut x = [*state];
             for dw in increments {
-                let (mut next, dw) = (x, core::slice::from_ref(dw));
+                let mut next = x;
+                let dw = core::slice::from_ref(dw);
                 if MILSTEIN {
-                    let (time, x) = (Dual::fixed(time), [Dual::new(x[0], T::constant(1.0))]);
+                    let time = Dual::fixed(time);
+                    let x = [Dual::new(x[0], T::constant(1.0))];
                     let mut at = Point::new(&time, &x, self.dual_registers, simd);
                     model.coefficients(&mut at, &mut milstein::Diagonal { next: &mut next, h, dw });
                 } else {
                     let mut at = Point::new(&time, &x, self.registers, simd);
                     model.coefficients(&mut at, &mut Euler { next: &mut next, h, dw });
                 }
-                (time, x) = (time + *h, next);
+                time += *h;
+                x = next;
             }
             *state = x[0];
         });
@@ -130,7 +142,9 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// Euler's scheme, or Milstein's for diagonal noise.
     #[inline(never)]
     fn advance_system(&mut self, milstein: bool, start: &T, h: &T, states: &mut [T], increments: &[T]) {
-        let (model, simd, noise) = (self.model, self.simd, self.model.noise());
+        let model = self.model;
+        let simd = self.simd;
+        let noise = self.model.noise();
         vectorised!(simd, T, {
             let mut time = *start;
             for mut dw in increments.chunks_exact(self.noises.max(1)) {
@@ -159,7 +173,9 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// Milstein's scheme for noise that is not diagonal.
     #[inline(never)]
     fn advance_coupled(&mut self, start: &T, h: &T, states: &mut [T], increments: &[T]) {
-        let (model, simd, rows) = (self.model, self.simd, core::mem::take(&mut self.stages));
+        let model = self.model;
+        let simd = self.simd;
+        let rows = core::mem::take(&mut self.stages);
         vectorised!(simd, T, {
             let mut time = *start;
             for dw in increments.chunks_exact(self.noises.max(1)) {
@@ -172,7 +188,8 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
                     for (((dual, next), &x), &b) in
                         self.duals.iter_mut().zip(self.next.iter_mut()).zip(states.iter()).zip(direction)
                     {
-                        (*dual, *next) = (Dual::new(x, b), *next + b * increment);
+                        *dual = Dual::new(x, b);
+                        *next += b * increment;
                     }
                     let time = Dual::fixed(time);
                     let mut at = Point::new(&time, self.duals, self.dual_registers, simd);

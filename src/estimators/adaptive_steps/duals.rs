@@ -4,50 +4,11 @@
 //! run on lanes across eight steps of one path. Only the recursion itself goes step by step.
 
 use super::Steps;
-use crate::math::{Dual, Real, entry, vectorised};
+use super::tensors::{Derivatives, Jet, jet, store, tensor_size, triples};
+use crate::math::{Real, entry, vectorised};
 use crate::sde::{Scheme, Sde, Stepper};
 use crate::workspace::{copy, row, row_mut};
 use crate::{Error, Simd, Workspace};
-
-/// A number with its mixed derivatives in three directions: part 1, 2 or 4 for one of them, and sums for several.
-pub(super) type Jet<T> = Dual<Dual<Dual<T>>>;
-
-/// `value`, with a unit derivative in each direction for which `moves` holds.
-#[inline(always)]
-pub(super) fn jet<T: Real>(value: T, moves: [bool; 3]) -> Jet<T> {
-    let (i, j, k) = (f64::from(moves[0]), f64::from(moves[1]), f64::from(moves[2]));
-    Dual::new(Dual::new(Dual::new(value, T::constant(i)), Dual::constant(j)), Dual::constant(k))
-}
-
-/// The first, second and third derivative: in direction i; i and j; and all three.
-#[inline(always)]
-pub(super) fn derivatives<T: Real>(jet: &Jet<T>) -> [T; 3] {
-    [jet.value().value().slope(), jet.value().slope().slope(), jet.slope().slope().slope()]
-}
-
-/// Each i, j ≥ i and k ≥ j. With (i, j, j) and (i, i, i), they give the lower derivatives too.
-#[inline(always)]
-pub(super) fn triples(d: usize) -> impl Iterator<Item = [usize; 3]> {
-    (0..d).flat_map(move |i| (i..d).flat_map(move |j| (j..d).map(move |k| [i, j, k])))
-}
-
-/// Symmetric tensors of order 1, 2 and 3, one after the other, hold this many numbers.
-#[inline(always)]
-pub(super) fn tensor_size(d: usize) -> usize {
-    d + d * d + d * d * d
-}
-
-/// Stores the [`derivatives`] in the directions `[i, j, k]` at each of their places.
-#[inline(always)]
-pub(super) fn store<T: Copy>(tensors: &mut [T], d: usize, [i, j, k]: [usize; 3], [first, second, third]: [T; 3]) {
-    let mut set = |place: usize, value: T| tensors.get_mut(place).map(|slot| *slot = value);
-    set(i, first);
-    set(d + i * d + j, second);
-    set(d + j * d + i, second);
-    for [a, b, c] in [[i, j, k], [i, k, j], [j, i, k], [j, k, i], [k, i, j], [k, j, i]] {
-        set(d + d * d + (a * d + b) * d + c, third);
-    }
-}
 
 /// Eight steps of a path.
 pub(super) struct Chunk<'a> {
@@ -80,7 +41,8 @@ pub(super) struct Duals<'a, M> {
 
 impl<'a, M: Sde> Duals<'a, M> {
     pub fn new(model: &'a M, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        let (d, m) = (model.states(), model.noises());
+        let d = model.states();
+        let m = model.noises();
         Ok(Self {
             stepper: Stepper::new(model, &[Scheme::Euler], workspace)?,
             jet_stepper: Stepper::new(model, &[Scheme::Euler], workspace)?,
@@ -118,9 +80,11 @@ impl<'a, M: Sde> Duals<'a, M> {
         self.density(chunk.coefficients, d, m)
     }
 
+    /// Fills `generated`, `along` and `map` for the steps of `chunk`.
     #[inline(always)]
     fn differentiate(&mut self, chunk: &mut Chunk<'_>, d: usize, m: usize) {
-        let (size, b) = (d * (m + 1), &mut *chunk.coefficients);
+        let size = d * (m + 1);
+        let b = &mut *chunk.coefficients;
         self.stepper.coefficients(&chunk.time, chunk.states, b);
         // A difference over the step stands for ∂ₜ. Unlike the derivative, it sees a singularity inside the step.
         self.stepper.coefficients(&(chunk.time + chunk.h), chunk.states, self.generated);
@@ -139,25 +103,25 @@ impl<'a, M: Sde> Duals<'a, M> {
                 covariance += entry(b, column * d + i) * entry(b, column * d + j) * if i == j { 0.5 } else { 1.0 };
             }
             for r in 0..d {
-                let mut map = [Steps::constant(f64::from(u8::from(r == i))), Steps::ZERO, Steps::ZERO];
+                let identity = Steps::constant(f64::from(u8::from(r == i)));
+                let mut map = Derivatives { first: identity, second: Steps::ZERO, third: Steps::ZERO };
                 for column in 0..m + 1 {
                     let place = column * d + r;
-                    let (Some(jet), Some(generated)) =
-                        (self.jet_coefficients.get(place), self.generated.get_mut(place))
-                    else {
-                        return;
-                    };
-                    let (found, weight) =
-                        (derivatives(jet), if column == 0 { chunk.h } else { entry(chunk.dw, column - 1) });
-                    map = [map[0] + found[0] * weight, map[1] + found[1] * weight, map[2] + found[2] * weight];
+                    let Some(jet) = self.jet_coefficients.get(place) else { return };
+                    let Some(generated) = self.generated.get_mut(place) else { return };
+                    let found = Derivatives::of(jet);
+                    let weight = if column == 0 { chunk.h } else { entry(chunk.dw, column - 1) };
+                    map.first += found.first * weight;
+                    map.second += found.second * weight;
+                    map.third += found.third * weight;
                     if j == k {
-                        *generated += found[1] * covariance;
+                        *generated += found.second * covariance;
                     }
                     if i == k {
-                        *generated += found[0] * entry(b, i);
+                        *generated += found.first * entry(b, i);
                         for p in 0..m {
                             if let Some(along) = self.along.get_mut(p * size + place) {
-                                *along = found[0] * entry(b, (p + 1) * d + i) + *along;
+                                *along = found.first * entry(b, (p + 1) * d + i) + *along;
                             }
                         }
                     }
@@ -170,7 +134,8 @@ impl<'a, M: Sde> Duals<'a, M> {
     /// One step of the recursion: the chain rule, to the third order, for the duals after the Euler map of `lane`.
     #[inline(always)]
     fn pull_back(&mut self, lane: usize, d: usize) {
-        let (size, squares) = (tensor_size(d), d * d);
+        let size = tensor_size(d);
+        let squares = d * d;
         let c = |state: usize, place: usize| {
             self.map.get(state * size + place).map_or(f64::NAN, |value| value.0[lane % value.0.len()])
         };
@@ -183,11 +148,8 @@ impl<'a, M: Sde> Duals<'a, M> {
             }
         };
         let Some((new, spare)) = self.spare.split_at_mut_checked(size) else { return };
-        let (Some((half_turned, spare)), Some((_, higher))) =
-            (spare.split_at_mut_checked(squares), new.split_at_mut_checked(d))
-        else {
-            return;
-        };
+        let Some((half_turned, spare)) = spare.split_at_mut_checked(squares) else { return };
+        let Some(higher) = new.get_mut(d..) else { return };
         let Some((second, third)) = higher.split_at_mut_checked(squares) else { return };
         turn(self.current.get(d..).unwrap_or_default(), half_turned, d);
         turn(half_turned, second, d);
@@ -230,7 +192,8 @@ impl<'a, M: Sde> Duals<'a, M> {
         let duals = &*self.at_ends;
         let mut sum = dot(duals, 0, row(self.generated, 0, d));
         for p in 0..m {
-            let (b_p, along) = (row(coefficients, p + 1, d), row(self.along, p, d * (m + 1)));
+            let b_p = row(coefficients, p + 1, d);
+            let along = row(self.along, p, d * (m + 1));
             sum = sum + form(duals, d, row(self.generated, p + 1, d), b_p) + form(duals, d, row(along, 0, d), b_p);
             for l in 1..m + 1 {
                 let slope = row(along, l, d);

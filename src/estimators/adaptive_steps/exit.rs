@@ -5,8 +5,9 @@
 
 use super::Steps;
 use super::duals::Chunk;
+use super::terminal::Across;
 use crate::brownian::BATCH;
-use crate::math::{Real, power_of_two, sqrt, vectorised};
+use crate::math::{Real, max, power_of_two, sqrt, vectorised};
 use crate::path::{Interval, LEAST_EXPONENT, LEAST_SPREAD, Monitor, Path, Payoff, Stop, Tools};
 use crate::random::{Purpose, Streams};
 use crate::sde::{Scheme, Sde, Stepper};
@@ -14,6 +15,16 @@ use crate::{Error, Simd, Workspace};
 
 /// A restarted path takes steps of this share of the maturity.
 const RESTART_DEPTH: i32 = 4;
+/// The nearer point from which paths restart lies this many deviations of such a step inside. The other is twice as far.
+const GAP: f64 = 2.0;
+/// The paths from each of the two points, which take turns in the lanes.
+const RESTARTS: usize = BATCH / 2;
+
+/// For each step of a chunk: the chance that the path exits inside it, and what it pays then.
+pub(super) struct Chances {
+    pub chance: Steps,
+    pub pays: Steps,
+}
 
 pub(super) struct Exits<'a, P> {
     monitor: Monitor<'a, P, BATCH>,
@@ -60,14 +71,14 @@ impl<'a, P: Payoff> Exits<'a, P> {
         value
     }
 
-    /// For each step, the chance that a bridge between its two `watched` numbers exits, and what the path pays then.
+    /// The exits of a bridge between the watched numbers at each step's `start` and `end`.
     #[inline(never)]
-    pub fn chances(&mut self, chunk: &Chunk<'_>, watched: &[Steps; 2]) -> [Steps; 2] {
+    pub fn chances(&mut self, chunk: &Chunk<'_>, start: &Steps, end: &Steps) -> Chances {
         vectorised!(self.simd, Steps, {
-            self.project(chunk, watched[0]);
-            let exponent = watched[0] * watched[1] * -2.0 / (*self.monitor.variance * chunk.h + LEAST_SPREAD);
+            self.project(chunk, *start);
+            let exponent = *start * *end * -2.0 / (*self.monitor.variance * chunk.h + LEAST_SPREAD);
             let chance = exponent.min(Steps::ZERO).max(Steps::constant(LEAST_EXPONENT)).exp();
-            [chance, Self::value(&mut self.monitor, &(chunk.time + chunk.h * 0.5), self.points)]
+            Chances { chance, pays: Self::value(&mut self.monitor, &(chunk.time + chunk.h * 0.5), self.points) }
         })
     }
 
@@ -82,38 +93,52 @@ impl<'a, P: Payoff> Exits<'a, P> {
         watched: f64,
         maturity: f64,
         streams: &Streams<BATCH>,
-    ) -> ([f64; 2], u64) {
+    ) -> (Across, u64) {
         stepper.coefficients(&chunk.time, chunk.states, chunk.coefficients);
         self.project(chunk, Steps::constant(watched));
         let on_boundary = Self::value(&mut self.monitor, &chunk.time, self.points).0[0];
-        let (start, longest) = (chunk.time.0[0], maturity * power_of_two(-RESTART_DEPTH));
-        let (gap, steps) =
-            (2.0 * sqrt(self.monitor.variance.0[0] * longest), ((maturity - start) / longest) as u64 + 1);
-        let (depths, h) = (
-            Steps::from_fn(|lane| gap * (1 + lane % 2) as f64),
-            Steps::constant(crate::math::max(maturity - start, 0.0) / steps as f64),
-        );
+        let left = maturity - chunk.time.0[0];
+        let longest = maturity * power_of_two(-RESTART_DEPTH);
+        let gap = GAP * sqrt(self.monitor.variance.0[0] * longest);
+        let depths = Steps::from_fn(|lane| gap * (1 + lane % 2) as f64);
         for ((state, &point), &direction) in
             self.restarts.states.iter_mut().zip(self.points.iter()).zip(self.direction.iter())
         {
             *state = point - direction * depths;
         }
+        let steps = (left / longest) as u64 + 1;
+        self.walk_restarts(stepper, &chunk.time, max(left, 0.0) / steps as f64, steps, streams);
+        let values = Self::value(&mut self.monitor, self.restarts.track.time, self.restarts.states).0;
+        let [near, far] = [0, 1].map(|first| values.iter().skip(first).step_by(2).sum::<f64>() / RESTARTS as f64);
+        let finite = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
+        let first = finite((on_boundary - near) / gap);
+        let second = finite((on_boundary - 2.0 * near + far) / (gap * gap));
+        (Across { first, second }, steps * BATCH as u64)
+    }
+
+    /// Takes the restarted paths `steps` steps of length `h` from `start`. Two neighbouring lanes share their noise.
+    fn walk_restarts<M: Sde>(
+        &mut self,
+        stepper: &mut Stepper<'a, M, Steps>,
+        start: &Steps,
+        h: f64,
+        steps: u64,
+        streams: &Streams<BATCH>,
+    ) {
+        let root = sqrt(h);
+        let h = Steps::constant(h);
         *self.restarts.track.statistic = Steps::constant(1.0);
-        *self.restarts.track.time = chunk.time;
+        *self.restarts.track.time = *start;
         let tools = &mut Tools { stepper, monitor: &mut self.monitor, scratch: self.points };
         let mut normals = [Steps::ZERO; 4];
         for step in 0..steps {
             for (component, increment) in self.increments.iter_mut().enumerate() {
                 streams.fill_normals(Purpose::Restart, component as u16, step, &mut normals);
-                *increment = Steps::from_fn(|lane| normals[lane / 2 % 4].0[0] * sqrt(h.0[0]));
+                *increment = Steps::from_fn(|lane| normals[lane / 2 % RESTARTS].0[0] * root);
             }
-            let time = chunk.time + h * step as f64;
+            let time = *start + h * step as f64;
             let interval = Interval { start: &time, length: &h, end: &(time + h) };
             Stop::Beyond.advance(tools, &mut self.restarts, &interval, self.increments);
         }
-        let values = Self::value(&mut self.monitor, self.restarts.track.time, self.restarts.states).0;
-        let [near, far] = [0, 1].map(|first| values.iter().skip(first).step_by(2).sum::<f64>() / 4.0);
-        let slopes = [(on_boundary - near) / gap, (on_boundary - 2.0 * near + far) / (gap * gap)];
-        (slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 }), steps * BATCH as u64)
     }
 }
