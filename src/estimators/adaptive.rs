@@ -133,9 +133,11 @@ impl<H: Hierarchy> Adaptive<H> {
         self.sigma
     }
 
-    /// ⌈θℓ⌉.
+    /// ⌈θℓ⌉, without the code of a `ceil` for all numbers.
     fn refinements(&self, level: u32) -> u32 {
-        libm::ceil(self.theta * f64::from(level)) as u32
+        let exact = self.theta * f64::from(level);
+        let whole = exact as u32;
+        whole.saturating_add(u32::from(f64::from(whole) < exact))
     }
 }
 

@@ -243,3 +243,45 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
         Profile { setup_work, ..self.problem.profile(1).indicator(false) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Simd;
+    use crate::models::{Asset, Gbm};
+    use crate::path::Form;
+    use crate::sde::{Point, Scheme};
+    use std::vec;
+
+    /// The event that the product of state 0 and this state is above 1.
+    struct Product(usize);
+
+    impl Payoff for Product {
+        fn amount<T: Real>(&self, _: &mut Point<'_, T>) -> T {
+            T::constant(1.0)
+        }
+
+        fn margin<T: Real>(&self, at: &mut Point<'_, T>) -> T {
+            at.state(0) * at.state(self.0) - 1.0
+        }
+
+        fn form(&self) -> Form {
+            Form::Digital
+        }
+    }
+
+    fn refusal(volatility: f64, payoff: &impl Payoff) -> Option<Error> {
+        let assets = [Asset::new(1.0, 0.05, volatility).unwrap()];
+        let model = Gbm::new(&assets, 1.0).unwrap();
+        let problem = Paths::new(&model, payoff, Scheme::Euler).unwrap();
+        Preintegration::new(problem, Workspace::new(&mut vec![0.0; 1 << 14], Simd::SCALAR)).err()
+    }
+
+    #[test]
+    fn a_missing_state_is_told_from_a_margin_without_noise() {
+        let stray = Some(Error::OutOfRange { kind: "state", index: 3, count: 1 });
+        assert_eq!(refusal(0.2, &Product(0)), None);
+        assert_eq!(refusal(0.2, &Product(3)), stray);
+        assert!(matches!(refusal(0.0, &Product(0)), Some(Error::Unsuited { .. })));
+    }
+}
