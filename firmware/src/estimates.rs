@@ -4,7 +4,7 @@ use mlmc_kernel::estimators::{Adaptive, Refinement, Uniform};
 use mlmc_kernel::math::Real;
 use mlmc_kernel::models::{Asset, Contract, Gbm, NestedQuadratic, Right};
 use mlmc_kernel::nested::{Method, NestedLoss};
-use mlmc_kernel::path::Paths;
+use mlmc_kernel::path::{Form, Paths, Payoff};
 use mlmc_kernel::risk::{Loss, Probe};
 use mlmc_kernel::sde::{Point, Scheme, Sde, Terms};
 use mlmc_kernel::{Driver, Error, Estimate, Options, Sampler, Serial, Simd, Tolerance, Workspace};
@@ -23,19 +23,42 @@ fn run(sampler: &dyn Sampler, tolerance: f64, memory: &mut [f64]) -> Result<Esti
     }
 }
 
+/// Pays 1 if the price ends above this strike.
+///
+/// It gives the bits of `Contract::digital`. A `Contract` learns its kind at run time, and so links the code of averages
+/// and barriers too. The type of this payoff says that it watches nothing.
+struct DigitalCall(f64);
+
+impl Payoff for DigitalCall {
+    #[inline(always)]
+    fn amount<T: Real>(&self, _: &mut Point<'_, T>) -> T {
+        T::constant(1.0)
+    }
+
+    #[inline(always)]
+    fn margin<T: Real>(&self, at: &mut Point<'_, T>) -> T {
+        at.state(0) - self.0
+    }
+
+    fn form(&self) -> Form {
+        Form::Digital
+    }
+}
+
 /// A digital option, with adaptive refinement.
 #[inline(never)]
 pub fn digital(memory: &mut [f64]) -> Result<Estimate, Error> {
     let assets = [Asset::new(1.0, 0.05, 0.4)?];
-    let (model, payoff) = (Gbm::new(&assets, 1.0)?, Contract::digital(Right::Call, 2.125454355376153)?);
-    let paths = Paths::new(&model, &payoff, Scheme::Euler)?;
+    let model = Gbm::new(&assets, 1.0)?;
+    let paths = Paths::new(&model, &DigitalCall(2.125454355376153), Scheme::Euler)?;
     run(&Adaptive::new_in(paths, Refinement::default(), Workspace::new(memory, Simd::detect()))?, 1e-3, memory)
 }
 
 /// The chance of a large loss, by adaptive nested simulation.
 #[inline(never)]
 pub fn nested(memory: &mut [f64]) -> Result<Estimate, Error> {
-    let (model, mut result) = (NestedQuadratic::new(0.02)?, Err(Error::Interrupted));
+    let model = NestedQuadratic::new(0.02)?;
+    let mut result = Err(Error::Interrupted);
     NestedLoss::new(&model, 32, Method::adaptive(Refinement::default(), true))?.with_sampler(
         Probe::Exceeds(0.0805),
         &mut |sampler| {

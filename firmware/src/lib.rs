@@ -1,4 +1,4 @@
-//! What the programs share: output through the debugger, and the measurement of the stack.
+//! What the programs share: output through the debugger, the measurement of the stack, and the board's interrupts.
 
 #![no_std]
 
@@ -6,6 +6,16 @@ pub mod estimates;
 
 use cortex_m_semihosting::{debug, hio};
 use mlmc_kernel::{Error, Estimate};
+
+unsafe extern "C" {
+    fn DefaultHandler();
+}
+
+/// The vectors of the board's 32 interrupts, none of which is enabled. Without a device's own table, cortex-m-rt links
+/// one for the 240 that a Cortex-M4 can have.
+#[unsafe(link_section = ".vector_table.interrupts")]
+#[unsafe(no_mangle)]
+static __INTERRUPTS: [unsafe extern "C" fn(); 32] = [DefaultHandler; 32];
 
 /// Writes to the debugger's console.
 pub fn print(bytes: &[u8]) {
@@ -38,7 +48,8 @@ pub fn report_stack() {
         static _stack_start: u32;
         static _stack_end: u32;
     }
-    let (top, mut word) = (&raw const _stack_start, &raw const _stack_end);
+    let top = &raw const _stack_start;
+    let mut word = &raw const _stack_end;
     // SAFETY: the linker script puts the stack, which is readable and aligned, between the two symbols.
     while word < top && unsafe { word.read_volatile() } == cortex_m_rt::STACK_PAINT_VALUE {
         word = word.wrapping_add(1);
