@@ -79,12 +79,12 @@ impl<V> Knots<'_, V> {
             let place = place.max(Lanes::constant(-2.0 * margin)) + *value * 0.0;
             if self.distribution.form == Form::Integrated {
                 for (knot, hinge) in hinges.iter_mut().enumerate() {
-                    *hinge = (-place + (knot as f64 - margin)).positive_part();
+                    *hinge = ((knot as f64 - margin) - place).positive_part();
                 }
                 return spline::slopes(hinges, terms);
             }
             for (knot, term) in terms.iter_mut().enumerate() {
-                *term = smooth_step(-place + knot as f64);
+                *term = smooth_step(knot as f64 - place);
             }
         });
     }

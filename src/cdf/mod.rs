@@ -8,15 +8,17 @@ mod knots;
 
 pub(crate) use knots::Values;
 
-use crate::driver::{Belief, CurveStats, Halt, Stages, sample_curve};
+use crate::driver::{Belief, CurveEnd, CurveGoal, CurveStats, Halt, Stages, sample_curve};
 use crate::error::{finite, require};
 use crate::math::{max, min, spline};
 use crate::path::{Paths, Payoff};
 use crate::sde::Sde;
 use crate::stats::LevelStats;
-use crate::{Error, Estimate, Executor, Options, Sampler, Stop};
-use knots::Knots;
+use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
+use knots::{Knots, MARGIN};
 
+/// The knots double from the first of these to the second. Each knot adds to the cost of a sample, and to the storage.
+const FIRST_INTERVALS: usize = 16;
 const MOST_INTERVALS: usize = 256;
 const MOST_OUTPUTS: usize = knots::outputs(MOST_INTERVALS);
 /// The root mean square of the largest error over the curve, and its 95% point, in largest standard errors. For the
@@ -27,6 +29,10 @@ const BAND: f64 = 3.2;
 const ROUGHNESS: f64 = 0.03;
 /// The share of the tolerance that smoothing and interpolation may take.
 const SHARE: f64 = 0.15;
+/// Noise shows in the fourth differences too, so roughness counts only above that share of the present error. On the
+/// most knots it ends the run, and so must stand this many times higher.
+const LAST_DOUBT: f64 = 4.0;
+const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// With fewer samples, noise passes for roughness and the knots are doubled in vain.
 const LEAST_PILOT: u64 = 1024;
 
@@ -84,17 +90,19 @@ pub const STORAGE: usize = 24 * MOST_OUTPUTS;
 /// Enough memory for [`Quantity::cdf`](crate::Quantity::cdf), in `f64`s: 4 MiB.
 pub const MEMORY: usize = 1 << 19;
 
-/// The values at the knots, and the error of smoothing and interpolation.
-fn read(curve: &CurveStats<'_>, outputs: usize) -> (heapless::Vec<f64, MOST_OUTPUTS>, f64) {
-    let values: heapless::Vec<f64, MOST_OUTPUTS> =
-        (0..outputs.min(MOST_OUTPUTS)).map(|output| curve.output(output)[0]).collect();
-    let fourth = |window: &[f64]| {
-        window.iter().zip([1.0, -4.0, 6.0, -4.0, 1.0]).map(|(value, weight)| value * weight).sum::<f64>().abs()
-    };
-    let largest = values.windows(5).map(fourth).fold(0.0, max);
+/// The estimates at the knots, with those of the margins.
+fn knot_values(curve: &CurveStats<'_>, intervals: usize) -> heapless::Vec<f64, MOST_OUTPUTS> {
+    (0..knots::outputs(intervals).min(MOST_OUTPUTS)).map(|output| curve.value(output)).collect()
+}
+
+/// The error of smoothing and interpolation.
+fn roughness(values: &[f64]) -> f64 {
+    let fourth =
+        |window: &[f64]| window.iter().zip(FOURTH_DIFFERENCE).map(|(value, weight)| value * weight).sum::<f64>().abs();
+    let largest = values.windows(FOURTH_DIFFERENCE.len()).map(fourth).fold(0.0, max);
     // A jump or a rise within one spacing has no such law, and may be off by all of its height.
     let rise = values.iter().zip(values.iter().skip(1)).fold(0.0, |most, (a, b)| max(most, b - a));
-    (values, if largest > rise { rise } else { ROUGHNESS * largest })
+    if largest > rise { rise } else { ROUGHNESS * largest }
 }
 
 impl<'a, M: Sde, P: Payoff> Cdf<'a, M, P> {
@@ -110,43 +118,57 @@ impl<V: Values> Distribution<V> {
         Ok(Self { values, range: [low, high], form })
     }
 
+    /// Samples on ever more knots, until they are close enough for the tolerance.
     fn solve(
         &self,
         stages: &mut Stages<'_>,
         storage: &mut [LevelStats],
         points: &mut [CurvePoint],
     ) -> Result<(), Halt> {
-        let (tolerance, mut intervals) = (stages.options.tolerance.at(1.0), 16);
+        let tolerance = stages.options.tolerance.at(1.0);
+        let goal = CurveGoal { tolerance: (1.0 - SHARE) * tolerance, spread: SPREAD };
+        let mut intervals = FIRST_INTERVALS;
         loop {
-            let (knots, finest) = (Knots { distribution: self, intervals }, intervals == MOST_INTERVALS);
-            // Noise shows in the fourth differences too, so they must stand above it.
-            let fits = &mut |curve: &CurveStats<'_>, error: f64| {
-                read(curve, intervals + 5).1 <= SHARE * max(tolerance, if finest { 4.0 * error } else { error })
+            let is_finest = intervals == MOST_INTERVALS;
+            let is_smooth = &mut |curve: &CurveStats<'_>, error: f64| {
+                let noise = if is_finest { LAST_DOUBT * error } else { error };
+                roughness(&knot_values(curve, intervals)) <= SHARE * max(tolerance, noise)
             };
-            let (curve, outcome) =
-                sample_curve(stages, &knots as &dyn Sampler, [(1.0 - SHARE) * tolerance, SPREAD], storage, fits)?;
-            if matches!(outcome, Ok(false)) && !finest {
+            let knots = Knots { distribution: self, intervals };
+            let (curve, outcome) = sample_curve(stages, &knots, goal, storage, is_smooth)?;
+            if matches!(outcome, Ok(CurveEnd::Abandoned)) && !is_finest {
                 intervals *= 2;
                 continue;
             }
-            let (values, roughness) = read(&curve, intervals + 5);
-            let slopes = &mut [0.0; MOST_INTERVALS + 1][..intervals.min(MOST_INTERVALS) + 1];
-            spline::slopes(&values, slopes);
-            let value = spline::interpolate(&values, slopes, 0.5 * intervals as f64);
-            stages.belief =
-                Belief { value: min(max(value, 0.0), 1.0), bias: stages.belief.bias + roughness, ..stages.belief };
-            let last = max(points.len() as f64 - 1.0, 1.0);
-            for (index, point) in points.iter_mut().enumerate() {
-                let (share, [low, high]) = (index as f64 / last, self.range);
-                let place = share * intervals as f64;
-                let noise = max(curve.output(place as usize + 2)[1], curve.output(place as usize + 3)[1]);
-                let (value, reach) = (spline::interpolate(&values, slopes, place), BAND * noise + stages.belief.bias);
-                *point =
-                    CurvePoint { x: low * (1.0 - share) + high * share, value, band: [value - reach, value + reach] };
-            }
-            make_monotone(points);
-            return if outcome? { Ok(()) } else { Err(Halt::Stopped(Stop::Bias)) };
+            self.interpolate(&curve, intervals, &mut stages.belief, points);
+            return match outcome? {
+                CurveEnd::Reached => Ok(()),
+                CurveEnd::Abandoned => Err(Halt::Stopped(Stop::Bias)),
+            };
         }
+    }
+
+    /// Fills `points` from the spline through the knots. `belief` gets the middle's value, and the spline's error.
+    fn interpolate(&self, curve: &CurveStats<'_>, intervals: usize, belief: &mut Belief, points: &mut [CurvePoint]) {
+        let values = knot_values(curve, intervals);
+        let slopes = &mut [0.0; MOST_INTERVALS + 1][..intervals.min(MOST_INTERVALS) + 1];
+        spline::slopes(&values, slopes);
+        let middle = spline::interpolate(&values, slopes, 0.5 * intervals as f64);
+        belief.value = min(max(middle, 0.0), 1.0);
+        belief.bias += roughness(&values);
+
+        let [low, high] = self.range;
+        let last = max(points.len() as f64 - 1.0, 1.0);
+        for (index, point) in points.iter_mut().enumerate() {
+            let share = index as f64 / last;
+            let place = share * intervals as f64;
+            let value = spline::interpolate(&values, slopes, place);
+            let output_before = place as usize + MARGIN;
+            let noise = max(curve.std_error(output_before), curve.std_error(output_before + 1));
+            let reach = BAND * noise + belief.bias;
+            *point = CurvePoint { x: low * (1.0 - share) + high * share, value, band: [value - reach, value + reach] };
+        }
+        make_monotone(points);
     }
 }
 
@@ -155,8 +177,9 @@ fn make_monotone(points: &mut [CurvePoint]) {
     let mut highest = 0.0;
     for point in points {
         highest = min(max(highest, point.value), 1.0);
-        (point.value, point.band) =
-            (highest, [min(max(point.band[0], 0.0), highest), max(min(point.band[1], 1.0), highest)]);
+        let [low, high] = point.band;
+        point.value = highest;
+        point.band = [min(max(low, 0.0), highest), max(min(high, 1.0), highest)];
     }
 }
 
@@ -181,8 +204,8 @@ impl<V: Values> Curve for Distribution<V> {
         points: &mut [CurvePoint],
     ) -> Result<Estimate, Error> {
         options.validate()?;
-        let (tolerance, pilot) =
-            (crate::Tolerance::Absolute(options.tolerance.at(1.0)), options.pilot.max(LEAST_PILOT));
+        let tolerance = Tolerance::Absolute(options.tolerance.at(1.0));
+        let pilot = options.pilot.max(LEAST_PILOT);
         let mut stages = Stages::new(Options { tolerance, pilot, ..options }, executor)?;
         let outcome = self.solve(&mut stages, storage, points);
         let mut estimate = stages.finish(outcome)?;

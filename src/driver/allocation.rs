@@ -1,20 +1,33 @@
 //! The cheapest way to a given variance.
 
+use super::round::LEAST_SAMPLES;
 use super::tables::Figures;
 use crate::math::{exp2, log2, max, sqrt};
+
+/// Stands in for no samples, so that a term without variance adds 0 and not 0/0.
+const HARDLY_ANY_SAMPLES: f64 = 1e-9;
+/// The bisection's first step. Each further one is the root of the last, so λ can fall by 2¹⁶ in all.
+const FIRST_FACTOR: f64 = 1.0 / 256.0;
+/// So many steps find λ, and with it the work, to within 0.04%.
+const BISECTIONS: u32 = 15;
+
+/// The samples that a level starts with, if it lies `halvings` levels beyond those that get the whole `pilot`.
+pub(super) fn pilot_samples(pilot: u64, halvings: u32) -> f64 {
+    (pilot >> halvings).max(LEAST_SAMPLES) as f64
+}
 
 /// The factor λ for which [`samples`] of each term give the variance `budget`.
 ///
 /// This is Giles's allocation, but a term that already has more than its share leaves more of the budget to the rest.
 pub(super) fn multiplier(terms: impl Iterator<Item = Figures> + Clone, budget: f64) -> f64 {
     let variance = |lambda: f64| {
-        let planned = terms.clone().map(|term| (term, max(samples(&term, lambda), 1e-9)));
+        let planned = terms.clone().map(|term| (term, max(samples(&term, lambda), HARDLY_ANY_SAMPLES)));
         planned.map(|(term, samples)| term.variance_with(samples) / samples).sum::<f64>()
     };
     // Twice the λ of a fresh start is always enough. Bisection in its logarithm keeps the end that is.
-    let (mut enough, mut factor) =
-        (2.0 * terms.clone().map(|term| sqrt(term.variance * term.cost)).sum::<f64>() / budget, 1.0 / 256.0);
-    for _ in 0..15 {
+    let mut enough = 2.0 * terms.clone().map(|term| sqrt(term.variance * term.cost)).sum::<f64>() / budget;
+    let mut factor = FIRST_FACTOR;
+    for _ in 0..BISECTIONS {
         if variance(enough * factor) <= budget {
             enough *= factor;
         }

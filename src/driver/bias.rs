@@ -13,13 +13,31 @@ use crate::math::{exp2, max, min, sqrt};
 pub(super) const WINDOW: u32 = 4;
 /// How far a level may be from the asymptotic law, as a share of its mean, from the last level down.
 const MISFIT: [f64; WINDOW as usize] = [0.05, 0.1, 0.25, 0.6];
+/// The slowest rate that the fit tries. The tail is 1/(2^α − 1) last means, which has no bound as α falls to 0.
 const SLOWEST_RATE: f64 = 0.25;
+/// The rates are tried from the fastest down, so many to the unit. `MOST_RATES` of them span any that a profile declares.
+const RATES_PER_UNIT: f64 = 8.0;
+const MOST_RATES: i32 = 64;
+/// Where a profile declares no rate: the one to expect, between the usual ½ and 1, and the fastest to believe.
+const USUAL_RATE: f64 = 0.7;
+const FASTEST_USUAL_RATE: f64 = 2.0;
 /// The rate is believed to lie within this of the declared one, until the means say otherwise.
 const RATE_SPREAD: f64 = 0.35;
 /// Means that grow or change sign have no law yet: their tail is taken as this many times their size.
 const LAWLESS_TAIL: f64 = 4.0;
 /// The standard errors by which the last mean must lean the other way for a change of sign to be suspected, and believed.
-const LEANS: [f64; 2] = [1.0, 2.0];
+const SUSPECTED_LEAN: f64 = 1.0;
+const BELIEVED_LEAN: f64 = 2.0;
+/// The standard errors to each side of a mean within which its true value is taken to lie.
+const LIKELY_ERRORS: f64 = 2.0;
+/// The standard errors from 0 at which a mean's sign is clear. With fewer, noise would pass for a change of sign.
+pub(super) const CLEAR_ERRORS: f64 = 3.0;
+/// A mean that keeps this share of the one before counts as growing: so slow a fall is beyond [`SLOWEST_RATE`].
+const STALLED_RATIO: f64 = 0.9;
+/// A mean has collapsed if it falls this many times further than the fastest rate allows.
+const COLLAPSE: f64 = 2.0;
+/// Keeps the weight of a mean of exactly 0, with no error, finite. The means are scaled to about 1.
+const LEAST_VARIANCE: f64 = 1e-30;
 /// The noise that the last means may have, from the last level down, as a share of a mean whose tail is the tolerance.
 const GAUGE_NOISE: [f64; WINDOW as usize] = [0.4, 0.4, 0.6, 1.2];
 
@@ -56,16 +74,35 @@ struct Mean {
 
 impl Mean {
     fn at_least(self) -> f64 {
-        max(self.value.abs() - 2.0 * self.error, 0.0)
+        max(self.value.abs() - LIKELY_ERRORS * self.error, 0.0)
+    }
+
+    fn at_most(self) -> f64 {
+        self.value.abs() + LIKELY_ERRORS * self.error
     }
 
     fn is_clear(self) -> bool {
-        self.value.abs() > 3.0 * self.error
+        self.value.abs() > CLEAR_ERRORS * self.error
     }
 }
 
+/// The fit with one rate.
+struct RateFit {
+    /// The mean square of the tail.
+    tail_square: f64,
+    chi_square: f64,
+}
+
+/// The fits with all rates, averaged by their likelihood.
+struct AverageFit {
+    /// The root mean square of the tail.
+    tail: f64,
+    alpha: f64,
+}
+
 pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
-    let (expected, fastest) = profile.weak_rate.map_or((0.7, 2.0), |alpha| (alpha, alpha));
+    let expected = profile.weak_rate.unwrap_or(USUAL_RATE);
+    let fastest = profile.weak_rate.unwrap_or(FASTEST_USUAL_RATE);
     if profile.exact && tables.last == profile.max_level {
         return Bias { size: profile.known_bias, believed: profile.known_bias, alpha: expected };
     }
@@ -83,45 +120,64 @@ pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile
     }
     window.iter_mut().for_each(|mean| *mean = Mean { value: mean.value / unit, error: mean.error / unit });
 
-    let rates = (0..64).map(|step| fastest - f64::from(step) / 8.0).take_while(|&alpha| alpha >= SLOWEST_RATE);
-    let surprise =
-        |alpha: f64, misfit: f64| misfit + (alpha - expected) * (alpha - expected) / (RATE_SPREAD * RATE_SPREAD);
-    let least =
-        rates.clone().fold(f64::INFINITY, |least, alpha| min(least, surprise(alpha, fit_rate(&window, alpha).1)));
-    let (mut total, mut square, mut rate) = (0.0, 0.0, 0.0);
-    for alpha in rates {
-        let (tail_square, misfit) = fit_rate(&window, alpha);
-        let weight = exp2(0.5 * core::f64::consts::LOG2_E * (least - surprise(alpha, misfit)));
-        (total, square, rate) = (total + weight, square + weight * tail_square, rate + weight * alpha);
-    }
-    let size = |lean: f64| unit * max(sqrt(square / total), floor(&window, fastest, lean));
-    Bias { size: size(LEANS[0]), believed: size(LEANS[1]), alpha: rate / total }
+    let average = average_over_rates(&window, expected, fastest);
+    let size = |lean: f64| unit * max(average.tail, floor(&window, fastest, lean));
+    Bias { size: size(SUSPECTED_LEAN), believed: size(BELIEVED_LEAN), alpha: average.alpha }
 }
 
-/// The mean square of the tail, and χ², of the fit with the rate `alpha`.
-fn fit_rate(window: &[Mean], alpha: f64) -> (f64, f64) {
-    let (ratio, mut shape, mut size) = (exp2(alpha), 1.0, 0.0);
-    let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
+fn average_over_rates(window: &[Mean], expected: f64, fastest: f64) -> AverageFit {
+    let rates = (0..MOST_RATES).map(|step| fastest - f64::from(step) / RATES_PER_UNIT);
+    let rates = rates.take_while(|&alpha| alpha >= SLOWEST_RATE);
+    // −2 ln of a rate's likelihood. The weights are measured from the least, so that they do not all vanish.
+    let surprise = |alpha: f64, chi_square: f64| {
+        chi_square + (alpha - expected) * (alpha - expected) / (RATE_SPREAD * RATE_SPREAD)
+    };
+    let least = rates
+        .clone()
+        .fold(f64::INFINITY, |least, alpha| min(least, surprise(alpha, fit_rate(window, alpha).chi_square)));
+    let mut weights = 0.0;
+    let mut tail_squares = 0.0;
+    let mut alphas = 0.0;
+    for alpha in rates {
+        let fit = fit_rate(window, alpha);
+        let weight = exp2(0.5 * core::f64::consts::LOG2_E * (least - surprise(alpha, fit.chi_square)));
+        weights += weight;
+        tail_squares += weight * fit.tail_square;
+        alphas += weight * alpha;
+    }
+    AverageFit { tail: sqrt(tail_squares / weights), alpha: alphas / weights }
+}
+
+/// Fits the means y by a multiple of the shape x = 2^(`alpha`·k), where k counts the levels back from the last.
+fn fit_rate(window: &[Mean], alpha: f64) -> RateFit {
+    let ratio = exp2(alpha);
+    let mut shape = 1.0;
+    let mut size = 0.0;
+    let mut xx = 0.0;
+    let mut xy = 0.0;
+    let mut yy = 0.0;
     for (mean, misfit) in window.iter().zip(MISFIT) {
         size = max(size, mean.value.abs());
-        let weight = 1.0 / (mean.error * mean.error + misfit * misfit * size * size + 1e-30);
-        (xx, xy, yy) =
-            (xx + weight * shape * shape, xy + weight * shape * mean.value, yy + weight * mean.value * mean.value);
+        let weight = 1.0 / (mean.error * mean.error + misfit * misfit * size * size + LEAST_VARIANCE);
+        xx += weight * shape * shape;
+        xy += weight * shape * mean.value;
+        yy += weight * mean.value * mean.value;
         shape *= ratio;
     }
     let last = xy / xx;
-    ((last * last + 1.0 / xx) / ((ratio - 1.0) * (ratio - 1.0)), yy - last * xy)
+    RateFit { tail_square: (last * last + 1.0 / xx) / ((ratio - 1.0) * (ratio - 1.0)), chi_square: yy - last * xy }
 }
 
 /// What the means prove whatever the fit says.
 fn floor(window: &[Mean], fastest: f64, lean: f64) -> f64 {
     let mean = |back: usize| window.get(back).copied().unwrap_or_default();
-    let (last, previous, ratio) = (mean(0), mean(1), exp2(fastest));
+    let last = mean(0);
+    let previous = mean(1);
+    let ratio = exp2(fastest);
     let flips = |a: Mean, b: Mean| a.is_clear() && b.is_clear() && a.value * b.value < 0.0;
-    let grows =
-        window.len() > 1 && last.is_clear() && last.at_least() > 0.9 * (previous.value.abs() + 2.0 * previous.error);
+    let grows = window.len() > 1 && last.is_clear() && last.at_least() > STALLED_RATIO * previous.at_most();
     // A fall much faster than theory allows is a mean on its way through 0.
-    let collapses = 2.0 * ratio * (last.value.abs() + 3.0 * last.error) < previous.at_least();
+    let collapses = COLLAPSE * ratio * (last.value.abs() + CLEAR_ERRORS * last.error) < previous.at_least();
     // So is one that leans against a clear mean of the window: a fit through both signs would find no tail at all.
     let crosses =
         last.value.abs() > lean * last.error && window.iter().any(|a| a.is_clear() && a.value * last.value < 0.0);

@@ -6,10 +6,13 @@
 use super::judge::judged;
 use super::tables::ByLevel;
 use super::{Driver, Estimate, Executor, Options, Procedure, Step};
-use crate::error::suited;
+use crate::error::{require, suited};
 use crate::random::{Leading, RANDOMISATIONS};
 use crate::stats::Moments;
 use crate::{Error, Job, Profile, Recorder, Sampler, Workspace};
+
+/// Each randomisation has 2³² points.
+const MOST_SAMPLES: u64 = (RANDOMISATIONS as u64) << 32;
 
 /// A path estimator on randomised Sobol' points for the first 32 normals of each path, and on Philox for the rest.
 ///
@@ -17,15 +20,12 @@ use crate::{Error, Job, Profile, Recorder, Sampler, Workspace};
 #[derive(Clone, Copy)]
 pub struct Sobol<'a>(&'a dyn Sampler);
 
+/// A sampler on Sobol' points. Its outputs are all samples together, and then each randomisation.
 struct Points<'a>(&'a dyn Sampler);
 
 impl Sampler for Points<'_> {
     fn sample(&self, job: &Job, out: &mut Recorder<'_>, workspace: Workspace<'_>) -> Result<(), Error> {
-        crate::error::require(
-            job.samples().end <= (RANDOMISATIONS as u64) << 32,
-            "tol",
-            "within reach of 2^32 Sobol' points",
-        )?;
+        require(job.samples().end <= MOST_SAMPLES, "tol", "within reach of 2^32 Sobol' points")?;
         self.0.sample(&job.with_leading(Leading::new(self.0.profile().noises)), out, workspace)
     }
 
@@ -61,15 +61,14 @@ impl Procedure for Sobol<'_> {
             };
             executor.execute(&sampler, &round, &mut |index, stats| {
                 let (Some(request), [all, parts @ ..]) = (round.requests().get(index), stats) else { return };
-                let (job, sums) = (request.whole(), &mut sums[request.whole().level()]);
-                sums.iter_mut()
-                    .zip(parts)
-                    .for_each(|(sum, part)| *sum += part.difference().mean() * part.samples() as f64);
+                let job = request.whole();
+                let sums = &mut sums[job.level()];
+                for (sum, part) in sums.iter_mut().zip(parts) {
+                    *sum += part.difference().mean() * part.samples() as f64;
+                }
+                let spread = Moments::of(sums).variance() * RANDOMISATIONS as f64 / job.samples().end as f64;
                 driver.record(job, all);
-                driver.record_spread(
-                    job.level(),
-                    Moments::of(sums).variance() * RANDOMISATIONS as f64 / job.samples().end as f64,
-                );
+                driver.record_spread(job.level(), spread);
             })?;
         }
     }

@@ -1,9 +1,19 @@
 //! The samples that the driver asks for at one time.
 
+use crate::math::{max, min};
 use crate::{Job, MAX_LEVEL};
 
 /// The most requests in a round.
 pub(super) const REQUESTS: usize = MAX_LEVEL as usize + 2;
+/// The fewest samples worth a request: they fill one group of lanes.
+pub(super) const LEAST_SAMPLES: u64 = 32;
+/// A round is cut into about so many jobs, which is enough to balance threads.
+const JOBS: f64 = 128.0;
+/// The work of a job. A shorter one cannot keep the queues of refinement full, and a longer one holds up a round's end.
+const LEAST_JOB_WORK: f64 = 131_072.0;
+const MOST_JOB_WORK: f64 = 8_388_608.0;
+/// The samples of a job of the most work, at the least cost of 1.
+const MOST_JOB_SAMPLES: u64 = 1 << 23;
 
 /// A range of samples of one level, cut into jobs that can run anywhere and in any order.
 ///
@@ -27,7 +37,8 @@ impl Request {
 
     /// Job number `index`.
     pub fn job(&self, index: u64) -> Job {
-        let (whole, samples) = (&self.whole, self.whole.samples());
+        let whole = &self.whole;
+        let samples = whole.samples();
         let cut = |index: u64| samples.start.saturating_add(index.saturating_mul(self.chunk)).min(samples.end);
         Job::new(whole.seed(), whole.level(), whole.term(), cut(index)..cut(index.saturating_add(1)))
     }
@@ -44,13 +55,18 @@ pub struct Round {
 impl Round {
     /// Adds a request whose samples cost about `cost` each, to a round that costs about `round_work`.
     pub(super) fn push(&mut self, whole: Job, cost: f64, round_work: f64) {
-        // Enough jobs to balance threads, each long enough to keep the queues of refinement full.
-        let job_work = crate::math::min(crate::math::max(round_work / 128.0, 131_072.0), 8_388_608.0);
-        let chunk = 1 << ((job_work / cost) as u64).clamp(32, 1 << 23).checked_ilog2().unwrap_or(5);
+        let job_work = min(max(round_work / JOBS, LEAST_JOB_WORK), MOST_JOB_WORK);
+        let job_samples = ((job_work / cost) as u64).clamp(LEAST_SAMPLES, MOST_JOB_SAMPLES);
+        let chunk = 1 << job_samples.checked_ilog2().unwrap_or(LEAST_SAMPLES.ilog2());
         if whole.count() > 0 {
             // There is room for every term of every level.
             let _ = self.requests.push(Request { whole, chunk });
         }
+    }
+
+    /// The level of request number `index`.
+    pub(super) fn level_of(&self, index: usize) -> u32 {
+        self.requests.get(index).map_or(0, |request| request.whole.level())
     }
 
     /// The requests.

@@ -1,12 +1,40 @@
 //! Estimates that take several independent runs of the driver, under one tolerance and one work limit.
 
-use super::continuation::{NEAR_ZERO_WORK, PROJECTION_WORK};
+use super::continuation::{MOST_PROJECTED_WORK, NEAR_ZERO_ERRORS, NEAR_ZERO_WORK, PROJECTION_WORK};
 use super::judge::Claim;
+use super::round::LEAST_SAMPLES;
 use super::survey::{Survey, sample_levels};
 use super::{Driver, Estimate, Executor, Options, Stop, Tolerance};
 use crate::math::{max, min, sqrt};
 use crate::random::derive_seed;
 use crate::{Error, Sampler};
+
+/// A run that only steers later ones has the pilot divided by this.
+const ROUGH_PILOT: u64 = 4;
+/// The tolerances of a run, whose squares then neither vanish nor overflow.
+const LEAST_TOLERANCE: f64 = 1e-150;
+const MOST_TOLERANCE: f64 = 1e150;
+/// The share of an answer's expected work that a method may spend on choosing its sampler.
+pub(super) const PREPARATION_SHARE: f64 = 0.1;
+/// A first run that already fits the tolerance is repeated to this share of it, which leaves the value room to move.
+const REPEAT_SHARE: f64 = 0.9;
+/// A projection takes the tolerance as this share of the error at least, and as above 0, so that it stays finite.
+const LEAST_SHARE_OF_ERROR: f64 = 1e-100;
+const ABOVE_ZERO: f64 = 1e-300;
+/// The runs after which a value near 0 is given up, and any other. They end a sequence whose runs cost next to nothing.
+const NEAR_ZERO_RUNS: u64 = 500;
+const MOST_RUNS: u64 = 1000;
+/// An error of up to so many tolerances is closed in one run. From further off, rough runs first show what that costs.
+const ONE_RUN_REACH: f64 = 300.0;
+/// Such a run divides the error by this. It is less for a relative tolerance, which moves with the value.
+const ABSOLUTE_STRIDE: f64 = 16.0;
+const RELATIVE_STRIDE: f64 = 6.0;
+/// A relative tolerance is fixed once the value is known to this share, at a value that is `VALUE_ERRORS` errors
+/// smaller. A sharper value would cost more rough runs, and a vaguer one a needlessly tight last run.
+const KNOWN_VALUE: f64 = 0.03;
+const VALUE_ERRORS: f64 = 2.0;
+/// Until then no run aims below this share of the tolerance, which may already be enough.
+const LEAST_ROUGH_TARGET: f64 = 0.7;
 
 /// A method whose sampler depends on the tolerance, so that it runs the driver itself.
 pub trait Procedure: Sync {
@@ -51,8 +79,13 @@ impl Belief {
     }
 }
 
-/// A run that only steers later ones has this share of the pilot.
-const ROUGH_PILOT: u64 = 4;
+/// Whether a run with these `options` may do `work` more, after the work `done`.
+pub(super) fn afford(options: &Options, work: f64, done: f64) -> Result<(), Stop> {
+    if work > options.max_work.unwrap_or(Options::DEFAULT_WORK_LIMIT) - done {
+        return Err(if options.max_work.is_some() { Stop::WorkLimit } else { Stop::TooMuchWork });
+    }
+    Ok(())
+}
 
 pub(crate) struct Stages<'a> {
     pub executor: &'a mut dyn Executor,
@@ -87,7 +120,7 @@ impl<'a> Stages<'a> {
     pub fn next_options(&mut self, tolerance: f64) -> Options {
         self.runs += 1;
         Options {
-            tolerance: Tolerance::Absolute(min(max(tolerance, 1e-150), 1e150)),
+            tolerance: Tolerance::Absolute(min(max(tolerance, LEAST_TOLERANCE), MOST_TOLERANCE)),
             seed: derive_seed(self.options.seed, self.runs),
             max_work: self.options.max_work.map(|limit| max(limit - self.work as f64, 1.0)),
             ..self.options
@@ -97,7 +130,7 @@ impl<'a> Stages<'a> {
     /// Runs `sampler` to `tolerance`. A `rough` run cannot spoil the error bar, only the cost.
     pub fn run(&mut self, sampler: &dyn Sampler, tolerance: f64, rough: bool) -> Result<Belief, Halt> {
         let options = self.next_options(tolerance);
-        let options = if rough { options.pilot((options.pilot / ROUGH_PILOT).max(32)) } else { options };
+        let options = if rough { options.pilot((options.pilot / ROUGH_PILOT).max(LEAST_SAMPLES)) } else { options };
         let estimate = self.latest.insert(Driver::new(sampler.profile(), options)?.run(sampler, self.executor)?);
         self.projected_work = max(self.projected_work, self.work as f64 + estimate.projected_work);
         self.work = self.work.saturating_add(estimate.work);
@@ -120,7 +153,8 @@ impl<'a> Stages<'a> {
     /// As [`run`](Self::run), for a sampler of the answer itself but for a further `bias`. A run that is cut short
     /// becomes the belief if it is better than the present one.
     pub fn answer(&mut self, sampler: &dyn Sampler, tolerance: f64, bias: f64, rough: bool) -> Result<(), Halt> {
-        let (is_first, outcome) = (self.latest.is_none(), self.run(sampler, tolerance, rough));
+        let is_first = self.latest.is_none();
+        let outcome = self.run(sampler, tolerance, rough);
         let found = self.latest.as_ref().map(Belief::of).map(|found| Belief { bias: found.bias + bias, ..found });
         self.belief = found
             .filter(|found| is_first || outcome.is_ok() || found.error() < self.belief.error())
@@ -138,16 +172,15 @@ impl<'a> Stages<'a> {
     /// Makes `survey` the latest run.
     pub(super) fn adopt(&mut self, Survey { levels, rates, warnings }: Survey) -> Belief {
         let terms = || levels.iter().map(|row| row.stats.difference);
-        let (value, variance) =
-            (terms().map(|term| term.mean()).sum(), terms().map(|term| term.variance() / term.count() as f64).sum());
+        let value = terms().map(|term| term.mean()).sum();
+        let variance = terms().map(|term| term.variance() / term.count() as f64).sum();
         let work = levels.iter().fold(0u64, |sum, row| sum.saturating_add(row.stats.work));
-        let (std_error, stop) = (sqrt(variance), Stop::Converged);
         let estimate = Estimate {
             value,
-            std_error,
+            std_error: sqrt(variance),
             bias: 0.0,
             tolerance: 0.0,
-            stop,
+            stop: Stop::Converged,
             work,
             projected_work: 0.0,
             levels,
@@ -158,7 +191,7 @@ impl<'a> Stages<'a> {
     }
 
     /// A first rough run, which gives the size of the answer and the work that a tolerance takes, and then `solve`
-    /// as in [`approach`](Self::approach). Besides the tolerance it gets a tenth of the work that is expected for it.
+    /// as in [`approach`](Self::approach). Besides the tolerance it gets a share of the work that is expected for it.
     pub fn look_then_approach(
         &mut self,
         sampler: &dyn Sampler,
@@ -170,23 +203,26 @@ impl<'a> Stages<'a> {
         self.belief.bias =
             levels.skip(1).map(|stats| stats.difference().mean().abs()).sum::<f64>() + self.belief.std_error;
         let mut solve = |stages: &mut Self, tolerance: f64| {
-            solve(stages, tolerance, 0.1 * (weight / tolerance) * (weight / tolerance))
+            solve(stages, tolerance, PREPARATION_SHARE * (weight / tolerance) * (weight / tolerance))
         };
         // The first run knew nothing of the method's own bias, so it is not the answer however loose the tolerance is.
         let wanted = self.options.tolerance.at(self.belief.value);
         if self.belief.error() <= wanted {
-            solve(self, max(0.9 * wanted, 1e-150))?;
+            solve(self, max(REPEAT_SHARE * wanted, LEAST_TOLERANCE))?;
         }
         self.approach(solve)
     }
 
     /// Gives up if the latest run, which reached `error`, shows that `tolerance` is out of reach.
     pub fn look_ahead(&mut self, error: f64, tolerance: f64) -> Result<(), Halt> {
-        let (work, latest) = (self.work as f64, self.latest.as_ref().map_or(0, Estimate::work) as f64);
-        let ratio = error / max(tolerance, 1e-100 * error + 1e-300);
-        self.projected_work = work + latest * ratio * ratio;
-        if matches!(self.options.tolerance, Tolerance::Relative(_)) && self.belief.value.abs() <= 3.0 * error {
-            return if work < NEAR_ZERO_WORK && self.runs < 500 { Ok(()) } else { Err(Halt::Stopped(Stop::NearZero)) };
+        let work = self.work as f64;
+        let latest_work = self.latest.as_ref().map_or(0, Estimate::work) as f64;
+        let ratio = error / max(tolerance, LEAST_SHARE_OF_ERROR * error + ABOVE_ZERO);
+        self.projected_work = work + latest_work * ratio * ratio;
+        let is_relative = matches!(self.options.tolerance, Tolerance::Relative(_));
+        if is_relative && self.belief.value.abs() <= NEAR_ZERO_ERRORS * error {
+            let may_go_on = work < NEAR_ZERO_WORK && self.runs < NEAR_ZERO_RUNS;
+            return if may_go_on { Ok(()) } else { Err(Halt::Stopped(Stop::NearZero)) };
         }
         let hopeless = self.options.max_work.is_none()
             && work >= PROJECTION_WORK
@@ -199,28 +235,37 @@ impl<'a> Stages<'a> {
     fn approach(&mut self, mut solve: impl FnMut(&mut Self, f64) -> Result<(), Halt>) -> Result<(), Halt> {
         let tolerance = self.options.tolerance;
         while self.latest.is_none() || self.belief.error() > tolerance.at(self.belief.value) {
-            let (error, wanted) = (self.belief.error(), tolerance.at(self.belief.value));
+            let error = self.belief.error();
+            let wanted = tolerance.at(self.belief.value);
             self.look_ahead(error, wanted)?;
-            let target = match tolerance {
-                Tolerance::Absolute(_) if error <= 300.0 * wanted => wanted,
-                Tolerance::Absolute(_) => error / 16.0,
-                Tolerance::Relative(_) if error <= 0.03 * self.belief.value.abs() && error <= 300.0 * wanted => {
-                    tolerance.at(self.belief.value.abs() - 2.0 * error)
-                }
-                Tolerance::Relative(_) => max(error / 6.0, 0.7 * wanted),
-            };
+            let target = self.next_target(error, wanted);
             solve(self, target)?;
-            if self.runs > 1000 {
+            if self.runs > MOST_RUNS {
                 return Err(Halt::Stopped(Stop::Bias));
             }
         }
         Ok(())
     }
 
+    /// The tolerance of the next run, on the way from `error` to `wanted`.
+    fn next_target(&self, error: f64, wanted: f64) -> f64 {
+        let tolerance = self.options.tolerance;
+        let size = self.belief.value.abs();
+        let is_within_reach = error <= ONE_RUN_REACH * wanted;
+        match tolerance {
+            Tolerance::Absolute(_) if is_within_reach => wanted,
+            Tolerance::Absolute(_) => error / ABSOLUTE_STRIDE,
+            Tolerance::Relative(_) if is_within_reach && error <= KNOWN_VALUE * size => {
+                tolerance.at(size - VALUE_ERRORS * error)
+            }
+            Tolerance::Relative(_) => max(error / RELATIVE_STRIDE, LEAST_ROUGH_TARGET * wanted),
+        }
+    }
+
     /// The result: the belief, with the levels of the latest run.
     pub fn finish(self, outcome: Result<(), Halt>) -> Result<Estimate, Error> {
-        let (Belief { value, std_error, bias }, tolerance) =
-            (self.belief, self.options.tolerance.at(self.belief.value));
+        let Belief { value, std_error, bias } = self.belief;
+        let tolerance = self.options.tolerance.at(value);
         let stop = match outcome {
             // A bracket can close on an answer of exactly 0, which no relative tolerance fits.
             Ok(()) if self.belief.error() > tolerance => Stop::NearZero,
@@ -229,9 +274,13 @@ impl<'a> Stages<'a> {
             Err(Halt::Stopped(stop)) => stop,
             Err(Halt::Failed(error)) => return Err(error),
         };
-        let (latest, work) = (self.latest.ok_or(Error::invalid("max-work", "enough for a first run"))?, self.work);
-        let projected_work =
-            if stop == Stop::Converged { work as f64 } else { min(max(self.projected_work, work as f64), 1e300) };
+        let latest = self.latest.ok_or(Error::invalid("max-work", "enough for a first run"))?;
+        let work = self.work;
+        let projected_work = if stop == Stop::Converged {
+            work as f64
+        } else {
+            min(max(self.projected_work, work as f64), MOST_PROJECTED_WORK)
+        };
         Ok(Estimate { value, std_error, bias, tolerance, stop, work, projected_work, ..latest })
     }
 }

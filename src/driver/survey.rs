@@ -1,8 +1,11 @@
 //! A fixed number of samples on each of some levels, to see how a hierarchy behaves.
 
-use super::report::{Levels, Warnings};
+use super::estimate::Levels;
+use super::round::LEAST_SAMPLES;
+use super::warning::Warnings;
 use super::{Executor, Level, Rates, Round, Warning, diagnostics};
 use crate::error::require;
+use crate::math::max;
 use crate::stats::LevelStats;
 use crate::{Error, Job, Sampler, Term};
 use core::ops::RangeInclusive;
@@ -54,19 +57,22 @@ pub(super) fn sample_levels(
     seed: u64,
     executor: &mut dyn Executor,
 ) -> Result<Survey, Error> {
-    let (mut rows, mut work) = (Levels::new(), 0u64);
+    let mut rows = Levels::new();
+    let mut work = 0u64;
     for level in levels.clone() {
         let samples = counts(level);
         let term = if level == 0 { Term::Base } else { Term::Correction };
         let mut stats = LevelStats::default();
         // The first few samples tell the cost, which decides how the rest are cut into jobs.
-        for range in [0..samples.min(32), samples.min(32)..samples] {
-            let cost = crate::math::max(stats.cost(), 1.0);
+        let first_few = samples.min(LEAST_SAMPLES);
+        for range in [0..first_few, first_few..samples] {
+            let cost = max(stats.cost(), 1.0);
             let mut round = Round::default();
             round.push(Job::new(seed, level, term, range), cost, cost * samples as f64);
             round.work_done = work.saturating_add(stats.work);
-            round.projected_work =
-                work as f64 + cost * samples as f64 * f64::from((2u32 << (levels.end() - level)) - 1);
+            // This level and the rest, in units of this one, if each costs twice the last.
+            let levels_left = f64::from((2u32 << (levels.end() - level)) - 1);
+            round.projected_work = work as f64 + cost * samples as f64 * levels_left;
             executor
                 .execute(sampler, &round, &mut |_, parts| parts.iter().take(1).for_each(|part| stats.merge(part)))?;
         }

@@ -12,6 +12,19 @@ const PRIOR_EVENTS: f64 = 4.0;
 const BASE_EVENTS: f64 = 5.0;
 /// How many events a level must be able to show before it is believed over the levels below.
 const TRUSTED_EVENTS: f64 = 10.0;
+/// A variance below this share of the fine term's is rounding error: the deviations are then 10⁻¹² of the term's.
+const ROUNDING_VARIANCE: f64 = 1e-24;
+/// The variance's ratio from level to level until it is measured: about that of β = ½, the slowest of the methods.
+const FIRST_RATIO: f64 = 0.7;
+/// No ratio is expected to be smaller than that of β = 3, the fastest of the methods.
+const LEAST_RATIO: f64 = 0.125;
+/// The level below serves as a prior with the variance that this many times its samples would give. Its own room for an
+/// unseen event thus counts only in part, and does not pile up from level to level.
+const PRIOR_GROWTH: f64 = 4.0;
+/// On a level that shows no event, one is expected to have half the size that it had below, and so a quarter the square.
+const UNSEEN_EVENT_RATIO: f64 = 0.25;
+/// The cost's ratio from level to level until it is measured: that of twice the steps.
+const FIRST_COST_RATIO: f64 = 2.0;
 
 /// A value for each level, and for one beyond the deepest.
 #[derive(Clone, Copy, Debug, Default)]
@@ -70,7 +83,7 @@ impl Figures {
 
 /// The squared size of the samples that carry a variance, unless that is nothing but rounding error of `fine`.
 fn event_size(moments: &Moments, fine: &Moments) -> Option<f64> {
-    (moments.variance() > 1e-24 * fine.variance()).then(|| moments.variance() * moments.kurtosis())
+    (moments.variance() > ROUNDING_VARIANCE * fine.variance()).then(|| moments.variance() * moments.kurtosis())
 }
 
 /// A sample variance, drawn toward `prior` as far as few events of the squared size `event` carry it, and with room for
@@ -78,12 +91,46 @@ fn event_size(moments: &Moments, fine: &Moments) -> Option<f64> {
 ///
 /// Corrections of a discontinuous payoff are nearly always small or 0, so their sample variance may be far too low.
 fn shrink(moments: &Moments, prior: f64, event: f64) -> f64 {
-    let (n, observed) = (moments.count() as f64, moments.variance());
-    if n == 0.0 || prior <= observed {
-        return if n == 0.0 { prior } else { observed + event / n };
+    let n = moments.count() as f64;
+    let observed = moments.variance();
+    if n == 0.0 {
+        return prior;
+    }
+    if prior <= observed {
+        return observed + event / n;
     }
     let weight = PRIOR_EVENTS * max(event / prior, 1.0);
     max((n * observed + weight * prior) / (n + weight), observed + event / n)
+}
+
+/// What the levels below lead one to expect of a correction.
+struct Trend {
+    /// The squared size of an event.
+    event: f64,
+    /// The variance's ratio from level to level.
+    ratio: f64,
+    /// Whether the level below had the samples to be believed.
+    below_is_trusted: bool,
+}
+
+impl Trend {
+    /// Takes in the events of a level.
+    fn see_events(&mut self, stats: &LevelStats, is_trusted: bool, profile: &Profile) {
+        self.event = match event_size(&stats.difference, &stats.fine) {
+            _ if profile.indicator => 1.0,
+            Some(own) if is_trusted => own,
+            Some(own) => max(own, sqrt(self.ratio) * self.event),
+            None => UNSEEN_EVENT_RATIO * self.event,
+        };
+    }
+
+    /// Takes in the variance of a level, and that of the level below.
+    fn see_variances(&mut self, own: f64, below: f64, is_trusted: bool) {
+        if is_trusted && self.below_is_trusted && below > 0.0 {
+            self.ratio = min(max(own / below, LEAST_RATIO), 1.0);
+        }
+        self.below_is_trusted = is_trusted;
+    }
 }
 
 impl Tables {
@@ -98,8 +145,9 @@ impl Tables {
 
     /// The first term of the sum.
     pub fn first_term(&self) -> LevelStats {
-        let (fine, capped) = (self.fine(self.first), self.base.capped);
-        LevelStats { difference: fine, fine, work: (self.base.cost() * fine.count() as f64 + 0.5) as u64, capped }
+        let fine = self.fine(self.first);
+        let work = (self.base.cost() * fine.count() as f64 + 0.5) as u64;
+        LevelStats { difference: fine, fine, work, capped: self.base.capped }
     }
 
     /// The work of all corrections.
@@ -117,48 +165,52 @@ impl Tables {
     pub fn correction_figures(&self, profile: &Profile) -> ByLevel<Figures> {
         let mut figures = ByLevel::<Figures>::default();
         let base_cost = max(self.base.cost(), 1.0) / profile.fine_share;
-        // What the levels below lead one to expect: the size of an event, and the variance's ratio from level to level.
-        let (mut event, mut ratio, mut last_trusted) =
-            (event_size(&self.base.fine, &self.base.fine).unwrap_or(0.0), 0.7, false);
+        let event = event_size(&self.base.fine, &self.base.fine).unwrap_or(0.0);
+        let mut trend = Trend { event, ratio: FIRST_RATIO, below_is_trusted: false };
         for level in self.lowest..self.last + 2 {
-            let (stats, one, two) = (&self.corrections[level], figures[level - 1], figures[level.saturating_sub(2)]);
-            let (samples, prior) = (stats.samples() as f64, one.variance_with(4.0 * max(one.samples, 1.0)) * ratio);
-            let cost = match (stats.samples(), one.cost > 0.0) {
-                (0, true) => one.cost * if two.cost > 0.0 { max(one.cost / two.cost, 1.0) } else { 2.0 },
-                (0, false) => base_cost * exp2(f64::from(level) - f64::from(self.first)),
-                _ => max(stats.cost(), 1.0),
-            };
+            let stats = &self.corrections[level];
+            let samples = stats.samples() as f64;
+            let below = figures[level - 1];
+            let prior = below.variance_with(PRIOR_GROWTH * max(below.samples, 1.0)) * trend.ratio;
+            let cost = self.correction_cost(level, &figures, base_cost);
             // Only samples that would have shown many large events can prove that the events have become smaller.
-            let trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * event;
-            event = match event_size(&stats.difference, &stats.fine) {
-                _ if profile.indicator => 1.0,
-                Some(own) if trusted => own,
-                Some(own) => max(own, sqrt(ratio) * event),
-                None => 0.25 * event,
-            };
-            figures[level] = Figures {
-                variance: shrink(&stats.difference, prior, event),
-                cost,
-                samples,
-                event: if samples > 0.0 { event } else { 0.0 },
-            };
-            if trusted && last_trusted && one.variance > 0.0 {
-                ratio = min(max(figures[level].variance / one.variance, 0.125), 1.0);
-            }
-            last_trusted = trusted;
+            let is_trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * trend.event;
+            trend.see_events(stats, is_trusted, profile);
+            let variance = shrink(&stats.difference, prior, trend.event);
+            figures[level] = Figures { variance, cost, samples, event: if samples > 0.0 { trend.event } else { 0.0 } };
+            trend.see_variances(variance, below.variance, is_trusted);
         }
         if profile.quasi {
-            // A new level is expected to gain as much from the points as the level below.
-            let mut gain = 1.0;
-            for level in self.lowest..self.last + 2 {
-                let plain = figures[level].variance;
-                if self.corrections[level].samples() > 0 && plain > 0.0 {
-                    gain = self.quasi_variance(level, &self.corrections[level].difference, plain) / plain;
-                }
-                figures[level].variance *= gain;
-            }
+            self.apply_quasi_gains(&mut figures);
         }
         figures
+    }
+
+    /// The cost of a correction: measured, or else continued from the `figures` below, or else from `base_cost`.
+    fn correction_cost(&self, level: u32, figures: &ByLevel<Figures>, base_cost: f64) -> f64 {
+        let stats = &self.corrections[level];
+        let below = figures[level - 1].cost;
+        let two_below = figures[level.saturating_sub(2)].cost;
+        if stats.samples() > 0 {
+            max(stats.cost(), 1.0)
+        } else if below > 0.0 {
+            below * if two_below > 0.0 { max(below / two_below, 1.0) } else { FIRST_COST_RATIO }
+        } else {
+            base_cost * exp2(f64::from(level) - f64::from(self.first))
+        }
+    }
+
+    /// Turns the variances of independent samples into those of Sobol' points. A new level is expected to gain as much
+    /// from the points as the level below.
+    fn apply_quasi_gains(&self, figures: &mut ByLevel<Figures>) {
+        let mut gain = 1.0;
+        for level in self.lowest..self.last + 2 {
+            let plain = figures[level].variance;
+            if self.corrections[level].samples() > 0 && plain > 0.0 {
+                gain = self.quasi_variance(level, &self.corrections[level].difference, plain) / plain;
+            }
+            figures[level].variance *= gain;
+        }
     }
 
     /// The measured spread, with the allowance for unseen events that has made `shrunk` of the sample variance.

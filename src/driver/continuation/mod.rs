@@ -1,16 +1,20 @@
 //! Continuation MLMC: solves for a falling sequence of tolerances, so that each plan rests on good statistics.
 
+mod ending;
+mod levels;
+mod orders;
 mod planning;
 
 use super::bias::{self, Bias};
-use super::report::Levels;
+use super::round::LEAST_SAMPLES;
 use super::tables::{ByLevel, Figures, Tables};
-use super::{Estimate, Executor, Level, Options, Round, Stop, Tolerance, diagnostics};
+use super::{Estimate, Executor, Options, Round};
 use crate::error::require;
-use crate::math::{max, sqrt};
+use crate::math::{min, sqrt};
 use crate::stats::LevelStats;
 use crate::{Error, Job, Profile, Sampler, Term};
 use core::ops::ControlFlow::{self, Break, Continue};
+use ending::Verdict;
 
 /// The share of the tolerance that a plan leaves to the bias, and the share that a result may end with. A bias that is
 /// misjudged by a third then still keeps the error within 10% of the tolerance.
@@ -19,8 +23,14 @@ const ACCEPTED_BIAS: f64 = 0.55;
 /// The work after which a projection is trusted, and after which an estimate near 0 is given up.
 pub(super) const PROJECTION_WORK: f64 = 2e8;
 pub(super) const NEAR_ZERO_WORK: f64 = 1e9;
-/// A quantity that has not varied is sampled this often before it is taken as constant.
-const CONSTANT_SAMPLES: f64 = 131_072.0;
+/// An estimate within so many errors of 0 is near it: its sign, and so a relative tolerance, is still in doubt.
+pub(super) const NEAR_ZERO_ERRORS: f64 = 3.0;
+/// A projection is cut off here, so that it is a finite number in any report.
+pub(super) const MOST_PROJECTED_WORK: f64 = 1e300;
+/// The kurtosis is about the number of samples for each that carries the variance. Trust takes this many of those.
+pub(super) const SETTLING_EVENTS: f64 = 8.0;
+/// With fewer corrections than this, nothing is known of how the bias falls.
+const LEAST_CORRECTIONS: u32 = 2;
 
 /// What the driver wants next.
 #[derive(Clone, Debug)]
@@ -41,7 +51,7 @@ pub struct Driver {
     tables: Tables,
     work: u64,
     out_of_work: bool,
-    /// How often the first level has moved. Each move discards samples, so after a few it may only rise.
+    /// How often the first level has moved.
     moves: u32,
 }
 
@@ -53,18 +63,6 @@ struct View {
     value: f64,
     variance: f64,
     tolerance: f64,
-}
-
-/// How a run ends.
-#[derive(Clone, Copy)]
-struct Verdict {
-    value: f64,
-    variance: f64,
-    tolerance: f64,
-    bias: f64,
-    base_variance: f64,
-    stop: Stop,
-    projected: f64,
 }
 
 /// The samples that each term should have after a round.
@@ -80,13 +78,13 @@ impl Driver {
     pub fn new(profile: Profile, options: Options) -> Result<Self, Error> {
         options.validate()?;
         let first = options.first_level.unwrap_or(0);
-        let room = if profile.exact { 0 } else { 2 };
+        let room = if profile.exact { 0 } else { LEAST_CORRECTIONS };
         require(
             first.saturating_add(room) <= profile.max_level,
             "first_level",
             "at least two levels short of the estimator's deepest",
         )?;
-        let last = (first + 2).max(profile.least_last_level).min(profile.max_level);
+        let last = (first + LEAST_CORRECTIONS).max(profile.least_last_level).min(profile.max_level);
         let tables = Tables {
             first: if profile.single_level { last } else { first },
             last,
@@ -99,7 +97,9 @@ impl Driver {
     /// Goes on with the tolerance and the work limit of `goal`. Every sample so far is kept.
     pub fn revise(&mut self, goal: Options) -> Result<(), Error> {
         goal.validate()?;
-        (self.options.tolerance, self.options.max_work, self.out_of_work) = (goal.tolerance, goal.max_work, false);
+        self.options.tolerance = goal.tolerance;
+        self.options.max_work = goal.max_work;
+        self.out_of_work = false;
         Ok(())
     }
 
@@ -150,7 +150,7 @@ impl Driver {
         let mut view = self.view();
         if self.work == 0 {
             // A few samples tell the cost, without which no limit can be kept.
-            return Continue(self.round(&view, &Plan { base: 32.0, ..Plan::default() }, 0.0));
+            return Continue(self.round(&view, &Plan { base: LEAST_SAMPLES as f64, ..Plan::default() }, 0.0));
         }
         let mut plan = Plan::default();
         self.add_minimum(&view, &mut plan);
@@ -167,10 +167,7 @@ impl Driver {
         }
         let round = self.round(&view, &plan, projected);
         if round.requests().is_empty() {
-            let spent =
-                if self.can_deepen() || view.bias.size <= view.tolerance { Stop::TooMuchWork } else { Stop::Bias };
-            let stop = if self.out_of_work { Stop::WorkLimit } else { spent };
-            return Break(view.verdict(stop, projected));
+            return Break(view.verdict(self.stop_without_samples(&view), projected));
         }
         Continue(round)
     }
@@ -187,78 +184,12 @@ impl Driver {
         view
     }
 
-    fn stop(&self, view: &View, piloted: bool, projected: f64) -> Option<Stop> {
-        let (error, work) = (view.error(), self.work as f64);
-        let bias_fits = view.bias.size <= ACCEPTED_BIAS * view.tolerance;
-        let near_zero = matches!(self.options.tolerance, Tolerance::Relative(_)) && view.value.abs() < 3.0 * error;
-        // With the noise below it, the bias is real.
-        let stuck = !self.can_deepen()
-            && !bias_fits
-            && view.variance <= max(view.tolerance * view.tolerance, view.bias.size * view.bias.size / 16.0);
-        // Where paths can be refined no further, corrections vanish although the bias does not.
-        let last = &self.tables.corrections[self.tables.last];
-        if piloted && last.capped > last.samples() / 100 {
-            Some(Stop::Bias)
-        } else if piloted && error <= view.tolerance && bias_fits {
-            Some(Stop::Converged)
-        } else if self.out_of_work {
-            Some(Stop::WorkLimit)
-        } else if !piloted {
-            None
-        } else if near_zero {
-            (work >= NEAR_ZERO_WORK || stuck).then_some(Stop::NearZero)
-        } else if stuck {
-            Some(Stop::Bias)
-        } else {
-            let hopeless =
-                self.options.max_work.is_none() && work >= PROJECTION_WORK && projected > Options::DEFAULT_WORK_LIMIT;
-            hopeless.then_some(if view.bias.alpha < 0.3 && !bias_fits { Stop::Bias } else { Stop::TooMuchWork })
-        }
-    }
-
     fn can_deepen(&self) -> bool {
         self.tables.last < self.profile.max_level
-    }
-
-    #[inline(never)]
-    fn estimate(&self, verdict: &Verdict) -> Estimate {
-        let (tables, Verdict { stop, projected, .. }) = (&self.tables, *verdict);
-        let sampled = (tables.lowest..tables.last + 1).map(|level| (level, &tables.corrections[level]));
-        let sampled = sampled.filter(|(_, stats)| stats.samples() > 0);
-        let mut levels = Levels::new();
-        let _ = levels.push(Level { level: tables.first, term: Term::Base, stats: tables.first_term() });
-        for (level, stats) in sampled.clone().filter(|(level, _)| *level > tables.first) {
-            let _ = levels.push(Level { level, term: Term::Correction, stats: *stats });
-        }
-        let rates = diagnostics::rates(sampled.clone());
-        // Without two corrections nothing is known of the bias, so it may be as large as the quantity itself.
-        let blind = sampled.count() < 2
-            && !(self.profile.exact && levels.last().is_some_and(|row| row.level == self.profile.max_level));
-        Estimate {
-            value: verdict.value,
-            std_error: sqrt(verdict.variance),
-            bias: if blind {
-                max(verdict.bias, verdict.value.abs() + sqrt(verdict.base_variance))
-            } else {
-                verdict.bias
-            },
-            tolerance: verdict.tolerance,
-            stop,
-            work: self.work.saturating_add(self.profile.setup_work),
-            projected_work: if stop == Stop::Converged { self.work as f64 } else { projected },
-            warnings: diagnostics::warnings(&levels, rates),
-            levels,
-            rates,
-        }
     }
 }
 
 impl View {
-    fn verdict(&self, stop: Stop, projected: f64) -> Verdict {
-        let Self { value, variance, tolerance, .. } = *self;
-        Verdict { value, variance, tolerance, bias: self.bias.size, base_variance: self.base.variance, stop, projected }
-    }
-
     fn error(&self) -> f64 {
         sqrt(self.variance + self.bias.size * self.bias.size)
     }
@@ -267,4 +198,10 @@ impl View {
     fn terms(&self, base: Figures, first: u32, last: u32) -> impl Iterator<Item = Figures> + Clone {
         core::iter::once(base).chain((first + 1..last + 1).map(|level| self.corrections[level]))
     }
+}
+
+/// What a bias leaves of the squared tolerance for the variance. A bias that is too large gets no more than its share.
+fn budget(tolerance: f64, bias: f64) -> f64 {
+    let bias = min(bias, ACCEPTED_BIAS * tolerance);
+    tolerance * tolerance - bias * bias
 }
