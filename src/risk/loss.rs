@@ -31,7 +31,7 @@ impl Probe {
         match self {
             Self::Value => (loss, one),
             Self::Exceeds(threshold) => (one, loss - threshold),
-            Self::Between(low, high) => (one, (loss - low).min(-loss + high)),
+            Self::Between(low, high) => (one, (loss - low).min(high - loss)),
             Self::Excess(threshold) => (loss - threshold, loss - threshold),
         }
     }

@@ -5,8 +5,8 @@
 //! slopes from two windows disagree: the loss then has an atom or a kink nearby.
 
 use super::Probe;
-use super::bracket::{self, Mark, ROUGH};
-use super::session::Session;
+use super::bracket::{Bracket, Guess, RESOLUTION, ROUGH};
+use super::session::{Role, Session};
 use crate::Stop;
 use crate::driver::{Belief, Halt};
 use crate::math::{ln, max, min, sqrt};
@@ -15,115 +15,182 @@ use crate::math::{ln, max, min, sqrt};
 const SLOPE_ERROR: f64 = 0.06;
 /// The share of the tolerance that the last probability gets. The rest covers the slope's error.
 const SHARE: f64 = 0.88;
+/// A step from within so many tolerances can be the last. [`SLOPE_ERROR`] then makes it slip by a quarter of the
+/// tolerance, which is about what [`SHARE`] leaves.
+const LAST_REACH: f64 = 4.2;
+/// An earlier step aims at this share of the error, but at `EARLY_TARGET` tolerances at least. That is within
+/// [`LAST_REACH`] with room for a slip, and costs a fraction of the last step.
+const EARLY_STRIDE: f64 = 0.25;
+const EARLY_TARGET: f64 = 2.5;
+/// The relative error that is assumed of a slope which has not been measured at the step's start.
+const ROUGH_SLOPE_ERROR: f64 = 0.3;
+/// The slope is taken to be off by this share more for each unit of log-odds that a step crosses.
+const CURVATURE: f64 = 0.25;
+/// However loose the goal, the tolerance is at most this share of a rough run's error: the log-odds are linear, and the
+/// error bar holds, only near the quantile.
+const LOOSEST_TOLERANCE: f64 = 0.6;
+/// The window reaches at most this far to each side, in log-odds, so that it measures the slope near its middle.
+const WIDEST_WINDOW: f64 = 0.5;
+/// A window's mass costs in inverse proportion to its width. At this many times slope·tolerance² it takes less than a
+/// tenth of the last run's samples. So the slope becomes local as the tolerance falls.
+const AFFORDABLE_WINDOW: f64 = 2000.0;
+/// It need not be narrower than so many tolerances, which hold the whole of the last step.
+const NARROWEST_WINDOW: f64 = 10.0;
+/// A measured slope agrees with the expected one between these ratios, which are five or more [`SLOPE_ERROR`]s from 1.
+const LEAST_AGREEING: f64 = 0.7;
+const MOST_AGREEING: f64 = 1.4;
+/// Below this ratio the window is nearly empty, and the bracket takes over without a second look.
+const EMPTY_WINDOW: f64 = 0.25;
+/// A step of up to so many errors may be long by chance.
+const CHANCE_ERRORS: f64 = 3.5;
+/// The steps and bisections after which the search is given up.
+const MOST_STEPS: u32 = 300;
 
 /// The tolerance for a quantile near the first argument, where the log-odds fall with the slope that the second gives.
 /// Without a slope it is that for the width of a bracket.
 pub(super) type Goal<'a> = &'a dyn Fn(f64, Option<f64>) -> f64;
 
-/// The thresholds between which the quantile surely lies.
-struct Bracket([Mark; 2]);
-
-impl Bracket {
-    fn half(&self) -> f64 {
-        0.5 * (self.0[1].threshold - self.0[0].threshold).abs()
-    }
-
-    fn middle(&self) -> f64 {
-        0.5 * (self.0[0].threshold + self.0[1].threshold)
-    }
-
-    fn slope(&self) -> f64 {
-        (self.0[0].gap - self.0[1].gap) / (2.0 * self.half())
-    }
-
-    /// Estimates the probability at `threshold`, and moves an end there if its side is clear.
-    fn probe(
-        &mut self,
-        session: &mut Session<'_>,
-        threshold: f64,
-        tolerance: f64,
-        rough: bool,
-    ) -> Result<(Belief, bool), Halt> {
-        let found = session.run(Probe::Exceeds(threshold), tolerance, rough)?;
-        let clear = (found.value - session.probability).abs() > 3.5 * found.error();
-        if clear {
-            self.0[usize::from(found.value < session.probability)] = Mark { threshold, gap: session.gap(found.value) };
-        }
-        Ok((found, clear))
-    }
-
-    /// Halves the bracket, unless its middle cannot be told from the quantile to within `tolerance`.
-    fn bisect(&mut self, session: &mut Session<'_>, odds: f64, tolerance: f64) -> Result<(), Halt> {
-        let (middle, mut gap) = (self.middle(), ROUGH);
-        while !self.probe(session, middle, gap * odds, true)?.1 && gap > self.slope() * tolerance {
-            gap /= 3.0;
-        }
-        Ok(())
-    }
-}
-
-/// The slope of the log-odds within `window` of `x`, and its relative error.
-fn measure_slope(session: &mut Session<'_>, x: f64, window: f64, expected: f64, odds: f64) -> Result<(f64, f64), Halt> {
-    let mass =
-        session.run(Probe::Between(x - window, x + window), SLOPE_ERROR * 2.0 * window * expected * odds, false)?;
-    // If the tail is exponential, the mass is 2·p·sinh(slope·window).
-    let sinh = max(mass.value, 0.0) / (2.0 * odds);
-    Ok((ln(sinh + sqrt(1.0 + sinh * sinh)) / window, mass.error() / max(mass.value, mass.error())))
-}
-
 /// Leaves the quantile in the session's belief, and returns the slope there, unless the bracket decided.
-pub(super) fn search(session: &mut Session<'_>, guess: f64, spread: f64, goal: Goal<'_>) -> Result<Option<f64>, Halt> {
-    let mut bracket = Bracket(bracket::find(session, guess, spread, &|x| goal(x, None))?);
-    let (odds, mut slope) = (session.probability * (1.0 - session.probability), bracket.slope());
-    let (mut x, mut window, mut error) =
-        (bracket.0[0].threshold + bracket.0[0].gap / slope, 0.5 / slope, ROUGH / slope);
-    let mut surprised = false;
-    for _ in 0..300 {
-        let fallback = Belief { value: bracket.middle(), std_error: 0.0, bias: bracket.half() };
-        if bracket.half() <= max(goal(x, None), 1e-12 * spread) {
-            session.stages.belief = fallback;
+pub(super) fn search(session: &mut Session<'_>, guess: Guess, goal: Goal<'_>) -> Result<Option<f64>, Halt> {
+    let mut newton = Newton::within(Bracket::find(session, guess, &|x| goal(x, None))?);
+    for _ in 0..MOST_STEPS {
+        if newton.bracket.half() <= max(goal(newton.x, None), RESOLUTION * guess.spread) {
+            session.stages.belief = newton.bracket.belief();
             return Ok(None);
         }
-        let tolerance = min(goal(x, Some(slope)), 0.6 * ROUGH / slope);
-        let (last, mut slope_error) = (error <= 4.2 * tolerance, 0.3);
-        if last {
-            // As narrow as a tenth of the last run's work allows, so that the slope becomes local as the tolerance falls.
-            window = min(min(window, 0.5 / slope), max(2000.0 * slope * tolerance * tolerance, 10.0 * tolerance));
-            let measured;
-            (measured, slope_error) = measure_slope(session, x, window, slope, odds)?;
-            let agrees = measured > 0.7 * slope && measured < 1.4 * slope;
-            if !agrees && (surprised || measured < 0.25 * slope) {
-                session.stages.belief = fallback;
-                bracket.bisect(session, odds, tolerance)?;
-                (x, slope, window, surprised) = (bracket.middle(), bracket.slope(), 0.5 * bracket.half(), false);
-                error = min(bracket.half(), ROUGH / slope);
-                continue;
-            }
-            slope = measured;
-            if !agrees {
-                (window, surprised) = (0.5 * window, true);
-                continue;
-            }
+        let tolerance = min(goal(newton.x, Some(newton.slope)), LOOSEST_TOLERANCE * ROUGH / newton.slope);
+        let is_last = newton.error <= LAST_REACH * tolerance;
+        let step = if is_last {
+            let Some(slope_error) = newton.confirm_slope(session, tolerance)? else { continue };
+            Step::last(tolerance, slope_error)
+        } else {
+            Step::early(tolerance, newton.error)
+        };
+        let Some(belief) = newton.take(session, step)? else { continue };
+        session.stages.belief = belief;
+        if is_last && newton.error <= goal(newton.x, Some(newton.slope)) {
+            return Ok(Some(newton.slope));
         }
-        let target = if last { SHARE * tolerance } else { max(0.25 * error, 2.5 * tolerance) };
-        let (found, _) = bracket.probe(session, x, min(target * slope, ROUGH) * odds, !last)?;
-        let (step, scale) =
-            (session.gap(found.value) / slope, (1.0 + if last { slope_error } else { 0.0 }) / (slope * odds));
-        if (x + step - bracket.middle()).abs() > bracket.half() {
-            (x, error) = (bracket.middle(), bracket.half());
-            continue;
-        }
-        // A step of the size that was expected counts at that size, so that a long one by chance does not repeat the run.
-        let reach = if step.abs() < 3.5 * error { min(step.abs(), error) } else { step.abs() };
-        let (noise, slip) = (found.std_error * scale, reach * (slope_error + 0.25 * slope * reach));
-        x += step;
-        session.stages.belief =
-            Belief { value: x, std_error: sqrt(noise * noise + slip * slip), bias: found.bias * scale };
-        error = session.stages.belief.error();
-        if last && error <= goal(x, Some(slope)) {
-            return Ok(Some(slope));
-        }
-        session.stages.look_ahead(error, tolerance)?;
+        session.stages.look_ahead(newton.error, tolerance)?;
     }
     Err(Halt::Stopped(Stop::Bias))
+}
+
+/// The plan of a step.
+#[derive(Clone, Copy)]
+struct Step {
+    role: Role,
+    /// The error that its probability may cause in the quantile.
+    target: f64,
+    /// The relative error of the slope.
+    slope_error: f64,
+    /// The factor by which that widens the error of the probability, as it becomes one of the quantile.
+    widening: f64,
+}
+
+impl Step {
+    fn early(tolerance: f64, error: f64) -> Self {
+        let target = max(EARLY_STRIDE * error, EARLY_TARGET * tolerance);
+        Self { role: Role::Steering, target, slope_error: ROUGH_SLOPE_ERROR, widening: 1.0 }
+    }
+
+    fn last(tolerance: f64, slope_error: f64) -> Self {
+        Self { role: Role::Deciding, target: SHARE * tolerance, slope_error, widening: 1.0 + slope_error }
+    }
+}
+
+/// A measured slope of the log-odds.
+struct Slope {
+    value: f64,
+    relative_error: f64,
+}
+
+/// The state of the search.
+struct Newton {
+    bracket: Bracket,
+    /// The present estimate of the quantile.
+    x: f64,
+    error: f64,
+    /// How fast the log-odds fall there.
+    slope: f64,
+    /// How far to each side of `x` the slope is measured.
+    window: f64,
+    /// Whether a measured slope has disagreed since the last bisection.
+    surprised: bool,
+}
+
+impl Newton {
+    /// Starts where the line through the bracket's ends has no gap.
+    fn within(bracket: Bracket) -> Self {
+        let slope = bracket.slope();
+        let x = bracket.low.threshold + bracket.low.gap / slope;
+        Self { bracket, x, error: ROUGH / slope, slope, window: WIDEST_WINDOW / slope, surprised: false }
+    }
+
+    /// Measures the slope for a last step, and returns its relative error. If it is not the expected one there is no
+    /// step yet: the window is halved the first time, and the bracket the second.
+    fn confirm_slope(&mut self, session: &mut Session<'_>, tolerance: f64) -> Result<Option<f64>, Halt> {
+        let affordable = max(AFFORDABLE_WINDOW * self.slope * tolerance * tolerance, NARROWEST_WINDOW * tolerance);
+        self.window = min(min(self.window, WIDEST_WINDOW / self.slope), affordable);
+        let measured = self.measure_slope(session)?;
+        if measured.value > LEAST_AGREEING * self.slope && measured.value < MOST_AGREEING * self.slope {
+            self.slope = measured.value;
+            return Ok(Some(measured.relative_error));
+        }
+        if self.surprised || measured.value < EMPTY_WINDOW * self.slope {
+            self.bisect(session, tolerance)?;
+        } else {
+            self.slope = measured.value;
+            self.window *= 0.5;
+            self.surprised = true;
+        }
+        Ok(None)
+    }
+
+    fn measure_slope(&self, session: &mut Session<'_>) -> Result<Slope, Halt> {
+        let Self { x, window, slope: expected, .. } = *self;
+        let per_log_odds = session.per_log_odds();
+        let tolerance = SLOPE_ERROR * 2.0 * window * expected * per_log_odds;
+        let mass = session.run(Probe::Between(x - window, x + window), tolerance, Role::Deciding)?;
+        // If the tail is exponential, the mass is 2·p·sinh(slope·window).
+        let sinh = max(mass.value, 0.0) / (2.0 * per_log_odds);
+        let value = ln(sinh + sqrt(1.0 + sinh * sinh)) / window;
+        Ok(Slope { value, relative_error: mass.error() / max(mass.value, mass.error()) })
+    }
+
+    /// Halves the bracket, and starts again from its middle.
+    fn bisect(&mut self, session: &mut Session<'_>, tolerance: f64) -> Result<(), Halt> {
+        session.stages.belief = self.bracket.belief();
+        self.bracket.bisect(session, tolerance)?;
+        self.x = self.bracket.middle();
+        self.slope = self.bracket.slope();
+        self.error = min(self.bracket.half(), ROUGH / self.slope);
+        self.window = 0.5 * self.bracket.half();
+        self.surprised = false;
+        Ok(())
+    }
+
+    /// Takes a step, and returns what is then known of the quantile. One that would leave the bracket goes to its middle
+    /// instead, and teaches nothing.
+    fn take(&mut self, session: &mut Session<'_>, step: Step) -> Result<Option<Belief>, Halt> {
+        let per_log_odds = session.per_log_odds();
+        let tolerance = min(step.target * self.slope, ROUGH) * per_log_odds;
+        let found = session.run(Probe::Exceeds(self.x), tolerance, step.role)?;
+        self.bracket.tighten(session, self.x, &found);
+        let shift = session.gap(found.value) / self.slope;
+        if (self.x + shift - self.bracket.middle()).abs() > self.bracket.half() {
+            self.x = self.bracket.middle();
+            self.error = self.bracket.half();
+            return Ok(None);
+        }
+        // A step of the size that was expected counts at that size, so that a long one by chance does not repeat the run.
+        let reach = if shift.abs() < CHANCE_ERRORS * self.error { min(shift.abs(), self.error) } else { shift.abs() };
+        let slip = reach * (step.slope_error + CURVATURE * self.slope * reach);
+        let scale = step.widening / (self.slope * per_log_odds);
+        let noise = found.std_error * scale;
+        self.x += shift;
+        let belief = Belief { value: self.x, std_error: sqrt(noise * noise + slip * slip), bias: found.bias * scale };
+        self.error = belief.error();
+        Ok(Some(belief))
+    }
 }

@@ -5,6 +5,10 @@ use crate::Error;
 use crate::driver::{Belief, Halt, Stages};
 use crate::math::{ln, max, min};
 
+/// An estimated probability is kept the tail's over this away from 0 and 1, where the log-odds are infinite. A gap into
+/// the tail is then about 3 at most, which also bounds a step of Newton's method.
+const ODDS_RANGE: f64 = 20.0;
+
 /// One estimate of P(L > threshold) on the way to a quantile.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -17,6 +21,15 @@ pub struct Iterate {
     pub error: f64,
     /// The work so far.
     pub work: u64,
+}
+
+/// What a run is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// It only steers later runs, and so cannot spoil the error bar, only the cost.
+    Steering,
+    /// The answer's error rests on it, so it gets the whole pilot and is judged.
+    Deciding,
 }
 
 pub(super) struct Session<'a> {
@@ -33,18 +46,23 @@ impl Session<'_> {
         min(self.probability, 1.0 - self.probability)
     }
 
+    /// p·(1 − p): the change of the probability, near p, for each unit of its log-odds.
+    pub fn per_log_odds(&self) -> f64 {
+        self.probability * (1.0 - self.probability)
+    }
+
     /// The log-odds of `probability` less those of p. In a tail they are nearly linear in the threshold.
     pub fn gap(&self, probability: f64) -> f64 {
         let log_odds = |p: f64| ln(p / (1.0 - p));
-        let floor = self.tail() / 20.0;
+        let floor = self.tail() / ODDS_RANGE;
         log_odds(min(max(probability, floor), 1.0 - floor)) - log_odds(self.probability)
     }
 
-    /// Estimates the mean of `probe`. A `rough` run cannot spoil the error bar, only the cost.
-    pub fn run(&mut self, probe: Probe, tolerance: f64, rough: bool) -> Result<Belief, Halt> {
+    /// Estimates the mean of `probe`.
+    pub fn run(&mut self, probe: Probe, tolerance: f64, role: Role) -> Result<Belief, Halt> {
         let mut result = Err(Halt::Failed(Error::invalid("loss", "one that gives a sampler")));
         self.loss.with_sampler(probe, &mut |sampler| {
-            result = self.stages.run(sampler, tolerance, rough);
+            result = self.stages.run(sampler, tolerance, role == Role::Steering);
             Ok(())
         })?;
         if let (Probe::Exceeds(threshold), Ok(found)) = (probe, &result) {
