@@ -99,13 +99,15 @@ impl<T: Real> Real for Dual<T> {
 
     #[inline(always)]
     fn if_above(self, other: Self, then: Self, otherwise: Self) -> Self {
-        let (a, b) = (self.value(), other.value());
+        let a = self.value();
+        let b = other.value();
         Self([a.if_above(b, then.value(), otherwise.value()), a.if_above(b, then.slope(), otherwise.slope())])
     }
 
     #[inline(always)]
     fn sqrt(self) -> Self {
-        let (root, zero) = (self.value().sqrt(), T::constant(0.0));
+        let root = self.value().sqrt();
+        let zero = T::constant(0.0);
         self.chain(root, root.if_above(zero, T::constant(0.5) / root, zero))
     }
 
@@ -162,5 +164,55 @@ impl<T: Real> Real for Dual<T> {
         let by_exponent = base.if_above(zero, exponent.slope() * base.ln(), zero);
         let at_zero = (exponent.value() - 1.0).abs().if_above(zero, zero, self.slope());
         Self([power, base.abs().if_above(zero, power * (by_exponent + by_base), at_zero)])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Dual, Real};
+    use core::f64::consts::LN_2;
+
+    fn varying(value: f64) -> Dual<f64> {
+        Dual::new(value, 1.0)
+    }
+
+    #[track_caller]
+    fn assert_is(found: Dual<f64>, value: f64, slope: f64) {
+        let is_near = |found: f64, expected: f64| (found - expected).abs() <= 1e-14 * expected.abs();
+        assert!(is_near(found.value(), value) && is_near(found.slope(), slope), "{found:?} is not [{value}, {slope}]");
+    }
+
+    #[test]
+    fn a_power_has_its_derivative_by_the_base() {
+        let power = |base: f64, exponent: f64| varying(base).power(Dual::fixed(exponent));
+        assert_is(power(2.0, 3.0), 8.0, 12.0);
+        assert_is(power(-2.0, 3.0), -8.0, 12.0);
+        assert_is(power(-2.0, 2.0), 4.0, -4.0);
+        assert_is(power(-2.0, -1.0), -0.5, -0.25);
+        assert_is(power(4.0, 0.5), 2.0, 0.25);
+        assert_is(power(3.0, 0.0), 1.0, 0.0);
+        assert_is(power(0.0, 0.0), 1.0, 0.0);
+        assert_is(power(0.0, 1.0), 0.0, 1.0);
+        assert_is(power(0.0, 2.0), 0.0, 0.0);
+        // As for the square root, the infinite derivative at 0 is taken as 0.
+        assert_is(power(0.0, 0.5), 0.0, 0.0);
+    }
+
+    #[test]
+    fn a_power_has_its_derivative_by_the_exponent() {
+        assert_is(Dual::fixed(2.0).power(varying(3.0)), 8.0, 8.0 * LN_2);
+        assert_is(Dual::fixed(4.0).power(varying(0.5)), 2.0, 4.0 * LN_2);
+        assert_is(varying(2.0).power(varying(2.0)), 4.0, 4.0 * (1.0 + LN_2));
+        assert_is(Dual::fixed(0.0).power(varying(2.0)), 0.0, 0.0);
+        assert_is(Dual::fixed(-2.0).power(varying(3.0)), -8.0, 0.0);
+    }
+
+    #[test]
+    fn a_remainder_has_its_derivatives() {
+        assert_is(varying(7.5) % 2.0, 1.5, 1.0);
+        assert_is(varying(-7.5) % Dual::fixed(2.0), -1.5, 1.0);
+        assert_is(7.5 % varying(2.0), 1.5, -3.0);
+        assert_is(-7.5 % varying(2.0), -1.5, 3.0);
+        assert_is(varying(7.5) % Dual::new(2.0, 0.5), 1.5, -0.5);
     }
 }

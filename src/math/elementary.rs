@@ -5,7 +5,8 @@ use core::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LN_2, LOG2_E};
 /// 1.5·2⁵²: adding it rounds to an integer, and leaves that integer in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// ln 2 in two parts, of which the first has exact products with every exponent.
-const LN_2_PARTS: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
+const LN_2_HIGH: f64 = 0.6931471803691238;
+const LN_2_LOW: f64 = 1.9082149292705877e-10;
 
 /// Horner's rule.
 #[inline(always)]
@@ -75,10 +76,13 @@ pub const fn exp(x: f64) -> f64 {
         2.510520637395701e-08,
         2.0914679376583935e-09,
     ];
-    let x = if x > 710.0 { 710.0 } else { x };
-    let x = if x < -746.0 { -746.0 } else { x };
+    /// From these on, eˣ rounds to infinity and to 0.
+    const OVERFLOW: f64 = 710.0;
+    const UNDERFLOW: f64 = -746.0;
+    let x = if x > OVERFLOW { OVERFLOW } else { x };
+    let x = if x < UNDERFLOW { UNDERFLOW } else { x };
     let k = (x * LOG2_E + ROUNDER) - ROUNDER;
-    let r = (x - k * LN_2_PARTS[0]) - k * LN_2_PARTS[1];
+    let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
     // 2^k comes in two factors, so that overflow and gradual underflow need no branch.
     let half = (k * 0.5 + ROUNDER) - ROUNDER;
     (1.0 + (r + r * r * polynomial(r, TAIL))) * scale(half) * scale(k - half)
@@ -106,13 +110,15 @@ pub const fn ln(x: f64) -> f64 {
         0.15331721600556042,
         0.14616449685043406,
     ];
+    /// So many doublings make every subnormal number a normal one.
+    const LIFT: i32 = 54;
     let subnormal = x < f64::MIN_POSITIVE;
-    let (m, e) = split_exponent(if subnormal { x * power_of_two(54) } else { x });
-    let e = if subnormal { e - 54.0 } else { e };
+    let (m, e) = split_exponent(if subnormal { x * power_of_two(LIFT) } else { x });
+    let e = if subnormal { e - LIFT as f64 } else { e };
     let f = m - 1.0;
     let s = f / (m + 1.0);
     // ln m = 2 atanh s, and 2s = f − s·f.
-    let y = e * LN_2_PARTS[0] + (f - (s * (f - s * s * polynomial(s * s, TAIL)) - e * LN_2_PARTS[1]));
+    let y = e * LN_2_HIGH + (f - (s * (f - s * s * polynomial(s * s, TAIL)) - e * LN_2_LOW));
     let y = if x == f64::INFINITY { x } else { y };
     let edge = if x == 0.0 { f64::NEG_INFINITY } else { f64::NAN };
     if x > 0.0 { y } else { edge }
@@ -148,8 +154,8 @@ pub fn power(base: f64, exponent: f64) -> f64 {
     if is_whole(exponent) { whole_power(base, exponent) } else { exp_ln(base, exponent) }
 }
 
-/// Whether `exponent` is whole, and small enough for a power of 2 to be neither 0 nor infinite. Beyond that the rounding
-/// errors of repeated squaring would pass those of the logarithm.
+/// Whether `exponent` is whole, and small enough for a power of 2 to be neither 0 nor infinite. Beyond that the
+/// rounding errors of repeated squaring would pass those of the logarithm.
 #[inline(always)]
 pub(super) fn is_whole(exponent: f64) -> bool {
     const LEAST_EXPONENT_OF_TWO: f64 = -1074.0;
@@ -182,6 +188,9 @@ pub(super) fn whole_power(base: f64, exponent: f64) -> f64 {
 /// sin(x + `quarters`·π/2).
 #[inline(always)]
 fn shifted_sine(x: f64, quarters: u64) -> f64 {
+    /// Beyond this, neighbouring doubles lie about a degree apart or more, and the reduction has few digits left.
+    const LARGEST_ARGUMENT: f64 = 1e14;
+    /// π/2 in three parts. The first two are short, so that their products with k are exact.
     const HALF_PI_PARTS: [f64; 3] = [1.5707963109016418, 1.5893254712295857e-08, 6.123233995736766e-17];
     const SINE: [f64; 6] = [
         -0.16666666666666666,
@@ -201,13 +210,15 @@ fn shifted_sine(x: f64, quarters: u64) -> f64 {
         -1.1367998654022494e-11,
     ];
     let rounded = x * FRAC_2_PI + ROUNDER;
-    let (k, quadrant) = (rounded - ROUNDER, rounded.to_bits().wrapping_add(quarters));
+    let k = rounded - ROUNDER;
+    let quadrant = rounded.to_bits().wrapping_add(quarters);
     let r = ((x - k * HALF_PI_PARTS[0]) - k * HALF_PI_PARTS[1]) - k * HALF_PI_PARTS[2];
     let z = r * r;
-    let (sine, cosine) = (r + r * z * polynomial(z, SINE), 1.0 + z * polynomial(z, COSINE));
+    let sine = r + r * z * polynomial(z, SINE);
+    let cosine = 1.0 + z * polynomial(z, COSINE);
     let y = if quadrant & 1 == 0 { sine } else { cosine };
     let y = f64::from_bits(y.to_bits() ^ (quadrant & 2) << 62);
-    if x.abs() <= 1e14 { y } else { f64::NAN }
+    if x.abs() <= LARGEST_ARGUMENT { y } else { f64::NAN }
 }
 
 /// The sine. It loses digits beyond |x| = 10⁸, and is NaN beyond 10¹⁴.
@@ -234,17 +245,19 @@ fn sinh_from(x: f64, growth: f64) -> f64 {
         1.6057679623801638e-10,
         7.746178593018827e-13,
     ];
-    let (near, far) = (x + x * (x * x) * polynomial(x * x, TAIL), (0.5 * growth - 0.5 / growth).copysign(x));
+    // Near 0 the difference of the exponentials would cancel.
+    let near = x + x * (x * x) * polynomial(x * x, TAIL);
+    let far = (0.5 * growth - 0.5 / growth).copysign(x);
     if x.abs() < 1.0 { near } else { far }
 }
 
-/// The hyperbolic sine.
+/// The hyperbolic sine. It overflows where e^|x| does, beyond 709.78.
 #[inline(always)]
 pub fn sinh(x: f64) -> f64 {
     sinh_from(x, exp(x.abs()))
 }
 
-/// The hyperbolic cosine.
+/// The hyperbolic cosine, with the range of [`sinh`].
 #[inline(always)]
 pub fn cosh(x: f64) -> f64 {
     let growth = exp(x.abs());
@@ -254,7 +267,9 @@ pub fn cosh(x: f64) -> f64 {
 /// The hyperbolic tangent.
 #[inline(always)]
 pub fn tanh(x: f64) -> f64 {
-    let size = min(x.abs(), 20.0);
+    /// From here on the tangent rounds to 1.
+    const SATURATED: f64 = 20.0;
+    let size = min(x.abs(), SATURATED);
     let growth = exp(size);
     (sinh_from(size, growth) / (0.5 * growth + 0.5 / growth)).copysign(x)
 }
@@ -262,13 +277,18 @@ pub fn tanh(x: f64) -> f64 {
 /// The density of the standard normal law.
 #[inline(always)]
 pub fn normal_density(x: f64) -> f64 {
-    0.3989422804014327 * exp(-0.5 * x * x)
+    const FRAC_1_SQRT_2_PI: f64 = 0.3989422804014327;
+    FRAC_1_SQRT_2_PI * exp(-0.5 * x * x)
 }
 
 /// The standard normal CDF, Φ. Its relative error stays below 10⁻¹³ in the lower tail.
 #[inline(always)]
 pub fn normal_cdf(x: f64) -> f64 {
-    /// (a + 5)·Φ(−a)·exp(a²/2), in (a − 5)/(a + 5).
+    /// From here on the tail rounds to 0.
+    const VANISHED: f64 = 40.0;
+    /// The c of the fit below, whose variable then lies between −1 and 1.
+    const CENTRE: f64 = 5.0;
+    /// (a + c)·Φ(−a)·exp(a²/2), in (a − c)/(a + c).
     const RATIO: [f64; 21] = [
         0.7691930497500629,
         -0.6653825028900531,
@@ -292,8 +312,8 @@ pub fn normal_cdf(x: f64) -> f64 {
         -7.097886466814084e-09,
         2.461635095435544e-09,
     ];
-    let a = min(x.abs(), 40.0);
-    let inverse = 1.0 / (a + 5.0);
-    let tail = polynomial((a - 5.0) * inverse, RATIO) * inverse * exp(-0.5 * a * a);
+    let a = min(x.abs(), VANISHED);
+    let inverse = 1.0 / (a + CENTRE);
+    let tail = polynomial((a - CENTRE) * inverse, RATIO) * inverse * exp(-0.5 * a * a);
     if x > 0.0 { 1.0 - tail } else { tail }
 }

@@ -4,16 +4,22 @@
 //! lanes compiles to vector code that runs the very algorithm of the scalar function. Call them as `math::exp(x)`:
 //! on a plain `f64`, `x.exp()` is the platform's function.
 //!
-//! | Function | Largest error, in units of the last place |
-//! | --- | --- |
-//! | `sqrt`, `min`, `max`, `%` | none but the final rounding |
-//! | `exp`, `ln` | 1 |
-//! | `sinh`, `cosh` | 2 |
-//! | `tanh` | 4 |
-//! | `sin`, `cos` | 2⁻⁵² absolute, up to an argument of 10⁸ |
-//! | `normal_cdf`, `normal_density` | 8 + x² |
-//! | `pow(x, y)` | 2 + 3·\|y·ln x\| |
-//! | `power(x, y)` | as `pow`; for a whole y up to 1,074 in size: 0 if a double holds the result, and else \|y\| |
+//! | Function | Bound on the error, in units of the last place | Largest share of it found |
+//! | --- | --- | --- |
+//! | `sqrt`, `min`, `max`, `%` | none but the final rounding | |
+//! | `exp` | 1 | 95% |
+//! | `ln` | 1.1 | 91% |
+//! | `sinh`, `cosh` | 2, up to \|x\| = 709.78; infinite beyond | 82%, 68% |
+//! | `tanh` | 4 | 71% |
+//! | `sin`, `cos` | 2⁻⁵² absolute, up to an argument of 10⁸ | 70% |
+//! | `normal_density` | 4 + x²/2 | 99% |
+//! | `normal_cdf` | 10 + x²/2 below 0, and 6 above | 93% |
+//! | `pow(x, y)` | 1 + 3·\|y·ln x\| | 73% |
+//! | `power(x, y)` | as `pow`, unless y is whole and at most 1,074 in size | |
+//! | for such a y | 0 if a double holds the result; else \|y\|, and 3 more for a result above 2¹⁰²² | 89% |
+//!
+//! The bounds are measured, not proved: on millions of random arguments each, against 80-bit arithmetic, with the worst
+//! cases confirmed by mpmath.
 
 mod dual;
 mod elementary;
