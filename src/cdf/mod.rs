@@ -1,8 +1,9 @@
 //! A whole distribution function from one set of paths (Giles, "MLMC Techniques for Discontinuous Functions", sections
 //! 2 and 3, after Giles, Nagapetyan and Ritter, and Krumscheid and Nobile).
 //!
-//! The CDF is estimated on equally spaced knots and interpolated by a cubic spline. Smoothing and interpolation both err
-//! like the fourth power of the spacing. Fourth differences measure that error, and the knots are doubled until it fits.
+//! The CDF is estimated on equally spaced knots and interpolated by a cubic spline. Smoothing and interpolation both
+//! err like the fourth power of the spacing. Fourth differences measure that error, and the knots are doubled until it
+//! fits.
 
 mod knots;
 
@@ -172,7 +173,8 @@ impl<V: Values> Distribution<V> {
     }
 }
 
-/// Each value becomes the largest so far, within 0 and 1. As the true curve rises, that adds nothing to the largest error.
+/// Each value becomes the largest so far, within 0 and 1. As the true curve rises, that adds nothing to the largest
+/// error.
 fn make_monotone(points: &mut [CurvePoint]) {
     let mut highest = 0.0;
     for point in points {

@@ -15,7 +15,8 @@ pub(super) const WINDOW: u32 = 4;
 const MISFIT: [f64; WINDOW as usize] = [0.05, 0.1, 0.25, 0.6];
 /// The slowest rate that the fit tries. The tail is 1/(2^α − 1) last means, which has no bound as α falls to 0.
 const SLOWEST_RATE: f64 = 0.25;
-/// The rates are tried from the fastest down, so many to the unit. `MOST_RATES` of them span any that a profile declares.
+/// The rates are tried from the fastest down, so many to the unit. `MOST_RATES` of them span any that a profile
+/// declares.
 const RATES_PER_UNIT: f64 = 8.0;
 const MOST_RATES: i32 = 64;
 /// Where a profile declares no rate: the one to expect, between the usual ½ and 1, and the fastest to believe.
@@ -25,7 +26,8 @@ const FASTEST_USUAL_RATE: f64 = 2.0;
 const RATE_SPREAD: f64 = 0.35;
 /// Means that grow or change sign have no law yet: their tail is taken as this many times their size.
 const LAWLESS_TAIL: f64 = 4.0;
-/// The standard errors by which the last mean must lean the other way for a change of sign to be suspected, and believed.
+/// The standard errors by which the last mean must lean the other way for a change of sign to be suspected, and
+/// believed.
 const SUSPECTED_LEAN: f64 = 1.0;
 const BELIEVED_LEAN: f64 = 2.0;
 /// The standard errors to each side of a mean within which its true value is taken to lie.

@@ -159,8 +159,8 @@ impl CurveStats<'_> {
     }
 }
 
-/// Samples until `goal` is met, and leaves the two errors in the belief. It ends early as soon as `worthwhile`, which is
-/// given the present error, says no.
+/// Samples until `goal` is met, and leaves the two errors in the belief. It ends early as soon as `worthwhile`, which
+/// is given the present error, says no.
 pub(crate) fn sample_curve<'a>(
     stages: &mut Stages<'_>,
     sampler: &dyn Sampler,

@@ -21,7 +21,8 @@ const LEAST_RATIO: f64 = 0.125;
 /// The level below serves as a prior with the variance that this many times its samples would give. Its own room for an
 /// unseen event thus counts only in part, and does not pile up from level to level.
 const PRIOR_GROWTH: f64 = 4.0;
-/// On a level that shows no event, one is expected to have half the size that it had below, and so a quarter the square.
+/// On a level that shows no event, one is expected to have half the size that it had below, and so a quarter the
+/// square.
 const UNSEEN_EVENT_RATIO: f64 = 0.25;
 /// The cost's ratio from level to level until it is measured: that of twice the steps.
 const FIRST_COST_RATIO: f64 = 2.0;
@@ -134,7 +135,8 @@ impl Trend {
 }
 
 impl Tables {
-    /// Every sample of P on `level`. The correction there is no part of a sum that starts there, so its fine terms count.
+    /// Every sample of P on `level`. The correction there is no part of a sum that starts there, so its fine terms
+    /// count.
     fn fine(&self, level: u32) -> Moments {
         let mut fine = self.corrections[level].fine;
         if level == self.first {

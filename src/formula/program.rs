@@ -57,6 +57,17 @@ pub enum Instruction {
     Select(u16, u16, u16),
 }
 
+impl Instruction {
+    fn highest_operand(self) -> Option<u16> {
+        match self {
+            Self::Constant(_) | Self::Time => None,
+            Self::Affine(a, ..) | Self::Unary(_, a) => Some(a),
+            Self::Binary(_, a, b) => Some(a.max(b)),
+            Self::Select(a, b, c) => Some(a.max(b).max(c)),
+        }
+    }
+}
+
 impl Unary {
     /// The function's value.
     #[inline(always)]
@@ -135,13 +146,9 @@ impl<'a> Program<'a> {
     pub fn new(inputs: usize, steps: &'a [(u16, Instruction)]) -> Result<Self, Error> {
         let mut program = Self { steps, inputs, registers: 0 };
         for &(register, instruction) in steps {
-            let highest = match instruction {
-                Instruction::Constant(_) | Instruction::Time => None,
-                Instruction::Affine(a, ..) | Instruction::Unary(_, a) => Some(a),
-                Instruction::Binary(_, a, b) => Some(a.max(b)),
-                Instruction::Select(a, b, c) => Some(a.max(b).max(c)),
-            };
-            highest.map_or(Ok(()), |slot| program.check(Output::new(slot, 1.0)))?;
+            if let Some(slot) = instruction.highest_operand() {
+                program.check(Output::new(slot, 1.0))?;
+            }
             require(usize::from(register) <= program.registers, "program", "one that takes up its registers in turn")?;
             program.registers = program.registers.max(usize::from(register) + 1);
         }

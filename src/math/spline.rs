@@ -2,10 +2,14 @@
 
 use super::{Real, entry};
 
-/// Those of the equations s₋ + 4s + s₊ = 3(y₊ − y₋), eliminated forward. They reach 2 − √3 within twenty knots.
-const INVERSE_PIVOTS: [f64; 21] = {
-    let (mut pivots, mut knot) = ([0.0; 21], 1);
-    while knot < 21 {
+/// The knot from which on the pivots no longer change.
+const SETTLED_KNOT: usize = 20;
+
+/// Those of the equations s₋ + 4s + s₊ = 3(y₊ − y₋), eliminated forward. They tend to 2 − √3.
+const INVERSE_PIVOTS: [f64; SETTLED_KNOT + 1] = {
+    let mut pivots = [0.0; SETTLED_KNOT + 1];
+    let mut knot = 1;
+    while knot <= SETTLED_KNOT {
         pivots[knot] = 1.0 / (4.0 - pivots[knot - 1]);
         knot += 1;
     }
@@ -16,17 +20,14 @@ const INVERSE_PIVOTS: [f64; 21] = {
 /// end slopes, by a central difference, so that the error is of the fourth order up to the ends.
 #[inline(always)]
 pub(crate) fn slopes<T: Real>(values: &[T], slopes: &mut [T]) {
-    let (value, last) = (
-        #[inline(always)]
-        |knot: usize, offset: usize| entry(values, knot + offset),
-        slopes.len().saturating_sub(1),
-    );
-    let inverse_pivot = |knot: usize| INVERSE_PIVOTS[knot.min(20)];
+    let last = slopes.len().saturating_sub(1);
+    let inverse_pivot = |knot: usize| INVERSE_PIVOTS[knot.min(SETTLED_KNOT)];
     let mut neighbour = T::constant(0.0);
     for (knot, slope) in slopes.iter_mut().enumerate() {
-        let central = value(knot, 3) - value(knot, 1);
+        // The knot's own value is entry `knot + 2`.
+        let central = entry(values, knot + 3) - entry(values, knot + 1);
         *slope = if knot == 0 || knot == last {
-            (central * 8.0 + value(knot, 0) - value(knot, 4)) * (1.0 / 12.0)
+            (central * 8.0 + entry(values, knot) - entry(values, knot + 4)) * (1.0 / 12.0)
         } else {
             (central * 3.0 - neighbour) * inverse_pivot(knot)
         };
@@ -41,9 +42,13 @@ pub(crate) fn slopes<T: Real>(values: &[T], slopes: &mut [T]) {
 /// The spline at `place`, which counts knot spacings from the first knot. `values` are those that gave the `slopes`.
 pub(crate) fn interpolate(values: &[f64], slopes: &[f64], place: f64) -> f64 {
     let knot = (place as usize).min(slopes.len().saturating_sub(2));
-    let (t, start, rise) =
-        (place - knot as f64, entry(values, knot + 2), entry(values, knot + 3) - entry(values, knot + 2));
-    start + t * (rise + (1.0 - t) * ((entry(slopes, knot) - rise) * (1.0 - t) - (entry(slopes, knot + 1) - rise) * t))
+    let t = place - knot as f64;
+    let start = entry(values, knot + 2);
+    let rise = entry(values, knot + 3) - start;
+    // How much steeper than the chord the spline is at each end.
+    let start_excess = entry(slopes, knot) - rise;
+    let end_excess = entry(slopes, knot + 1) - rise;
+    start + t * (rise + (1.0 - t) * (start_excess * (1.0 - t) - end_excess * t))
 }
 
 #[cfg(test)]
@@ -51,7 +56,8 @@ mod tests {
     #[test]
     fn a_cubic_is_its_own_spline() {
         let cubic = |x: f64| 0.1 * x * x * x - 2.0 * x * x + x;
-        let (values, mut slopes) = (core::array::from_fn::<f64, 34, _>(|knot| cubic(knot as f64 - 2.0)), [0.0; 30]);
+        let values: [f64; 34] = core::array::from_fn(|knot| cubic(knot as f64 - 2.0));
+        let mut slopes = [0.0; 30];
         super::slopes(&values, &mut slopes);
         assert!(
             [0.0, 0.3, 7.5, 28.9, 29.0]

@@ -7,6 +7,9 @@ use crate::math::{Real, exp};
 use crate::path::{DigitalOption, Form, Payoff, Watch};
 use crate::sde::Point;
 
+/// The largest size of rate·maturity. A discount beyond e^±100 is surely a mistake.
+const MOST_LOG_DISCOUNT: f64 = 100.0;
+
 #[derive(Clone, Copy, Debug)]
 enum Kind {
     Digital,
@@ -65,7 +68,7 @@ impl<'a> Contract<'a> {
 
     /// Discounts the payment at the continuous `rate` over the time `maturity`.
     pub fn discounted(self, rate: f64, maturity: f64) -> Result<Self, Error> {
-        require((rate * maturity).abs() < 100.0, "discount_rate", "a rate such as 0.05")?;
+        require((rate * maturity).abs() < MOST_LOG_DISCOUNT, "discount_rate", "a rate such as 0.05")?;
         Ok(Self { discount: exp(-rate * maturity), ..self })
     }
 

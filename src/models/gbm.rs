@@ -16,8 +16,11 @@ pub struct Asset {
 impl Asset {
     /// An asset worth `spot` today.
     pub fn new(spot: f64, drift: f64, volatility: f64) -> Result<Self, Error> {
-        let (spot, drift) = (positive(spot, "spot")?, finite(drift, "drift")?);
-        Ok(Self { spot, drift, volatility: non_negative(volatility, "volatility")? })
+        Ok(Self {
+            spot: positive(spot, "spot")?,
+            drift: finite(drift, "drift")?,
+            volatility: non_negative(volatility, "volatility")?,
+        })
     }
 }
 

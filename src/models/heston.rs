@@ -25,12 +25,10 @@ impl Heston {
     /// The model with a constant `variance`, until [`mean_reversion`](Self::mean_reversion) and
     /// [`vol_of_vol`](Self::vol_of_vol) set it moving.
     pub fn new(spot: f64, drift: f64, variance: f64, maturity: f64) -> Result<Self, Error> {
-        let (spot, drift, variance) =
-            (positive(spot, "spot")?, finite(drift, "drift")?, non_negative(variance, "variance")?);
         Ok(Self {
-            spot,
-            drift,
-            variance,
+            spot: positive(spot, "spot")?,
+            drift: finite(drift, "drift")?,
+            variance: non_negative(variance, "variance")?,
             kappa: 0.0,
             vbar: variance,
             xi: 0.0,
@@ -62,7 +60,8 @@ impl Sde for Heston {
 
     #[inline(always)]
     fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
-        let (price, variance) = (at.state(0), at.state(1).positive_part());
+        let price = at.state(0);
+        let variance = at.state(1).positive_part();
         let root = variance.sqrt();
         terms.drift(0, price * self.drift);
         terms.diffusion(0, 0, root * price);

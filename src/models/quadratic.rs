@@ -29,7 +29,8 @@ impl Nested for NestedQuadratic {
     fn scenario<const N: usize>(&self, draws: &mut Draws<'_, N>, scenario: &mut [Lanes<N>]) {
         if let [square, loading] = scenario {
             let y = draws.normal();
-            (*square, *loading) = (y * y, y * (2.0 * sqrt(self.tau * (1.0 - self.tau))));
+            *square = y * y;
+            *loading = y * (2.0 * sqrt(self.tau * (1.0 - self.tau)));
         }
     }
 

@@ -5,7 +5,7 @@
 //! a mean over blocks whose number depends on the first block's samples has another expectation than that block.
 
 use super::Nested;
-use super::inner::{InnerMoments, MAX_DEPTH, Scenarios, Setup, merge};
+use super::inner::{InnerMoments, MAX_DEPTH, Quads, Scenarios, Setup, Supply, merge};
 use crate::estimators::{Approximation, Hierarchy};
 use crate::math::{Lanes, Real, vectorised};
 use crate::random::Streams;
@@ -18,9 +18,9 @@ pub(super) struct InnerMeans<'a, M> {
 
 impl<M: Nested> InnerMeans<'_, M> {
     #[inline(always)]
-    fn describe<const N: usize>(&self, moments: &InnerMoments<N>, count: u64, out: &mut Approximation<N>) {
-        (*out.amount(), *out.margin()) = self.setup.probe.parts(moments[0]);
-        *out.uncertainty() = (moments[1] * (1.0 / count as f64)).sqrt();
+    fn describe<const N: usize>(&self, [mean, squares]: &InnerMoments<N>, count: u64, out: &mut Approximation<N>) {
+        (*out.amount(), *out.margin()) = self.setup.probe.parts(*mean);
+        *out.uncertainty() = (*squares * (1.0 / count as f64)).sqrt();
     }
 }
 
@@ -35,10 +35,12 @@ impl<M: Nested> Hierarchy for InnerMeans<'_, M> {
     ) -> Result<(), Error> {
         let mut scenarios = Scenarios::new(self.setup.model, &mut workspace.lend())?;
         scenarios.draw(streams);
-        let (had, count) = (previous.map_or(0, |depth| self.setup.samples(depth) / 2), self.setup.samples(depth) / 2);
+        // The samples of each half: so far, and at this depth.
+        let had = previous.map_or(0, |depth| self.setup.samples(depth) / 2);
+        let count = self.setup.samples(depth) / 2;
         let mut more = [[Lanes::ZERO; 2]; 2];
         for (half, more) in (0..).zip(&mut more) {
-            scenarios.moments(streams, false, [had / 2 + half, 2], count - had, more);
+            scenarios.moments(streams, Supply::Estimate, Quads { first: had / 2 + half, stride: 2 }, count - had, more);
         }
         vectorised!(streams.simd(), Lanes<N>, {
             for (kept, more) in out.memory().as_chunks_mut::<2>().0.iter_mut().zip(&mut more) {
@@ -60,6 +62,7 @@ impl<M: Nested> Hierarchy for InnerMeans<'_, M> {
         true
     }
 
+    /// The two moments of each half.
     fn memory(&self) -> usize {
         4
     }

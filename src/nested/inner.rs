@@ -2,7 +2,7 @@
 
 use super::Nested;
 use crate::math::{Lanes, Real, vectorised};
-use crate::random::{Draws, Purpose, Streams};
+use crate::random::{Draws, Purposes, Streams};
 use crate::risk::Probe;
 use crate::{Error, Profile, Workspace};
 
@@ -10,6 +10,8 @@ use crate::{Error, Profile, Workspace};
 const QUAD: u64 = 4;
 /// The deepest depth: with at most 2¹² samples at depth 0, every quad then has a sequence of its own.
 pub(super) const MAX_DEPTH: u32 = 30;
+/// The level that a run must reach. Depth 0 is already a mean of many samples, so the asymptotic law sets in early.
+const LEAST_LAST_LEVEL: u32 = 3;
 
 /// A model, what is asked of its loss, and the N₀·2ᵏ inner samples of depth k.
 #[derive(Debug)]
@@ -41,24 +43,47 @@ impl<M: Nested> Setup<'_, M> {
     /// What holds if the deepest samples of level ℓ have depth `reach`·ℓ.
     pub fn profile(&self, reach: u32) -> Profile {
         let profile = Profile::new().indicator(self.probe.is_event()).weak_rate(reach.into());
-        // Depth 0 is already a mean of many samples, so the asymptotic law sets in early.
-        Profile { fine_share: 1.0, least_last_level: 3, ..profile.max_level(MAX_DEPTH / reach.max(1)) }
+        Profile { fine_share: 1.0, least_last_level: LEAST_LAST_LEVEL, ..profile.max_level(MAX_DEPTH / reach.max(1)) }
     }
 }
 
 /// The mean of some inner samples, and the sum of their squared deviations from it.
 pub(super) type InnerMoments<const N: usize> = [Lanes<N>; 2];
 
-/// The moments of the union of `a`, with `count` samples, and `b`, with `more`.
+/// The moments of the union of two sets, with `count` samples and with `more`.
 #[inline(always)]
 pub(super) fn merge<const N: usize>(
-    a: &InnerMoments<N>,
+    [mean, squares]: &InnerMoments<N>,
     count: u64,
-    b: &InnerMoments<N>,
+    [other_mean, other_squares]: &InnerMoments<N>,
     more: u64,
 ) -> InnerMoments<N> {
-    let (gap, share) = (b[0] - a[0], more as f64 / (count + more) as f64);
-    [a[0] + gap * share, a[1] + b[1] + gap * gap * (count as f64 * share)]
+    let gap = *other_mean - *mean;
+    let share = more as f64 / (count + more) as f64;
+    [*mean + gap * share, *squares + *other_squares + gap * gap * (count as f64 * share)]
+}
+
+/// Which of a scenario's two independent supplies of inner samples is drawn on.
+#[derive(Clone, Copy)]
+pub(super) enum Supply {
+    /// The samples of the estimate.
+    Estimate,
+    /// Samples that only choose how many of those are drawn.
+    Pilot,
+}
+
+/// The quads `first`, `first + stride`, and so on.
+#[derive(Clone, Copy)]
+pub(super) struct Quads {
+    pub first: u64,
+    pub stride: u64,
+}
+
+/// `count` consecutive sets of inner samples, each of `samples`.
+#[derive(Clone, Copy)]
+pub(super) struct Units {
+    pub count: u64,
+    pub samples: u64,
 }
 
 /// The scenarios of `N` samples.
@@ -76,30 +101,30 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
     /// Draws the scenarios of `streams`.
     #[inline(never)]
     pub fn draw(&mut self, streams: &Streams<N>) {
-        let mut draws = Draws::new(streams, self.normals, [Purpose::ScenarioNormal, Purpose::ScenarioUniform]);
+        let mut draws = Draws::new(streams, self.normals, Purposes::SCENARIO);
         vectorised!(streams.simd(), Lanes<N>, self.model.scenario(&mut draws, self.scenario));
     }
 
-    /// The moments of `count` inner samples from quads `first`, `first + stride`, … of the estimate's own samples, or
-    /// of the pilot's.
+    /// The moments of `count` inner samples from `quads`.
     #[inline(never)]
     pub fn moments(
         &mut self,
         streams: &Streams<N>,
-        pilot: bool,
-        [first, stride]: [u64; 2],
+        supply: Supply,
+        Quads { first, stride }: Quads,
         count: u64,
         out: &mut InnerMoments<N>,
     ) {
-        let purposes = if pilot {
-            [Purpose::PilotNormal, Purpose::PilotUniform]
-        } else {
-            [Purpose::InnerNormal, Purpose::InnerUniform]
+        let purposes = match supply {
+            Supply::Estimate => Purposes::INNER,
+            Supply::Pilot => Purposes::PILOT,
         };
         let mut draws = Draws::new(streams, self.normals, purposes);
         vectorised!(streams.simd(), Lanes<N>, {
             // Sums of deviations from the first sample, which is near the mean, lose no digits to a large mean.
-            let (mut origin, mut sum, mut squares) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
+            let mut origin = Lanes::ZERO;
+            let mut sum = Lanes::ZERO;
+            let mut squares = Lanes::ZERO;
             for index in 0..count {
                 if index.is_multiple_of(QUAD) {
                     draws.start(first + index / QUAD * stride);
@@ -109,7 +134,8 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
                     origin = sample;
                 }
                 let deviation = sample - origin;
-                (sum, squares) = (sum + deviation, squares + deviation * deviation);
+                sum += deviation;
+                squares += deviation * deviation;
             }
             let shift = sum * (1.0 / count as f64);
             *out = [origin + shift, (squares - sum * shift).positive_part()];
@@ -117,35 +143,40 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
     }
 
     /// As [`moments`](Self::moments), for `count` consecutive samples from sample `start` on.
-    pub fn run(&mut self, streams: &Streams<N>, pilot: bool, start: u64, count: u64, out: &mut InnerMoments<N>) {
-        self.moments(streams, pilot, [start / QUAD, 1], count, out);
+    pub fn run(&mut self, streams: &Streams<N>, supply: Supply, start: u64, count: u64, out: &mut InnerMoments<N>) {
+        self.moments(streams, supply, Quads { first: start / QUAD, stride: 1 }, count, out);
     }
 
     /// The mean of `count` consecutive samples from sample `start` on.
     pub fn mean(&mut self, streams: &Streams<N>, start: u64, count: u64) -> Lanes<N> {
         let mut moments = [Lanes::ZERO; 2];
-        self.run(streams, false, start, count, &mut moments);
+        self.run(streams, Supply::Estimate, start, count, &mut moments);
         moments[0]
     }
 
-    /// Giles and Haji-Ali's antithetic terms (3.4). Cuts `units`·`unit` samples into blocks of `sizes[t]` units, which
+    /// Giles and Haji-Ali's antithetic terms (3.4). Cuts the samples of `units` into blocks of `sizes[t]` units, which
     /// may differ by lane, and sets `terms[t]` to the mean of the probe over the blocks' means. Sizes are powers of 2.
     pub fn block_averages(
         &mut self,
         streams: &Streams<N>,
         probe: Probe,
-        [units, unit]: [u64; 2],
+        units: Units,
         sizes: &[Lanes<N>; 2],
         terms: &mut [Lanes<N>; 2],
     ) {
-        let (mut sums, mut filled, mut moments) = ([Lanes::ZERO; 2], [Lanes::ZERO; 2], [Lanes::ZERO; 2]);
+        // For each term, the sum of the units' means in its present block, and how many those are.
+        let mut sums = [Lanes::ZERO; 2];
+        let mut filled = [Lanes::ZERO; 2];
+        let mut moments = [Lanes::ZERO; 2];
         *terms = [Lanes::ZERO; 2];
-        for index in 0..units {
-            self.run(streams, false, index * unit, unit, &mut moments);
+        for index in 0..units.count {
+            self.run(streams, Supply::Estimate, index * units.samples, units.samples, &mut moments);
+            let [mean, _] = &moments;
             vectorised!(streams.simd(), Lanes<N>, {
                 for t in 0..2 {
-                    let (sum, count) = (sums[t] + moments[0], filled[t] + 1.0);
-                    let share = probe.of(sum / sizes[t]) * sizes[t] * (1.0 / units as f64);
+                    let sum = sums[t] + *mean;
+                    let count = filled[t] + 1.0;
+                    let share = probe.of(sum / sizes[t]) * sizes[t] * (1.0 / units.count as f64);
                     terms[t] += sizes[t].if_above(count, Lanes::ZERO, share);
                     sums[t] = sizes[t].if_above(count, sum, Lanes::ZERO);
                     filled[t] = sizes[t].if_above(count, count, Lanes::ZERO);

@@ -11,6 +11,12 @@ use crate::math::sqrt;
 use crate::risk::{Loss, Probe};
 use crate::{Error, Sampler};
 
+/// The standard errors that make a sign certain, unless they are set: C in Giles and Haji-Ali, and c·√N₀ in Haji-Ali,
+/// Spence and Teckentrup.
+const CONFIDENCE: f64 = 3.0;
+/// The r with which [`Method::Adaptive`] samples a mean excess: the middle of its range.
+const EXCESS_R: f64 = 1.5;
+
 /// How the inner samples of a scenario are chosen.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -78,7 +84,7 @@ impl<'a, M: Nested> NestedLoss<'a, M> {
         match &mut method {
             Method::Uniform { gamma, .. } => require((1..=2).contains(gamma), "gamma", "1 or 2")?,
             Method::Adaptive { refinement, antithetic } => {
-                *refinement = refinement.or_confidence(3.0 / sqrt(inner_samples.into()));
+                *refinement = refinement.or_confidence(CONFIDENCE / sqrt(inner_samples.into()));
                 let setup = Setup { model, probe: Probe::Value, base_samples: inner_samples.into() };
                 let gamma = Adaptive::unmeasured(InnerMeans { setup, antithetic: false }, *refinement)?.gamma;
                 suited(
@@ -107,7 +113,7 @@ impl<M: Nested> Loss for NestedLoss<'_, M> {
             Method::Adaptive { refinement, antithetic } if probe.is_event() => {
                 work(&Adaptive::unmeasured(InnerMeans { setup, antithetic }, refinement)?)
             }
-            Method::Adaptive { .. } => work(&Resampled { setup, r: 1.5, confidence: 3.0 }),
+            Method::Adaptive { .. } => work(&Resampled { setup, r: EXCESS_R, confidence: CONFIDENCE }),
             Method::Resampled { r, confidence } => work(&Resampled { setup, r, confidence }),
             Method::Sequential if probe.is_event() => work(&Sequential(InnerMeans { setup, antithetic: false })),
             Method::NestedMc | Method::Sequential => work(&SingleLevel::new(&plain)),

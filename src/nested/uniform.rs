@@ -2,7 +2,7 @@
 //! Estimation", section 2.2). The variance falls like N^(−½) for a probability, and like N^(−3/2) for CVaR.
 
 use super::Nested;
-use super::inner::{Scenarios, Setup};
+use super::inner::{Scenarios, Setup, Supply, Units};
 use crate::math::{Lanes, Real, vectorised};
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -20,23 +20,27 @@ impl<M: Nested> LaneSampler for Uniform<'_, M> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (setup, simd) = (&self.setup, workspace.simd());
+        let setup = &self.setup;
+        let simd = workspace.simd();
         let fine = if setup.model.is_exact() { 1 } else { setup.samples(self.gamma * job.level()) };
         let coarse = job.coarse_level().map_or(0, |level| setup.samples(self.gamma * level));
         let mut scenarios = Scenarios::<M, N>::new(setup.model, &mut workspace.lend())?;
-        let (mut terms, mut moments) = ([Lanes::ZERO; 2], [Lanes::ZERO; 2]);
+        let mut terms = [Lanes::ZERO; 2];
+        let mut moments = [Lanes::ZERO; 2];
         job.for_each_batch(simd, |streams| {
             scenarios.draw(streams);
             if self.antithetic && coarse > 0 {
                 let sizes = [Lanes::constant(f64::from(1u32 << self.gamma)), Lanes::constant(1.0)];
-                scenarios.block_averages(streams, setup.probe, [1 << self.gamma, coarse], &sizes, &mut terms);
+                let units = Units { count: 1 << self.gamma, samples: coarse };
+                scenarios.block_averages(streams, setup.probe, units, &sizes, &mut terms);
                 return out.push_lanes(streams, &terms[0], &terms[1], setup.work(fine));
             }
-            for (term, (start, count)) in
-                terms.iter_mut().zip([(0, fine), (fine, coarse)]).filter(|(_, part)| part.1 > 0)
-            {
-                scenarios.run(streams, false, start, count, &mut moments);
-                vectorised!(simd, Lanes<N>, *term = setup.probe.of(moments[0]));
+            // The coarse term's samples follow the fine term's.
+            let parts = [(0, fine), (fine, coarse)];
+            for (term, (start, count)) in terms.iter_mut().zip(parts).filter(|(_, (_, count))| *count > 0) {
+                scenarios.run(streams, Supply::Estimate, start, count, &mut moments);
+                let [mean, _] = &moments;
+                vectorised!(simd, Lanes<N>, *term = setup.probe.of(*mean));
             }
             out.push_lanes(streams, &terms[0], &terms[1], setup.work(fine + coarse))
         })

@@ -3,6 +3,19 @@
 use super::{Purpose, Streams};
 use crate::math::Lanes;
 
+/// The parts of the address space from which [`Draws`] takes its two kinds of numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Purposes {
+    normal: Purpose,
+    uniform: Purpose,
+}
+
+impl Purposes {
+    pub const SCENARIO: Self = Self { normal: Purpose::ScenarioNormal, uniform: Purpose::ScenarioUniform };
+    pub const INNER: Self = Self { normal: Purpose::InnerNormal, uniform: Purpose::InnerUniform };
+    pub const PILOT: Self = Self { normal: Purpose::PilotNormal, uniform: Purpose::PilotUniform };
+}
+
 /// The next random numbers of `N` samples. A model gets its own sequence for each scenario and each inner sample.
 ///
 /// A sequence holds 2²⁶ normals and 2²⁵ uniforms, and then repeats.
@@ -10,21 +23,24 @@ use crate::math::Lanes;
 pub struct Draws<'a, const N: usize> {
     streams: &'a Streams<N>,
     normals: &'a mut [Lanes<N>; 4],
-    purposes: [Purpose; 2],
+    purposes: Purposes,
     sequence: u64,
     /// How many normals and uniforms the sequence has given.
-    drawn: [u64; 2],
+    normals_drawn: u64,
+    uniforms_drawn: u64,
 }
 
 impl<'a, const N: usize> Draws<'a, N> {
-    pub(crate) fn new(streams: &'a Streams<N>, normals: &'a mut [Lanes<N>; 4], purposes: [Purpose; 2]) -> Self {
-        Self { streams, normals, purposes, sequence: 0, drawn: [0; 2] }
+    pub(crate) fn new(streams: &'a Streams<N>, normals: &'a mut [Lanes<N>; 4], purposes: Purposes) -> Self {
+        Self { streams, normals, purposes, sequence: 0, normals_drawn: 0, uniforms_drawn: 0 }
     }
 
     /// Goes to the start of sequence `sequence`, which has 40 bits.
     #[inline(always)]
     pub(crate) fn start(&mut self, sequence: u64) {
-        (self.sequence, self.drawn) = (sequence, [0; 2]);
+        self.sequence = sequence;
+        self.normals_drawn = 0;
+        self.uniforms_drawn = 0;
     }
 
     /// The component and position of a block of the sequence.
@@ -36,11 +52,11 @@ impl<'a, const N: usize> Draws<'a, N> {
     /// The next standard normal.
     #[inline(always)]
     pub fn normal(&mut self) -> Lanes<N> {
-        let index = self.drawn[0];
-        self.drawn[0] = index.wrapping_add(1);
+        let index = self.normals_drawn;
+        self.normals_drawn = index.wrapping_add(1);
         if index.is_multiple_of(4) {
             let (component, position) = self.address(index / 4);
-            self.streams.fill_normals(self.purposes[0], component, position, self.normals);
+            self.streams.fill_normals(self.purposes.normal, component, position, self.normals);
         }
         self.normals[(index % 4) as usize]
     }
@@ -48,10 +64,10 @@ impl<'a, const N: usize> Draws<'a, N> {
     /// The next uniform, strictly between 0 and 1.
     #[inline(always)]
     pub fn uniform(&mut self) -> Lanes<N> {
-        let index = self.drawn[1];
-        self.drawn[1] = index.wrapping_add(1);
+        let index = self.uniforms_drawn;
+        self.uniforms_drawn = index.wrapping_add(1);
         let (component, position) = self.address(index / 2);
-        self.streams.draw_uniforms(self.purposes[1], component, position)[(index % 2) as usize]
+        self.streams.draw_uniforms(self.purposes.uniform, component, position)[(index % 2) as usize]
     }
 
     /// The instruction set in use, for code that is not inlined: see [`Simd::run`](crate::Simd::run).

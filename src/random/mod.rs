@@ -7,6 +7,7 @@ mod streams;
 mod ziggurat;
 
 pub use draws::Draws;
+pub(crate) use draws::Purposes;
 pub(crate) use sobol::{Leading, RANDOMISATIONS};
 pub(crate) use streams::{Purpose, derive_seed};
 pub use streams::{SampleRng, Streams};

@@ -25,14 +25,19 @@ impl Key {
     /// the high half is to be ignored.
     #[inline(always)]
     pub fn words<const N: usize>(&self, a: &[u64; N], b: &[u64; N]) -> [[u64; N]; 4] {
-        let (mut c0, mut c1, mut c2, mut c3) = (*a, *a, *b, *b);
+        let mut c0 = *a;
+        let mut c1 = *a;
+        let mut c2 = *b;
+        let mut c3 = *b;
         for i in 0..N {
-            (c1[i], c3[i]) = (a[i] >> 32, b[i] >> 32);
+            c1[i] = a[i] >> 32;
+            c3[i] = b[i] >> 32;
         }
         // Lanes inside rounds: the multiplies of several registers then overlap.
         for &[k0, k1] in &self.0 {
             for i in 0..N {
-                let (p0, p1) = ((c0[i] & LOW).wrapping_mul(MULTIPLIERS[0]), (c2[i] & LOW).wrapping_mul(MULTIPLIERS[1]));
+                let p0 = (c0[i] & LOW).wrapping_mul(MULTIPLIERS[0]);
+                let p1 = (c2[i] & LOW).wrapping_mul(MULTIPLIERS[1]);
                 (c0[i], c1[i], c2[i], c3[i]) = ((p1 >> 32) ^ c1[i] ^ k0, p1, (p0 >> 32) ^ c3[i] ^ k1, p0);
             }
         }

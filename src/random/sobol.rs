@@ -13,6 +13,8 @@ use crate::math::{LANES, Lanes, ln, min, polynomial, sqrt, vectorised};
 pub(crate) const RANDOMISATIONS: usize = 32;
 /// The coordinates that are Sobol' points. Coordinate n·m + j is normal n of the bridge of Brownian motion j of m.
 pub(super) const COORDINATES: usize = 32;
+/// A coordinate is the middle of one of so many equal cells between 0 and 1.
+const CELLS: f64 = (1u64 << 32) as f64;
 
 /// The primitive polynomials and initial direction numbers of coordinates 2 to 32, from Joe and Kuo's file
 /// new-joe-kuo-6.21201. Their licence is in `LICENSE-JOE-KUO`.
@@ -31,30 +33,42 @@ const JOE_KUO: [(u32, &[u32]); COORDINATES - 1] = [
 
 /// The direction numbers with their bits reversed, which is how the scramble wants a point.
 static DIRECTIONS: [[u32; 32]; COORDINATES] = {
-    let (mut table, mut coordinate) = ([[0; 32]; COORDINATES], 0);
+    // The first coordinate is van der Corput's sequence, whose point is its index reversed.
+    let mut table = [[0; 32]; COORDINATES];
+    let mut bit = 0;
+    while bit < 32 {
+        table[0][bit] = 1 << bit;
+        bit += 1;
+    }
+    let mut coordinate = 1;
     while coordinate < COORDINATES {
-        let (numbers, mut bit) = (&mut table[coordinate], 0);
-        while bit < 32 {
-            numbers[bit] = 1 << bit;
-            if coordinate > 0 {
-                let (polynomial, initial) = JOE_KUO[coordinate - 1];
-                let (degree, mut back) = (initial.len(), 1);
-                numbers[bit] = if bit < degree {
-                    (initial[bit] << (31 - bit)).reverse_bits()
-                } else {
-                    numbers[bit - degree] << degree
-                };
-                while bit >= degree && back <= degree {
-                    numbers[bit] ^= numbers[bit - back] * (polynomial >> (degree - back) & 1);
-                    back += 1;
-                }
-            }
-            bit += 1;
-        }
+        let (polynomial, initial) = JOE_KUO[coordinate - 1];
+        table[coordinate] = directions(polynomial, initial);
         coordinate += 1;
     }
     table
 };
+
+/// One coordinate's reversed direction numbers: the `initial` ones, and then the recurrence of its `polynomial`.
+const fn directions(polynomial: u32, initial: &[u32]) -> [u32; 32] {
+    let degree = initial.len();
+    let mut numbers = [0; 32];
+    let mut bit = 0;
+    while bit < degree {
+        numbers[bit] = (initial[bit] << (31 - bit)).reverse_bits();
+        bit += 1;
+    }
+    while bit < 32 {
+        numbers[bit] = numbers[bit - degree] << degree;
+        let mut back = 1;
+        while back <= degree {
+            numbers[bit] ^= numbers[bit - back] * (polynomial >> (degree - back) & 1);
+            back += 1;
+        }
+        bit += 1;
+    }
+    numbers
+}
 
 /// Where a coordinate's points come from.
 pub(super) struct Place<'a> {
@@ -100,17 +114,19 @@ fn fill(place: &Place<'_>, samples: &[u64], normals: &mut [f64]) {
 
 #[inline(always)]
 fn fill_lanes<const N: usize>(place: &Place<'_>, samples: &[u64; N], normals: &mut [f64; N]) {
-    let (mut counters, mut points, mut reversed, mut used) = ([0; N], [0u32; N], [0u32; N], 0);
+    let mut counters = [0; N];
+    let mut points = [0u32; N];
+    // The bits that are set in the index of any point.
+    let mut used = 0;
     for lane in 0..N {
         counters[lane] = (samples[lane] % RANDOMISATIONS as u64) | place.tag | (Purpose::Scramble as u64) << 56;
         points[lane] = (samples[lane] / RANDOMISATIONS as u64) as u32;
         used |= points[lane];
     }
+    let mut reversed = [0u32; N];
     while used != 0 {
-        let (bit, direction) = (
-            used & used.wrapping_neg(),
-            DIRECTIONS[place.coordinate % COORDINATES][used.trailing_zeros() as usize % 32],
-        );
+        let bit = used & used.wrapping_neg();
+        let direction = DIRECTIONS[place.coordinate % COORDINATES][used.trailing_zeros() as usize % 32];
         for lane in 0..N {
             reversed[lane] ^= if points[lane] & bit == 0 { 0 } else { direction };
         }
@@ -118,21 +134,27 @@ fn fill_lanes<const N: usize>(place: &Place<'_>, samples: &[u64; N], normals: &m
     }
     let [shifts, factors, ..] = place.key.words(&counters, &[place.coordinate as u64; N]);
     for lane in 0..N {
-        let x = reversed[lane];
-        let x =
-            (x ^ x.wrapping_mul(0x3D20_ADEA)).wrapping_add(shifts[lane] as u32).wrapping_mul(factors[lane] as u32 | 1);
-        let x = x ^ x.wrapping_mul(0x0552_6C56);
-        reversed[lane] = (x ^ x.wrapping_mul(0x53A2_2864)).reverse_bits();
+        reversed[lane] = scramble(reversed[lane], shifts[lane] as u32, factors[lane] as u32).reverse_bits();
     }
     for lane in 0..N {
-        normals[lane] = quantile((f64::from(reversed[lane]) + 0.5) * (1.0 / 4_294_967_296.0));
+        normals[lane] = quantile((f64::from(reversed[lane]) + 0.5) * (1.0 / CELLS));
     }
+}
+
+/// The hash of a reversed point. Each bit changes only by those below it, which is what makes the scramble nested.
+#[inline(always)]
+fn scramble(x: u32, shift: u32, factor: u32) -> u32 {
+    let x = (x ^ x.wrapping_mul(0x3D20_ADEA)).wrapping_add(shift).wrapping_mul(factor | 1);
+    let x = x ^ x.wrapping_mul(0x0552_6C56);
+    x ^ x.wrapping_mul(0x53A2_2864)
 }
 
 /// Φ⁻¹, to 2·10⁻⁹, from 2⁻³³ to 1 − 2⁻³³.
 #[inline(always)]
 fn quantile(u: f64) -> f64 {
-    /// t − |Φ⁻¹| in (t − 2.8)/(t + 2.8), where t = √(−2 ln p) for the tail probability p.
+    /// About the geometric mean of the least and the largest t, so that the variable of the fit lies evenly around 0.
+    const CENTRE: f64 = 2.8;
+    /// t − |Φ⁻¹| in (t − `CENTRE`)/(t + `CENTRE`), where t = √(−2 ln p) for the tail probability p.
     const GAP: [f64; 12] = [
         0.7429580353827989,
         -0.8690894785913615,
@@ -148,7 +170,7 @@ fn quantile(u: f64) -> f64 {
         -0.08151994276382174,
     ];
     let t = sqrt(-2.0 * ln(min(u, 1.0 - u)));
-    (t - polynomial((t - 2.8) / (t + 2.8), GAP)).copysign(u - 0.5)
+    (t - polynomial((t - CENTRE) / (t + CENTRE), GAP)).copysign(u - 0.5)
 }
 
 #[cfg(test)]

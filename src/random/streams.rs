@@ -121,7 +121,8 @@ impl<const N: usize> Streams<N> {
     /// The four random words of each lane at an address.
     #[inline(always)]
     fn words(&self, purpose: Purpose, component: u16, positions: &[u64; N]) -> [[u64; N]; 4] {
-        let (mut a, mut b) = (self.samples, *positions);
+        let mut a = self.samples;
+        let mut b = *positions;
         for lane in 0..N {
             a[lane] |= self.tag | (purpose as u64) << 56;
             b[lane] = (b[lane] | self.branch) & LOW_48 | u64::from(component) << 48;
@@ -151,14 +152,10 @@ impl<const N: usize> Streams<N> {
         if coordinate(slots.saturating_sub(1)) >= COORDINATES {
             self.fill_normals(Purpose::Bridge, component as u16, block as u64, out);
         }
-        for (slot, normals) in
-            out.iter_mut().enumerate().take(slots).take_while(|(slot, _)| coordinate(*slot) < COORDINATES)
-        {
-            (leading.fill)(
-                &Place { key: &self.key, tag: self.tag, coordinate: coordinate(slot), simd: self.simd },
-                &self.samples,
-                &mut normals.0,
-            );
+        let wanted = out.iter_mut().enumerate().take(slots);
+        for (slot, normals) in wanted.take_while(|(slot, _)| coordinate(*slot) < COORDINATES) {
+            let place = Place { key: &self.key, tag: self.tag, coordinate: coordinate(slot), simd: self.simd };
+            (leading.fill)(&place, &self.samples, &mut normals.0);
         }
     }
 
@@ -177,10 +174,12 @@ impl<const N: usize> Streams<N> {
     #[inline(never)]
     pub(crate) fn draw_uniforms(&self, purpose: Purpose, component: u16, position: u64) -> [Lanes<N>; 2] {
         vectorised!(self.simd, Lanes<N>, {
-            let (words, mut out) = (self.words(purpose, component, &[position; N]), [Lanes::ZERO; 2]);
+            let words = self.words(purpose, component, &[position; N]);
+            let mut out = [Lanes::ZERO; 2];
             for lane in 0..N {
                 let [first, second] = block_of(&words, lane);
-                (out[0].0[lane], out[1].0[lane]) = (uniform(first), uniform(second));
+                out[0].0[lane] = uniform(first);
+                out[1].0[lane] = uniform(second);
             }
             out
         })
@@ -195,6 +194,7 @@ fn block_of<const N: usize>(words: &[[u64; N]; 4], lane: usize) -> [u64; 2] {
 #[inline(always)]
 fn to_normals<const N: usize>(key: &Key, words: &[[u64; N]; 4], out: &mut [Lanes<N>; 4]) {
     const { assert!(0 < N && N <= 32, "streams have 1 to 32 lanes") };
+    // Bit 32·slot + lane is set if that normal is in doubt.
     let mut doubts = 0u128;
     for slot in 0..4 {
         let mut mask = 0u64;
@@ -207,7 +207,9 @@ fn to_normals<const N: usize>(key: &Key, words: &[[u64; N]; 4], out: &mut [Lanes
         doubts |= u128::from(mask) << (32 * slot);
     }
     while doubts != 0 {
-        let (slot, lane) = (doubts.trailing_zeros() as usize / 32 % 4, doubts.trailing_zeros() as usize % 32 % N);
+        let bit = doubts.trailing_zeros() as usize;
+        let slot = bit / 32 % 4;
+        let lane = bit % 32 % N;
         out[slot].0[lane] = retry(key, block_of(words, lane), slot);
         doubts &= doubts - 1;
     }

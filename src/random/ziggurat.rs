@@ -6,24 +6,30 @@
 use crate::math::{exp, ln};
 
 const LAYERS: usize = 1024;
+const TOP_LAYER: usize = LAYERS - 1;
 /// Where the tail begins, and the area of each layer under exp(−x²/2).
 const TAIL: f64 = 4.038849846109504;
 const AREA: f64 = 0.001226324646353088;
 const POSITION: u64 = (1 << 21) - 1;
 const POSITIONS: f64 = (1 << 21) as f64;
+/// A share of the gap between two layers that widens the band around a chord. In the band the exact test decides, so a
+/// wider one costs only time.
+const CHORD_MARGIN: f64 = 1e-3;
 
 /// The width of each layer over 2²¹. The low 21 bits give way to the first position that may lie above the curve.
 static TABLE: [u64; LAYERS] = {
     let mut table = [0; LAYERS];
-    let (mut layer, mut width) = (0, AREA / height(TAIL));
+    let mut width = AREA / height(TAIL);
+    let mut layer = 0;
     while layer < LAYERS {
         let next = match layer {
             0 => TAIL,
-            1023 => 0.0,
+            TOP_LAYER => 0.0,
             _ => exp(0.5 * ln(-2.0 * ln(height(width) + AREA / width))),
         };
         table[layer] = (width / POSITIONS).to_bits() & !POSITION | (POSITIONS * next / width) as u64;
-        (layer, width) = (layer + 1, next);
+        width = next;
+        layer += 1;
     }
     table
 };
@@ -47,9 +53,12 @@ fn layer(word: u64) -> usize {
 #[inline(always)]
 pub(super) fn propose(word: u64) -> (f64, bool) {
     const TWO_52: f64 = (1u64 << 52) as f64;
-    let (entry, position) = (TABLE[layer(word)], word & POSITION);
+    let entry = TABLE[layer(word)];
+    let position = word & POSITION;
     let size = (f64::from_bits(TWO_52.to_bits() | position) - (TWO_52 - 0.5)) * f64::from_bits(entry);
-    (f64::from_bits(size.to_bits() | word << 32 & 1 << 63), position as i64 >= (entry & POSITION) as i64)
+    let sign = word << 32 & 1 << 63;
+    let in_doubt = position as i64 >= (entry & POSITION) as i64;
+    (f64::from_bits(size.to_bits() | sign), in_doubt)
 }
 
 /// The normal of a word whose proposal is in doubt. `more` gives 128 new random bits at each call.
@@ -63,11 +72,14 @@ pub(super) fn settle(mut word: u64, mut more: impl FnMut() -> [u64; 2]) -> f64 {
         if layer(word) == 0 {
             return if x.abs() < TAIL { x } else { tail(more).copysign(x) };
         }
-        let ([first, second], width) = (more(), f64::from_bits(TABLE[layer(word)]) * POSITIONS);
+        let [first, second] = more();
+        let width = f64::from_bits(TABLE[layer(word)]) * POSITIONS;
         let next = TABLE.get(layer(word) + 1).map_or(0.0, |&entry| f64::from_bits(entry) * POSITIONS);
         // The curve is within gap²/8 of its chord, which settles most points without the exponentials.
-        let (gap, toss) = (width - next, uniform(first));
-        let (above_chord, slack) = (toss * gap - (width - x.abs()), gap * (gap * gap * width * (0.125 / AREA) + 1e-3));
+        let gap = width - next;
+        let toss = uniform(first);
+        let above_chord = toss * gap - (width - x.abs());
+        let slack = gap * (gap * gap * width * (0.125 / AREA) + CHORD_MARGIN);
         if above_chord < -slack || (above_chord < slack && toss * AREA < (height(x) - height(width)) * width) {
             return x;
         }

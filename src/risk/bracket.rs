@@ -70,8 +70,8 @@ pub(super) struct Bracket {
 }
 
 impl Bracket {
-    /// Either both ends are near the quantile in probability, or they are `width` apart at most, which happens where the
-    /// loss has an atom.
+    /// Either both ends are near the quantile in probability, or they are `width` apart at most, which happens where
+    /// the loss has an atom.
     pub fn find(session: &mut Session<'_>, guess: Guess, width: &dyn Fn(f64) -> f64) -> Result<Self, Halt> {
         let mut search = Exploration { marks: heapless::Vec::new(), stride: FIRST_STRIDE * guess.spread, guess, width };
         let mut threshold = guess.quantile;
@@ -110,7 +110,8 @@ impl Bracket {
         Belief { value: self.middle(), std_error: 0.0, bias: self.half() }
     }
 
-    /// Moves an end to `threshold`, if the probability that was `found` there makes its side clear. Tells whether it did.
+    /// Moves an end to `threshold`, if the probability that was `found` there makes its side clear. Tells whether it
+    /// did.
     pub fn tighten(&mut self, session: &Session<'_>, threshold: f64, found: &Belief) -> bool {
         let is_clear = (found.value - session.probability).abs() > CLEAR_ERRORS * found.error();
         if is_clear {

@@ -10,12 +10,13 @@ use crate::{Error, Estimate, Executor, Options, Stop, Warning};
 
 /// The least probability of either tail. A rarer one would take billions of samples to show a single event.
 const LEAST_TAIL: f64 = 1e-9;
-/// The shares of the tolerance that the last run aims at: for a constant loss, for VaR and for CVaR. What is left allows
-/// for a relative tolerance that moves with the value.
+/// The shares of the tolerance that the last run aims at: for a constant loss, for VaR and for CVaR. What is left
+/// allows for a relative tolerance that moves with the value.
 const CONSTANT_AIM: f64 = 0.9;
 const QUANTILE_AIM: f64 = 0.99;
 const SHORTFALL_AIM: f64 = 0.97;
-/// The share of CVaR's tolerance that is left to the error of its VaR. It can be small, since that error counts squared.
+/// The share of CVaR's tolerance that is left to the error of its VaR. It can be small, since that error counts
+/// squared.
 const QUANTILE_SHARE: f64 = 0.06;
 /// A relative tolerance of CVaR is taken at its VaR, but at so many standard deviations of the loss at least: the VaR
 /// may be 0 where CVaR is not.

@@ -170,8 +170,8 @@ impl Newton {
         Ok(())
     }
 
-    /// Takes a step, and returns what is then known of the quantile. One that would leave the bracket goes to its middle
-    /// instead, and teaches nothing.
+    /// Takes a step, and returns what is then known of the quantile. One that would leave the bracket goes to its
+    /// middle instead, and teaches nothing.
     fn take(&mut self, session: &mut Session<'_>, step: Step) -> Result<Option<Belief>, Halt> {
         let per_log_odds = session.per_log_odds();
         let tolerance = min(step.target * self.slope, ROUGH) * per_log_odds;
@@ -183,7 +183,8 @@ impl Newton {
             self.error = self.bracket.half();
             return Ok(None);
         }
-        // A step of the size that was expected counts at that size, so that a long one by chance does not repeat the run.
+        // A step of the size that was expected counts at that size, so that a long one by chance does not repeat the
+        // run.
         let reach = if shift.abs() < CHANCE_ERRORS * self.error { min(shift.abs(), self.error) } else { shift.abs() };
         let slip = reach * (step.slope_error + CURVATURE * self.slope * reach);
         let scale = step.widening / (self.slope * per_log_odds);

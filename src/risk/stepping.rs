@@ -1,8 +1,8 @@
 //! Algorithm 2 of Giles and Haji-Ali, "Multilevel Nested Simulation for Efficient Risk Estimation".
 //!
 //! The threshold walks toward the quantile. Its step is halved and turned at each crossing, and the tolerance of the
-//! probability is halved whenever that cannot be told from the target. It needs no density, and costs more than Newton's
-//! method because it goes on halving when the accuracy is already there.
+//! probability is halved whenever that cannot be told from the target. It needs no density, and costs more than
+//! Newton's method because it goes on halving when the accuracy is already there.
 
 use super::Probe;
 use super::bracket::Guess;

@@ -5,6 +5,13 @@ use crate::path::StrayIndex;
 
 /// The deepest level of any hierarchy.
 pub const MAX_LEVEL: u32 = 30;
+/// The weak rates that are believed when they are declared. Any other counts as unknown, and is measured.
+const LEAST_WEAK_RATE: f64 = 0.5;
+const MOST_WEAK_RATE: f64 = 8.0;
+/// From level 0, this level gives the four corrections to which the bias is fitted.
+const LEAST_LAST_LEVEL: u32 = 4;
+/// The fine path's share of the steps of a pair, if it has twice those of the coarse one.
+const FINE_SHARE: f64 = 2.0 / 3.0;
 
 /// Facts about a hierarchy that follow from its construction. The driver measures everything else.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,8 +57,8 @@ impl Profile {
             exact: false,
             known_bias: 0.0,
             single_level: false,
-            least_last_level: 4,
-            fine_share: 2.0 / 3.0,
+            least_last_level: LEAST_LAST_LEVEL,
+            fine_share: FINE_SHARE,
             setup_work: 0,
             stray_index: None,
         }
@@ -61,7 +68,7 @@ impl Profile {
     /// one when it measures it.
     #[must_use]
     pub const fn weak_rate(mut self, alpha: f64) -> Self {
-        self.weak_rate = if alpha >= 0.5 && alpha <= 8.0 { Some(alpha) } else { None };
+        self.weak_rate = if alpha >= LEAST_WEAK_RATE && alpha <= MOST_WEAK_RATE { Some(alpha) } else { None };
         self
     }
 

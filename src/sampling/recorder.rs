@@ -42,9 +42,21 @@ impl<'a> Recorder<'a> {
     pub(super) fn new(job: &Job, profile: &Profile, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
         let channels: &mut [Channel] = workspace.take(if profile.quasi { 1 } else { profile.outputs })?;
         let sums = workspace.zeroed(if profile.quasi { RANDOMISATIONS } else { 0 })?;
-        channels.iter_mut().for_each(|channel| (channel.stats, channel.held) = (LevelStats::default(), 0));
-        let (level, end, has_coarse) = (job.level(), job.samples().end, job.coarse_level().is_some());
-        Ok(Self { channels, sums, output: 0, work: 0, capped: 0, level, end, has_coarse, simd: workspace.simd() })
+        for channel in channels.iter_mut() {
+            channel.stats = LevelStats::default();
+            channel.held = 0;
+        }
+        Ok(Self {
+            channels,
+            sums,
+            output: 0,
+            work: 0,
+            capped: 0,
+            level: job.level(),
+            end: job.samples().end,
+            has_coarse: job.coarse_level().is_some(),
+            simd: workspace.simd(),
+        })
     }
 
     /// Records sample `index`, which took `work` counted operations. `coarse` is ignored if the job has no coarse term.
@@ -89,29 +101,33 @@ impl<'a> Recorder<'a> {
 
     /// Records as many samples as `fine` holds.
     pub(crate) fn extend(&mut self, indices: &[u64], fine: &[f64], coarse: &[f64]) -> Result<(), Error> {
-        let (Some(channel), has_coarse, mut done) = (self.channels.get_mut(self.output), self.has_coarse, 0) else {
-            return Ok(());
-        };
+        let Some(channel) = self.channels.get_mut(self.output) else { return Ok(()) };
+        let has_coarse = self.has_coarse;
         if let Ok(sums) = <&mut [f64; RANDOMISATIONS]>::try_from(&mut *self.sums) {
             for ((&index, &fine), &coarse) in indices.iter().zip(fine).zip(coarse) {
                 sums[(index % RANDOMISATIONS as u64) as usize] += if has_coarse { fine - coarse } else { fine };
             }
         }
+        let mut done = 0;
         while done < fine.len() {
-            let (fine, coarse) = (fine.get(done..).unwrap_or_default(), coarse.get(done..).unwrap_or_default());
+            let fine = fine.get(done..).unwrap_or_default();
+            let coarse = coarse.get(done..).unwrap_or_default();
             let held = channel.held as usize % BATCH;
-            let (differences, fines) = (&mut channel.differences[held..], &mut channel.fines[held..]);
+            let differences = &mut channel.differences[held..];
+            let fines = &mut channel.fines[held..];
             let count = fine.len().min(fines.len());
-            if !on_vectors(
+            let all_finite = on_vectors(
                 self.simd,
                 #[inline(always)]
                 || store(differences, fines, fine, coarse, has_coarse),
-            ) {
+            );
+            if !all_finite {
                 let position = differences.iter().position(|value| !value.is_finite()).unwrap_or(0);
                 let sample = indices.get(done + position).copied().unwrap_or(0);
                 return Err(Error::NotFinite { level: self.level, sample });
             }
-            (done, channel.held) = (done + count, (held + count) as u64);
+            done += count;
+            channel.held = (held + count) as u64;
             if held + count == BATCH {
                 channel.flush(has_coarse, self.simd);
             }
@@ -165,7 +181,8 @@ fn on_vectors<R>(simd: Simd, work: impl FnOnce() -> R) -> R {
 fn store(differences: &mut [f64], fines: &mut [f64], fine: &[f64], coarse: &[f64], has_coarse: bool) -> bool {
     let mut finite = true;
     for (((difference, stored), &fine), &coarse) in differences.iter_mut().zip(fines).zip(fine).zip(coarse) {
-        (*difference, *stored) = (if has_coarse { fine - coarse } else { fine }, fine);
+        *difference = if has_coarse { fine - coarse } else { fine };
+        *stored = fine;
         finite &= difference.is_finite();
     }
     finite

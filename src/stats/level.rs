@@ -54,7 +54,8 @@ impl LevelStats {
 
     /// Every bit of the statistics, to store them or to send them to another process.
     pub fn to_words(&self) -> [u64; 12] {
-        let ([a, b, c, d, e], [f, g, h, i, j]) = (self.difference.to_words(), self.fine.to_words());
+        let [a, b, c, d, e] = self.difference.to_words();
+        let [f, g, h, i, j] = self.fine.to_words();
         [a, b, c, d, e, f, g, h, i, j, self.work, self.capped]
     }
 

@@ -56,8 +56,11 @@ impl Moments {
             return;
         }
         let count = self.count.saturating_add(other.count);
-        let (p, q) = (self.count as f64 / count as f64, other.count as f64 / count as f64);
-        let ([a2, a3, a4], [b2, b3, b4]) = (self.sums, other.sums);
+        // The shares p and q of the two sets, their central sums a and b, and the distance d of their means.
+        let p = self.count as f64 / count as f64;
+        let q = other.count as f64 / count as f64;
+        let [a2, a3, a4] = self.sums;
+        let [b2, b3, b4] = other.sums;
         let d = other.mean - self.mean;
         let cross = d * d * (self.count as f64 * q);
         let second = a2 + b2 + cross;
@@ -79,12 +82,14 @@ impl Moments {
 
     /// The unbiased sample variance; 0 for fewer than two numbers.
     pub fn variance(&self) -> f64 {
-        if self.count < 2 { 0.0 } else { self.sums[0] / (self.count - 1) as f64 }
+        let [second, ..] = self.sums;
+        if self.count < 2 { 0.0 } else { second / (self.count - 1) as f64 }
     }
 
     /// The kurtosis, which is 3 for a normal law; 0 if the numbers do not vary.
     pub fn kurtosis(&self) -> f64 {
-        if self.sums[0] > 0.0 { self.count as f64 * (self.sums[2] / self.sums[0] / self.sums[0]) } else { 0.0 }
+        let [second, _, fourth] = self.sums;
+        if second > 0.0 { self.count as f64 * (fourth / second / second) } else { 0.0 }
     }
 
     /// The count and mean of numbers with this `sum`, whose spread is not kept.
@@ -94,7 +99,8 @@ impl Moments {
 
     /// The moments of `factor`·x + `shift`.
     pub(crate) fn affine(&self, factor: f64, shift: f64) -> Self {
-        let (square, [second, third, fourth]) = (factor * factor, self.sums);
+        let [second, third, fourth] = self.sums;
+        let square = factor * factor;
         Self {
             count: self.count,
             mean: self.mean * factor + shift,
@@ -107,7 +113,8 @@ impl Moments {
     }
 
     pub(super) fn to_words(self) -> [u64; 5] {
-        [self.count, self.mean.to_bits(), self.sums[0].to_bits(), self.sums[1].to_bits(), self.sums[2].to_bits()]
+        let [second, third, fourth] = self.sums;
+        [self.count, self.mean.to_bits(), second.to_bits(), third.to_bits(), fourth.to_bits()]
     }
 
     pub(super) fn from_words([count, mean, sums @ ..]: [u64; 5]) -> Self {

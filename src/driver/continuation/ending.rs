@@ -10,7 +10,8 @@ use crate::math::{max, sqrt};
 const REAL_BIAS: f64 = 16.0;
 /// If more than one in so many samples of the last level is capped, its mean no longer shows the bias.
 const SAMPLES_PER_CAPPED: u64 = 100;
-/// A hopeless run is blamed on the bias if that falls more slowly than this, which is about the slowest rate of the fit.
+/// A hopeless run is blamed on the bias if that falls more slowly than this, which is about the slowest rate of the
+/// fit.
 const STALLED_RATE: f64 = 0.3;
 
 /// How a run ends.

@@ -12,11 +12,16 @@ pub use position::Position;
 use super::Asset;
 use crate::Error;
 use crate::error::{finite, positive, require};
-use crate::math::{Lanes, Real, entry, exp, ln, sqrt};
+use crate::math::{Lanes, Real, entry, exp, ln, max, sqrt};
 use crate::nested::Nested;
 use crate::random::Draws;
 use crate::sde::Correlation;
-use position::Kind;
+use position::{AtHorizon, Kind};
+
+/// The limits of a book. They keep the draws of an inner sample, and those of a scenario, within the 2²⁶ normals of one
+/// sequence of [`Draws`].
+const MOST_DATES: usize = 10_000_000;
+const MOST_SCENARIO_DRAWS: usize = 50_000_000;
 
 /// A monitoring date of a position that falls within the horizon. A [`Portfolio`] keeps them in the caller's memory.
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,7 +43,29 @@ pub struct Portfolio<'a> {
     simulate_all: bool,
     /// Today's value of the positions that are not simulated.
     closed_value: f64,
-    work: [u64; 2],
+    scenario_work: u64,
+    inner_work: u64,
+}
+
+/// The parts of a scenario's numbers.
+struct Scenario<'s, T> {
+    /// The loss on the positions that have closed forms.
+    loss: &'s mut T,
+    /// One for each asset. Until the horizon, `prices` and `shocks` are scratch space.
+    log_prices: &'s mut [T],
+    prices: &'s mut [T],
+    shocks: &'s mut [T],
+    /// One for each position, if any is simulated.
+    records: &'s mut [T],
+}
+
+/// Fills `observations` with the dates of `positions` within `horizon`, in the order of time.
+fn schedule(positions: &[Position<'_>], horizon: f64, observations: &mut [Observation]) {
+    let early = positions.iter().enumerate().flat_map(|(position, held)| {
+        held.dates.iter().take_while(|&&time| time <= horizon).map(move |&time| Observation { time, position })
+    });
+    observations.iter_mut().zip(early).for_each(|(slot, observation)| *slot = observation);
+    observations.sort_unstable_by(|a, b| a.time.total_cmp(&b.time).then(a.position.cmp(&b.position)));
 }
 
 impl<'a> Portfolio<'a> {
@@ -55,7 +82,8 @@ impl<'a> Portfolio<'a> {
         rate: f64,
         storage: &'a mut [Observation],
     ) -> Result<Self, Error> {
-        let (horizon, rate) = (positive(horizon, "horizon")?, finite(rate, "rate")?);
+        let horizon = positive(horizon, "horizon")?;
+        let rate = finite(rate, "rate")?;
         require(!positions.is_empty(), "positions", "at least one")?;
         require(
             positions.iter().all(|position| position.asset < assets.len()),
@@ -64,18 +92,14 @@ impl<'a> Portfolio<'a> {
         )?;
         positions.iter().try_for_each(|position| position.check_horizon(horizon))?;
         let dates: usize = positions.iter().map(|position| position.dates.len() + 2).sum();
-        require(dates <= 10_000_000, "positions", "a book of at most 10 million monitoring dates")?;
+        require(dates <= MOST_DATES, "positions", "a book of at most 10 million monitoring dates")?;
         let observations = storage.get_mut(..Self::observations(positions, horizon)).ok_or(Error::OutOfMemory)?;
         require(
-            observations.len().saturating_mul(assets.len()) <= 50_000_000,
+            observations.len().saturating_mul(assets.len()) <= MOST_SCENARIO_DRAWS,
             "positions",
             "a book whose monitoring dates within the horizon, times its assets, are at most 50 million",
         )?;
-        let early = positions.iter().enumerate().flat_map(|(position, held)| {
-            held.dates.iter().take_while(|&&time| time <= horizon).map(move |&time| Observation { time, position })
-        });
-        observations.iter_mut().zip(early).for_each(|(slot, observation)| *slot = observation);
-        observations.sort_unstable_by(|a, b| a.time.total_cmp(&b.time).then(a.position.cmp(&b.position)));
+        schedule(positions, horizon, observations);
         let book = Self {
             assets,
             positions,
@@ -85,7 +109,8 @@ impl<'a> Portfolio<'a> {
             rate,
             simulate_all: false,
             closed_value: 0.0,
-            work: [0; 2],
+            scenario_work: 0,
+            inner_work: 0,
         };
         Ok(book.prepared())
     }
@@ -102,16 +127,19 @@ impl<'a> Portfolio<'a> {
         Self { simulate_all: true, ..self }.prepared()
     }
 
+    /// The book with today's closed-form value, and its counted work.
     fn prepared(mut self) -> Self {
         let times = self.observations.chunk_by(|a, b| a.time == b.time).count() + 1;
-        (self.closed_value, self.work) = (0.0, [(times * self.assets.len() + self.observations.len()) as u64, 0]);
+        self.closed_value = 0.0;
+        self.scenario_work = (times * self.assets.len() + self.observations.len()) as u64;
+        self.inner_work = 0;
         for (position, asset) in self.holdings() {
             if self.is_simulated(position) {
-                self.work[1] += position.dates.len() as u64 + 1;
+                self.inner_work += position.dates.len() as u64 + 1;
             } else {
                 self.closed_value +=
                     position.quantity * position.closed_form(asset.spot, ln(asset.spot), 0.0, asset, self.rate);
-                self.work[0] += 1;
+                self.scenario_work += 1;
             }
         }
         self
@@ -126,38 +154,88 @@ impl<'a> Portfolio<'a> {
         !position.dates.is_empty() || (self.simulate_all && position.kind != Kind::Stock)
     }
 
-    /// A scenario's loss on the closed forms; the assets' log-prices, prices and scratch; and the positions' records.
     #[inline(always)]
-    fn split<'s, T>(&self, scenario: &'s mut [T]) -> Option<(&'s mut T, [&'s mut [T]; 4])> {
+    fn split<'s, T>(&self, scenario: &'s mut [T]) -> Option<Scenario<'s, T>> {
         let (loss, rest) = scenario.split_first_mut()?;
-        let (logs, rest) = rest.split_at_mut_checked(self.assets.len())?;
+        let (log_prices, rest) = rest.split_at_mut_checked(self.assets.len())?;
         let (prices, rest) = rest.split_at_mut_checked(self.assets.len())?;
         let (shocks, records) = rest.split_at_mut_checked(self.assets.len())?;
-        Some((loss, [logs, prices, shocks, records]))
+        Some(Scenario { loss, log_prices, prices, shocks, records })
     }
 
-    /// One inner sample of the loss on one unit of a position, whose scenario is `[record, log-price, price]`.
+    /// Moves the log-prices on by the time `step`, with the assets' own drifts.
+    #[inline(always)]
+    fn advance<const N: usize>(&self, scenario: &mut Scenario<'_, Lanes<N>>, step: f64, draws: &mut Draws<'_, N>) {
+        let Scenario { log_prices, prices: normals, shocks, .. } = scenario;
+        for normal in normals.iter_mut() {
+            *normal = draws.normal();
+        }
+        let shocks = match self.correlation {
+            Some(correlation) => {
+                correlation.apply(normals, shocks);
+                &**shocks
+            }
+            None => &**normals,
+        };
+        for ((log, &shock), asset) in log_prices.iter_mut().zip(shocks).zip(self.assets) {
+            let trend = asset.drift - 0.5 * asset.volatility * asset.volatility;
+            *log = *log + shock * (asset.volatility * sqrt(step)) + trend * step;
+        }
+    }
+
+    /// Adds the present prices to the records of the positions that are `due`.
+    #[inline(always)]
+    fn observe<const N: usize>(&self, scenario: &mut Scenario<'_, Lanes<N>>, due: &[Observation]) {
+        for &Observation { position: index, .. } in due {
+            if let (Some(position), Some(record)) = (self.positions.get(index), scenario.records.get_mut(index)) {
+                *record = position.observe(*record, entry(scenario.log_prices, position.asset));
+            }
+        }
+    }
+
+    /// Sets the prices at the horizon, and the loss on the positions that have closed forms.
+    #[inline(always)]
+    fn revalue<const N: usize>(&self, Scenario { loss, log_prices, prices, .. }: Scenario<'_, Lanes<N>>) {
+        for (price, log) in prices.iter_mut().zip(log_prices.iter()) {
+            *price = log.exp();
+        }
+        *loss = Lanes::constant(self.closed_value);
+        for (position, asset) in self.holdings().filter(|(position, _)| !self.is_simulated(position)) {
+            let price = entry(prices, position.asset);
+            let log_price = entry(log_prices, position.asset);
+            *loss -= position.closed_form(price, log_price, self.horizon, asset, self.rate) * position.quantity;
+        }
+    }
+
+    /// One inner sample of the loss on one unit of a position.
     #[inline(always)]
     fn simulate<const N: usize>(
         &self,
         position: &Position<'_>,
         asset: &Asset,
-        scenario: [Lanes<N>; 3],
+        scenario: AtHorizon<Lanes<N>>,
         draws: &mut Draws<'_, N>,
     ) -> Lanes<N> {
-        let (trend, blank) =
-            (self.rate - 0.5 * asset.volatility * asset.volatility, Lanes::constant(position.blank_record()));
+        const ANTITHETIC_SIGNS: [f64; 2] = [1.0, -1.0];
+        let trend = self.rate - 0.5 * asset.volatility * asset.volatility;
+        let blank = Lanes::constant(position.blank_record());
         let (early, late) = position.dates.split_at(position.dates.partition_point(|&date| date <= self.horizon));
 
-        let (mut time, mut noise, mut records) = (0.0, Lanes::ZERO, [blank; 2]);
+        // Today's pair of paths, up to the horizon.
+        let mut time = 0.0;
+        let mut noise = Lanes::ZERO;
+        let mut records = [blank; 2];
         for (index, &date) in early.iter().chain([&self.horizon]).enumerate() {
             noise += draws.normal() * (asset.volatility * sqrt(date - time));
             time = date;
-            for (record, sign) in records.iter_mut().zip([1.0, -1.0]).filter(|_| index < early.len()) {
+            for (record, sign) in records.iter_mut().zip(ANTITHETIC_SIGNS).filter(|_| index < early.len()) {
                 *record = position.observe(*record, noise * sign + (ln(asset.spot) + trend * date));
             }
         }
-        let (mut log_growth, mut after) = (Lanes::ZERO, blank);
+
+        // The rest of the way, from the price 1, which all three paths share.
+        let mut log_growth = Lanes::ZERO;
+        let mut after = blank;
         for (index, &date) in late.iter().chain([&position.maturity]).enumerate() {
             if date > time {
                 log_growth =
@@ -168,11 +246,14 @@ impl<'a> Portfolio<'a> {
                 after = position.observe(after, log_growth);
             }
         }
-        let (growth, discount) = (log_growth.exp(), exp(-self.rate * (position.maturity - self.horizon)));
-        let (centre, mut today) = (ln(asset.spot) + trend * self.horizon, Lanes::ZERO);
-        for (record, sign) in records.into_iter().zip([1.0, -1.0]) {
-            let start = noise * sign + centre;
-            today += position.pays([record, start, start.exp()], after, growth);
+        let growth = log_growth.exp();
+        let discount = exp(-self.rate * (position.maturity - self.horizon));
+
+        let centre = ln(asset.spot) + trend * self.horizon;
+        let mut today = Lanes::ZERO;
+        for (record, sign) in records.into_iter().zip(ANTITHETIC_SIGNS) {
+            let log_price = noise * sign + centre;
+            today += position.pays(AtHorizon { record, log_price, price: log_price.exp() }, after, growth);
         }
         (today * (0.5 * exp(-self.rate * self.horizon)) - position.pays(scenario, after, growth)) * discount
     }
@@ -185,75 +266,47 @@ impl Nested for Portfolio<'_> {
 
     #[inline(always)]
     fn scenario<const N: usize>(&self, draws: &mut Draws<'_, N>, scenario: &mut [Lanes<N>]) {
-        let Some((loss, [logs, prices, shocks, records])) = self.split(scenario) else { return };
-        logs.iter_mut().zip(self.assets).for_each(|(log, asset)| *log = Lanes::constant(ln(asset.spot)));
-        records
-            .iter_mut()
-            .zip(self.positions)
-            .for_each(|(record, position)| *record = Lanes::constant(position.blank_record()));
+        let Some(mut scenario) = self.split(scenario) else { return };
+        for (log, asset) in scenario.log_prices.iter_mut().zip(self.assets) {
+            *log = Lanes::constant(ln(asset.spot));
+        }
+        for (record, position) in scenario.records.iter_mut().zip(self.positions) {
+            *record = Lanes::constant(position.blank_record());
+        }
         let mut time = 0.0;
+        // The last step has no observations, and ends at the horizon.
         for due in self.observations.chunk_by(|a, b| a.time == b.time).chain([&[][..]]) {
             let step = due.first().map_or(self.horizon, |observation| observation.time) - time;
             time += step;
-            for normal in prices.iter_mut() {
-                *normal = draws.normal();
-            }
-            let shocks = match self.correlation {
-                Some(correlation) => {
-                    correlation.apply(prices, shocks);
-                    &*shocks
-                }
-                None => &*prices,
-            };
-            let step = crate::math::max(step, 0.0);
-            for ((log, &shock), asset) in logs.iter_mut().zip(shocks).zip(self.assets) {
-                *log = *log
-                    + shock * (asset.volatility * sqrt(step))
-                    + (asset.drift - 0.5 * asset.volatility * asset.volatility) * step;
-            }
-            for observation in due {
-                if let (Some(position), Some(record)) =
-                    (self.positions.get(observation.position), records.get_mut(observation.position))
-                {
-                    *record = position.observe(*record, entry(logs, position.asset));
-                }
-            }
+            self.advance(&mut scenario, max(step, 0.0), draws);
+            self.observe(&mut scenario, due);
         }
-        for (price, log) in prices.iter_mut().zip(logs.iter()) {
-            *price = log.exp();
-        }
-        *loss = Lanes::constant(self.closed_value);
-        for (position, asset) in self.holdings().filter(|(position, _)| !self.is_simulated(position)) {
-            let value = position.closed_form(
-                entry(prices, position.asset),
-                entry(logs, position.asset),
-                self.horizon,
-                asset,
-                self.rate,
-            );
-            *loss -= value * position.quantity;
-        }
+        self.revalue(scenario);
     }
 
     #[inline(always)]
     fn inner<const N: usize>(&self, draws: &mut Draws<'_, N>, scenario: &mut [Lanes<N>]) -> Lanes<N> {
-        let Some((&mut mut loss, [logs, prices, _, records])) = self.split(scenario) else {
+        let Some(Scenario { loss: &mut mut loss, log_prices, prices, records, .. }) = self.split(scenario) else {
             return Lanes::constant(f64::NAN);
         };
         for ((position, asset), &record) in
             self.holdings().zip(records.iter()).filter(|((position, _), _)| self.is_simulated(position))
         {
-            let scenario = [record, entry(logs, position.asset), entry(prices, position.asset)];
+            let scenario = AtHorizon {
+                record,
+                log_price: entry(log_prices, position.asset),
+                price: entry(prices, position.asset),
+            };
             loss += self.simulate(position, asset, scenario, draws) * position.quantity;
         }
         loss
     }
 
     fn work(&self) -> [u64; 2] {
-        self.work
+        [self.scenario_work, self.inner_work]
     }
 
     fn is_exact(&self) -> bool {
-        self.work[1] == 0
+        self.inner_work == 0
     }
 }

@@ -5,6 +5,17 @@ use crate::error::{finite, positive, require};
 use crate::math::{Real, exp, ln, sqrt};
 use crate::models::{Asset, Knock, Right};
 
+/// Stands in for no deviation at all, and turns Φ into the step that it tends to.
+const TINY_DEVIATION: f64 = 1e-150;
+
+/// A path as it stands at the horizon.
+pub(super) struct AtHorizon<T> {
+    /// What the position has kept of its dates so far.
+    pub record: T,
+    pub log_price: T,
+    pub price: T,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
     Stock,
@@ -93,9 +104,9 @@ impl<'a> Position<'a> {
         if self.kind == Kind::Stock {
             return price;
         }
-        let (left, sign) = (self.maturity - time, self.right.sign());
-        // A tiny deviation stands in for none, and turns Φ into the step that it tends to.
-        let deviation = asset.volatility * sqrt(left) + 1e-150;
+        let left = self.maturity - time;
+        let sign = self.right.sign();
+        let deviation = asset.volatility * sqrt(left) + TINY_DEVIATION;
         let d = (log_price + (rate * left - ln(self.strike))) * (sign / deviation);
         let cash = (d - 0.5 * sign * deviation).normal_cdf() * exp(-rate * left);
         if self.kind == Kind::Digital {
@@ -119,16 +130,16 @@ impl<'a> Position<'a> {
         }
     }
 
-    /// What one unit pays on a path that has the record `before` and the log-price `start` at the horizon, and then the
-    /// record `after` and the `growth` of a path that starts there at the price 1.
+    /// What one unit pays on a path that goes on from the horizon with the record `after` and the `growth` of a path
+    /// that starts there at the price 1.
     #[inline(always)]
-    pub(super) fn pays<T: Real>(&self, [before, start, price]: [T; 3], after: T, growth: T) -> T {
+    pub(super) fn pays<T: Real>(&self, AtHorizon { record, log_price, price }: AtHorizon<T>, after: T, growth: T) -> T {
         match self.kind {
             Kind::Digital => ((price * growth - self.strike) * self.right.sign()).step(),
-            Kind::Asian => self.right.pays((before + price * after) * (1.0 / self.dates.len() as f64), self.strike),
+            Kind::Asian => self.right.pays((record + price * after) * (1.0 / self.dates.len() as f64), self.strike),
             Kind::Barrier(knock, log_barrier) => {
-                let untouched = (before.min(start * knock.side() + after) - log_barrier * knock.side()).step();
-                self.right.pays(price * growth, self.strike) * if knock.is_out() { untouched } else { -untouched + 1.0 }
+                let untouched = (record.min(log_price * knock.side() + after) - log_barrier * knock.side()).step();
+                self.right.pays(price * growth, self.strike) * if knock.is_out() { untouched } else { 1.0 - untouched }
             }
             Kind::Stock | Kind::Vanilla => self.right.pays(price * growth, self.strike),
         }
