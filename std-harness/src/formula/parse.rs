@@ -7,6 +7,7 @@ use winnow::error::EmptyError;
 use winnow::prelude::*;
 use winnow::token::{one_of, take_while};
 
+/// The limits of a formula. The first bounds the work of compiling it, and the second the depth of the recursion.
 const MAX_CHARACTERS: usize = 20_000;
 const MAX_NESTING: usize = 128;
 
@@ -23,6 +24,7 @@ pub enum Expr {
 
 /// The operators of each strength. A longer one stands before its own beginning.
 const CHAINS: [&[&str]; 5] = [&["or"], &["and"], &["<=", ">=", "==", "!=", "<", ">"], &["+", "-"], &["*", "/"]];
+/// The strength of the comparisons. A `not` stands before them.
 const COMPARISONS: usize = 2;
 
 fn is_name_part(c: char) -> bool {
@@ -68,12 +70,16 @@ impl<'a> Reader<'a> {
     }
 
     fn chain(&mut self, strength: usize) -> Result<Expr, Fault> {
-        let (offset, Some(operators)) = (self.offset(), CHAINS.get(strength)) else { return self.signed() };
+        let Some(operators) = CHAINS.get(strength) else { return self.signed() };
+        let offset = self.offset();
         if strength == COMPARISONS && self.symbol("not") {
             return Ok(Expr::Call(offset, "not".into(), vec![self.nested(|reader| reader.chain(strength))?]));
         }
-        let (first, mut rest) = (self.chain(strength + 1)?, Vec::new());
-        while let (offset, Some(operator)) = (self.offset(), operators.iter().find(|operator| self.symbol(operator))) {
+        let first = self.chain(strength + 1)?;
+        let mut rest = Vec::new();
+        loop {
+            let offset = self.offset();
+            let Some(operator) = operators.iter().find(|operator| self.symbol(operator)) else { break };
             rest.push((offset, *operator, self.chain(strength + 1)?));
         }
         Ok(if rest.is_empty() { first } else { Expr::Chain(Box::new(first), rest) })
@@ -85,7 +91,12 @@ impl<'a> Reader<'a> {
             let operand = self.nested(Self::signed)?;
             return Ok(if sign == '-' { Expr::Call(offset, "neg".into(), vec![operand]) } else { operand });
         }
-        let (base, offset) = (self.atom()?, self.offset());
+        self.power()
+    }
+
+    fn power(&mut self) -> Result<Expr, Fault> {
+        let base = self.atom()?;
+        let offset = self.offset();
         Ok(if self.take(alt(("^", "**"))).is_some() {
             Expr::Call(offset, "^".into(), vec![base, self.nested(Self::signed)?])
         } else {
@@ -93,11 +104,17 @@ impl<'a> Reader<'a> {
         })
     }
 
+    /// The text of the next token, if that is a number.
+    fn numeral(&mut self) -> Option<&'a str> {
+        let digits = alt(((digit1, opt(('.', digit0))).void(), ('.', digit1).void()));
+        let exponent = (one_of(['e', 'E']), opt(one_of(['+', '-'])), digit1);
+        self.take((digits, opt(exponent)).take())
+    }
+
     fn atom(&mut self) -> Result<Expr, Fault> {
         let offset = self.offset();
-        let digits = alt(((digit1, opt(('.', digit0))).void(), ('.', digit1).void()));
-        if let Some(number) = self.take((digits, opt((one_of(['e', 'E']), opt(one_of(['+', '-'])), digit1))).take()) {
-            let number = number.parse().ok().filter(|number: &f64| number.is_finite());
+        if let Some(numeral) = self.numeral() {
+            let number = numeral.parse().ok().filter(|number: &f64| number.is_finite());
             return number.map(Expr::Number).ok_or_else(|| Fault::new(offset, "this number is too large"));
         }
         let name = self.take(take_while(1.., is_name_part));

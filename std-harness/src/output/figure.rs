@@ -1,8 +1,10 @@
 //! A figure as data, as CSV and as SVG.
 
 use crate::Failure;
-use mlmc_kernel::math::{ln, max, min, pow};
+use mlmc_kernel::math::{exp, ln, max, min, pow};
+use plotters::coord::Shift;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use serde::Serialize;
 
@@ -25,6 +27,55 @@ const MARKERS: [&[(i32, i32)]; 6] = [
     &[(-5, -4), (5, -4), (0, 5)],
     &[(-5, -5), (5, 5), (5, -5), (-5, 5)],
 ];
+/// A line has at most so many markers, which would otherwise hide it.
+const MOST_MARKERS: usize = 25;
+/// The length of the dashes of each reference slope, and of the gaps between them.
+const DASHES: [i32; 4] = [9, 2, 5, 14];
+const DASH_GAP: i32 = 3;
+/// A reference slope ends this many times above its series, so that it does not cover it.
+const GUIDE_LIFT: f64 = 1.5;
+
+/// The page, in pixels: the plot, and below it a legend of two columns.
+const WIDTH: u32 = 640;
+const PLOT_HEIGHT: u32 = 400;
+const PLOT_MARGIN: u32 = 12;
+const X_LABELS_HEIGHT: u32 = 44;
+const Y_LABELS_WIDTH: u32 = 72;
+const ERROR_BAR_WIDTH: u32 = 4;
+const LINE_WIDTH: u32 = 2;
+const LEGEND_PADDING: u32 = 10;
+const LEGEND_COLUMNS: usize = 2;
+const COLUMN_WIDTH: i32 = 310;
+const ROW_HEIGHT: i32 = 20;
+/// Where the legend's first entry starts, the length of its line, and where its text stands from that start.
+const FIRST_ENTRY: (i32, i32) = (24, 12);
+const SERIES_SAMPLE: i32 = 24;
+const GUIDE_SAMPLE: i32 = 26;
+const CAPTION_OFFSET: (i32, i32) = (32, -6);
+const FONT: (&str, i32) = ("sans-serif", 16);
+const TITLE_FONT: (&str, i32) = ("sans-serif", 19);
+
+/// The room at each end of an axis, as a share of the values' span.
+const ROOM: f64 = 0.06;
+/// Values that span less than this share of their size count as one. They get the larger of two rooms: a fixed one, and
+/// a share of their size.
+const FLAT: f64 = 1e-9;
+const FLAT_ROOM: f64 = 0.5;
+const FLAT_ROOM_SHARE: f64 = 1e-3;
+/// A logarithmic axis over more decades than the first has ticks at 1, 2 and 5, and beyond the second at 1 only.
+const DECADES_FOR_LOG_TICKS: f64 = 0.7;
+const DECADES_FOR_POWERS_ONLY: f64 = 2.5;
+/// The most steps from tick to tick, on a logarithmic and on a linear scale. More labels would crowd.
+const MOST_LOG_STEPS: f64 = 9.0;
+const MOST_LINEAR_STEPS: i32 = 10;
+/// Stands in for 0 and less on a logarithmic axis.
+const TINY: f64 = 1e-300;
+/// The sizes of a label that is written without an exponent.
+const PLAIN_LABELS: std::ops::Range<f32> = 0.01..1e4;
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Axis, Axis>>;
+type Drawn = Result<(), Box<dyn std::error::Error>>;
 
 /// x, y, and the half-length of the error bar.
 pub type Point = [f64; 3];
@@ -47,25 +98,77 @@ pub struct Figure {
     pub slopes: Vec<f64>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Linear,
+    Log,
+}
+
+impl Scale {
+    fn of((_, is_log): &(String, bool)) -> Self {
+        if *is_log { Self::Log } else { Self::Linear }
+    }
+
+    fn shows(self, value: f64) -> bool {
+        value.is_finite() && (self == Self::Linear || value > 0.0)
+    }
+
+    /// Where `value` lies along an axis: at itself, or at its power of ten.
+    fn place(self, value: f64) -> f64 {
+        match self {
+            Self::Linear => value,
+            Self::Log => ln(max(value, TINY)) / ln(10.0),
+        }
+    }
+
+    fn value_at(self, place: f64) -> f64 {
+        match self {
+            Self::Linear => place,
+            Self::Log => pow(10.0, place),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Axis {
-    ends: [f64; 2],
-    log: bool,
+    /// The places of the ends.
+    low: f64,
+    high: f64,
+    scale: Scale,
 }
 
 impl Axis {
-    fn around(values: impl Iterator<Item = f64>, log: bool) -> Self {
-        let mut axis = Self { ends: [f64::INFINITY, f64::NEG_INFINITY], log };
-        for value in values.filter(|&value| value.is_finite() && (!log || value > 0.0)) {
-            axis.ends = [min(axis.ends[0], axis.place(value)), max(axis.ends[1], axis.place(value))];
-        }
-        let [low, high] = if axis.ends[0] <= axis.ends[1] { axis.ends } else { [0.0, 0.0] };
-        let room = if high - low > 1e-9 * high.abs() { 0.06 * (high - low) } else { max(0.5, 1e-3 * high.abs()) };
-        Self { ends: [low - room, high + room], log }
+    fn around(values: impl Iterator<Item = f64>, scale: Scale) -> Self {
+        let places: Vec<f64> = values.filter(|&value| scale.shows(value)).map(|value| scale.place(value)).collect();
+        let low = places.iter().copied().reduce(min).unwrap_or(0.0);
+        let high = places.iter().copied().reduce(max).unwrap_or(0.0);
+        let room = if high - low > FLAT * high.abs() {
+            ROOM * (high - low)
+        } else {
+            max(FLAT_ROOM, FLAT_ROOM_SHARE * high.abs())
+        };
+        Self { low: low - room, high: high + room, scale }
     }
 
-    fn place(&self, value: f64) -> f64 {
-        if self.log { ln(max(value, 1e-300)) / ln(10.0) } else { value }
+    fn span(&self) -> f64 {
+        self.high - self.low
+    }
+
+    /// Ticks at powers of ten. Some may lie beyond the ends.
+    fn log_ticks(&self) -> Vec<f64> {
+        let every = (self.span() / MOST_LOG_STEPS).ceil() as usize;
+        let factors: &[f64] = if self.span() > DECADES_FOR_POWERS_ONLY { &[1.0] } else { &[1.0, 2.0, 5.0] };
+        let powers = (self.low.floor() as i32..=self.high.ceil() as i32).step_by(every);
+        powers.flat_map(|power| factors.iter().map(move |factor| factor * pow(10.0, power.into()))).collect()
+    }
+
+    /// Ticks at the multiples of a round step. Some may lie beyond the upper end.
+    fn linear_ticks(&self) -> Vec<f64> {
+        let std::ops::Range { start, end } = self.range();
+        let unit = pow(10.0, (ln(end - start) / ln(10.0)).floor() - 1.0);
+        let mut steps = [2.0, 5.0, 10.0, 20.0].into_iter().map(|factor| factor * unit);
+        let step = steps.find(|step| (end - start) / step <= f64::from(MOST_LINEAR_STEPS)).unwrap_or(unit);
+        (0..=MOST_LINEAR_STEPS + 1).map(|index| ((start / step).ceil() + f64::from(index)) * step).collect()
     }
 }
 
@@ -74,42 +177,25 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
-        let share = (self.place(*value) - self.ends[0]) / (self.ends[1] - self.ends[0]);
+        let share = (self.scale.place(*value) - self.low) / self.span();
         from + (share.clamp(0.0, 1.0) * f64::from(to - from)).round() as i32
     }
 
     fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
-        let ([low, high], span) = (self.ends, self.ends[1] - self.ends[0]);
-        let ticks: Vec<f64> = if self.log && span > 0.7 {
-            let (every, factors) =
-                ((span / 9.0).ceil() as usize, if span > 2.5 { &[1.0][..] } else { &[1.0, 2.0, 5.0] });
-            (low.floor() as i32..=high.ceil() as i32)
-                .step_by(every)
-                .flat_map(|power| factors.iter().map(move |factor| factor * pow(10.0, power.into())))
-                .collect()
-        } else {
-            let (low, high) = (self.range().start, self.range().end);
-            let unit = pow(10.0, (ln(high - low) / ln(10.0)).floor() - 1.0);
-            let step = [2.0, 5.0, 10.0, 20.0]
-                .map(|factor| factor * unit)
-                .into_iter()
-                .find(|step| (high - low) / step <= 10.0)
-                .unwrap_or(unit);
-            (0..12).map(|index| ((low / step).ceil() + f64::from(index)) * step).collect()
-        };
-        ticks.into_iter().filter(|&tick| (low..=high).contains(&self.place(tick))).collect()
+        let has_decades = self.scale == Scale::Log && self.span() > DECADES_FOR_LOG_TICKS;
+        let ticks = if has_decades { self.log_ticks() } else { self.linear_ticks() };
+        ticks.into_iter().filter(|&tick| (self.low..=self.high).contains(&self.scale.place(tick))).collect()
     }
 
     fn range(&self) -> std::ops::Range<f64> {
-        let [low, high] = self.ends.map(|end| if self.log { pow(10.0, end) } else { end });
-        low..high
+        self.scale.value_at(self.low)..self.scale.value_at(self.high)
     }
 }
 
 impl ValueFormatter<f64> for Axis {
     fn format(value: &f64) -> String {
         let short = *value as f32 + 0.0;
-        if short == 0.0 || (0.01..1e4).contains(&short.abs()) { format!("{short}") } else { format!("{short:e}") }
+        if short == 0.0 || PLAIN_LABELS.contains(&short.abs()) { format!("{short}") } else { format!("{short:e}") }
     }
 }
 
@@ -119,6 +205,38 @@ struct Row<'a> {
     x: f64,
     y: f64,
     error: f64,
+}
+
+/// A reference slope, as a line between two points.
+struct Guide {
+    slope: f64,
+    ends: [(f64, f64); 2],
+}
+
+/// An entry of the legend.
+struct Entry<'a, 'b> {
+    legend: &'a Area<'b>,
+    left: i32,
+    middle: i32,
+}
+
+impl<'a, 'b> Entry<'a, 'b> {
+    fn new(legend: &'a Area<'b>, index: usize) -> Self {
+        let (left, middle) = FIRST_ENTRY;
+        let column = (index % LEGEND_COLUMNS) as i32;
+        let row = (index / LEGEND_COLUMNS) as i32;
+        Self { legend, left: left + COLUMN_WIDTH * column, middle: middle + ROW_HEIGHT * row }
+    }
+
+    /// The point so many pixels along the entry's line.
+    fn along(&self, pixels: i32) -> (i32, i32) {
+        (self.left + pixels, self.middle)
+    }
+
+    fn caption(&self, text: &str) -> Drawn {
+        let (right, down) = CAPTION_OFFSET;
+        Ok(self.legend.draw(&Text::new(text, (self.left + right, self.middle + down), FONT))?)
+    }
 }
 
 impl Figure {
@@ -136,87 +254,128 @@ impl Figure {
         Ok(svg)
     }
 
+    fn x_scale(&self) -> Scale {
+        Scale::of(&self.axes[0])
+    }
+
+    fn y_scale(&self) -> Scale {
+        Scale::of(&self.axes[1])
+    }
+
     fn visible<'a>(&self, series: &'a Series) -> impl DoubleEndedIterator<Item = Point> + use<'a> {
-        let log = self.axes[1].1;
-        series.points.iter().copied().filter(move |point| point[1].is_finite() && (!log || point[1] > 0.0))
+        let scale = self.y_scale();
+        series.points.iter().copied().filter(move |&[_, y, _]| scale.shows(y))
     }
 
-    /// The two ends of a reference slope.
-    fn guide(&self, slope: f64) -> Option<[(f64, f64); 2]> {
-        let run = |from: f64, to: f64| if self.axes[0].1 { ln(to / from) } else { (to - from) * ln(2.0) };
-        let ends = self.series.iter().filter_map(|series| {
-            Some((self.visible(series).nth(series.points.len() / 3)?, self.visible(series).next_back()?))
-        });
-        let miss = |(a, b): &(Point, Point)| (ln(b[1] / a[1]) / run(a[0], b[0]) - slope).abs();
-        let (a, b) = ends.filter(|(a, b)| a[0] != b[0]).min_by(|one, other| miss(one).total_cmp(&miss(other)))?;
-        Some([(a[0], 1.5 * b[1] * mlmc_kernel::math::exp(slope * run(b[0], a[0]))), (b[0], 1.5 * b[1])])
-    }
-
-    fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error + '_>> {
-        let guides: Vec<_> = self.slopes.iter().filter_map(|&slope| Some((slope, self.guide(slope)?))).collect();
-        let points = || self.series.iter().flat_map(|series| self.visible(series));
-        let heights = points()
-            .flat_map(|[_, y, error]| [y + error, if self.axes[1].1 { max(y - error, 0.5 * y) } else { y - error }]);
-        let x = Axis::around(points().map(|point| point[0]), self.axes[0].1);
-        let y = Axis::around(heights.chain(guides.iter().flat_map(|(_, ends)| ends.map(|end| end.1))), self.axes[1].1);
-
-        let rows = (self.series.len() + guides.len()).div_ceil(2) as u32;
-        let root = SVGBackend::with_string(svg, (640, 410 + 20 * rows)).into_drawing_area();
-        root.fill(&WHITE)?;
-        let ((plot, legend), font) = (root.split_vertically(400), ("sans-serif", 16));
-        let mut chart = ChartBuilder::on(&plot)
-            .caption(&self.title, ("sans-serif", 19))
-            .margin(12)
-            .x_label_area_size(44)
-            .y_label_area_size(72)
-            .build_cartesian_2d(x, y)?;
-        let mut mesh = chart.configure_mesh();
-        mesh.x_desc(&self.axes[0].0)
-            .y_desc(&self.axes[1].0)
-            .label_style(font)
-            .light_line_style(TRANSPARENT)
-            .bold_line_style(BLACK.mix(0.1))
-            .draw()?;
-        let corner = |index: usize| (24 + 310 * (index % 2) as i32, 12 + 20 * (index / 2) as i32);
-        let caption = |index: usize, text: String| {
-            legend.draw(&Text::new(text, (corner(index).0 + 32, corner(index).1 - 6), font))
+    /// The guide with `slope`, beside the last two thirds of the series whose slope there is nearest.
+    fn guide(&self, slope: f64) -> Option<Guide> {
+        let run = |from: f64, to: f64| match self.x_scale() {
+            Scale::Log => ln(to / from),
+            Scale::Linear => (to - from) * ln(2.0),
         };
+        let chords = self.series.iter().filter_map(|series| {
+            Some([self.visible(series).nth(series.points.len() / 3)?, self.visible(series).next_back()?])
+        });
+        let chords = chords.filter(|[[from, ..], [to, ..]]| from != to);
+        let miss = |&[[from, first, _], [to, last, _]]: &[Point; 2]| (ln(last / first) / run(from, to) - slope).abs();
+        let [[from, ..], [to, last, _]] = chords.min_by(|one, other| miss(one).total_cmp(&miss(other)))?;
+        let lifted = GUIDE_LIFT * last;
+        Some(Guide { slope, ends: [(from, lifted * exp(slope * run(to, from))), (to, lifted)] })
+    }
+
+    fn all_visible(&self) -> impl Iterator<Item = Point> {
+        self.series.iter().flat_map(|series| self.visible(series))
+    }
+
+    fn x_axis(&self) -> Axis {
+        Axis::around(self.all_visible().map(|[x, ..]| x), self.x_scale())
+    }
+
+    /// It holds the error bars and the guides. On a logarithmic scale a bar may reach 0, so it counts down to y/2 only.
+    fn y_axis(&self, guides: &[Guide]) -> Axis {
+        let bottom = |y: f64, error: f64| match self.y_scale() {
+            Scale::Log => max(y - error, 0.5 * y),
+            Scale::Linear => y - error,
+        };
+        let bars = self.all_visible().flat_map(|[_, y, error]| [y + error, bottom(y, error)]);
+        let guides = guides.iter().flat_map(|guide| guide.ends.map(|(_, y)| y));
+        Axis::around(bars.chain(guides), self.y_scale())
+    }
+
+    fn draw(&self, svg: &mut String) -> Drawn {
+        let guides: Vec<Guide> = self.slopes.iter().filter_map(|&slope| self.guide(slope)).collect();
+        let rows = (self.series.len() + guides.len()).div_ceil(LEGEND_COLUMNS) as u32;
+        let height = PLOT_HEIGHT + LEGEND_PADDING + ROW_HEIGHT as u32 * rows;
+        let root = SVGBackend::with_string(svg, (WIDTH, height)).into_drawing_area();
+        root.fill(&WHITE)?;
+        let (plot, legend) = root.split_vertically(PLOT_HEIGHT);
+        let mut chart = ChartBuilder::on(&plot)
+            .caption(&self.title, TITLE_FONT)
+            .margin(PLOT_MARGIN)
+            .x_label_area_size(X_LABELS_HEIGHT)
+            .y_label_area_size(Y_LABELS_WIDTH)
+            .build_cartesian_2d(self.x_axis(), self.y_axis(&guides))?;
+        self.draw_grid(&mut chart)?;
         for (index, series) in self.series.iter().enumerate() {
-            let (colour, marker) = (COLOURS[index % COLOURS.len()], MARKERS[index % MARKERS.len()]);
-            if series.joined {
-                chart.draw_series(LineSeries::new(
-                    self.visible(series).map(|[x, y, _]| (x, y)),
-                    colour.stroke_width(2),
-                ))?;
-            }
-            let bars = self.visible(series).filter(|point| point[2] > 0.0);
-            chart
-                .draw_series(bars.map(|[x, y, error]| ErrorBar::new_vertical(x, y - error, y, y + error, colour, 4)))?;
-            let marked =
-                self.visible(series).step_by(if series.joined { series.points.len().div_ceil(25).max(1) } else { 1 });
-            chart.draw_series(
-                marked.map(|[x, y, _]| EmptyElement::at((x, y)) + Polygon::new(marker, colour.filled())),
-            )?;
-            let (left, middle) = corner(index);
-            legend.draw(&PathElement::new(
-                [(left, middle), (left + 24, middle)],
-                colour.stroke_width(2 * u32::from(series.joined)),
-            ))?;
-            legend.draw(&(EmptyElement::at((left + 12, middle)) + Polygon::new(marker, colour.filled())))?;
-            caption(index, series.name.clone())?;
+            self.draw_series(series, index, &mut chart, &Entry::new(&legend, index))?;
         }
-        for (index, (slope, ends)) in guides.iter().enumerate() {
-            let (dash, style, index) =
-                ([9, 2, 5, 14][index % 4], BLACK.mix(0.6).stroke_width(1), self.series.len() + index);
-            chart.draw_series(DashedLineSeries::new(*ends, dash, 3, style))?;
-            legend.draw(&plotters::element::DashedPathElement::new(
-                [corner(index), (corner(index).0 + 26, corner(index).1)],
-                dash,
-                3,
-                style,
-            ))?;
-            caption(index, if self.axes[0].1 { format!("slope {slope}") } else { format!("2^({slope} × level)") })?;
+        for (index, guide) in guides.iter().enumerate() {
+            self.draw_guide(guide, index, &mut chart, &Entry::new(&legend, self.series.len() + index))?;
         }
         Ok(root.present()?)
+    }
+
+    fn draw_grid<'a, 'b: 'a>(&self, chart: &mut Chart<'a, 'b>) -> Drawn {
+        let [(x_label, _), (y_label, _)] = &self.axes;
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc(x_label).y_desc(y_label).label_style(FONT);
+        Ok(mesh.light_line_style(TRANSPARENT).bold_line_style(BLACK.mix(0.1)).draw()?)
+    }
+
+    fn draw_series<'a, 'b: 'a>(
+        &self,
+        series: &Series,
+        index: usize,
+        chart: &mut Chart<'a, 'b>,
+        entry: &Entry<'_, '_>,
+    ) -> Drawn {
+        let colour = COLOURS[index % COLOURS.len()];
+        let marker = || Polygon::new(MARKERS[index % MARKERS.len()], colour.filled());
+        let line = colour.stroke_width(if series.joined { LINE_WIDTH } else { 0 });
+        if series.joined {
+            chart.draw_series(LineSeries::new(self.visible(series).map(|[x, y, _]| (x, y)), line))?;
+        }
+        let bar = |[x, y, error]: Point| ErrorBar::new_vertical(x, y - error, y, y + error, colour, ERROR_BAR_WIDTH);
+        chart.draw_series(self.visible(series).filter(|&[.., error]| error > 0.0).map(bar))?;
+        let every = if series.joined { series.points.len().div_ceil(MOST_MARKERS).max(1) } else { 1 };
+        chart.draw_series(self.visible(series).step_by(every).map(|[x, y, _]| EmptyElement::at((x, y)) + marker()))?;
+
+        entry.legend.draw(&PathElement::new([entry.along(0), entry.along(SERIES_SAMPLE)], line))?;
+        entry.legend.draw(&(EmptyElement::at(entry.along(SERIES_SAMPLE / 2)) + marker()))?;
+        entry.caption(&series.name)
+    }
+
+    fn draw_guide<'a, 'b: 'a>(
+        &self,
+        guide: &Guide,
+        index: usize,
+        chart: &mut Chart<'a, 'b>,
+        entry: &Entry<'_, '_>,
+    ) -> Drawn {
+        let Guide { slope, ends } = *guide;
+        let dash = DASHES[index % DASHES.len()];
+        let style = BLACK.mix(0.6).stroke_width(1);
+        chart.draw_series(DashedLineSeries::new(ends, dash, DASH_GAP, style))?;
+
+        entry.legend.draw(&DashedPathElement::new(
+            [entry.along(0), entry.along(GUIDE_SAMPLE)],
+            dash,
+            DASH_GAP,
+            style,
+        ))?;
+        entry.caption(&match self.x_scale() {
+            Scale::Log => format!("slope {slope}"),
+            Scale::Linear => format!("2^({slope} × level)"),
+        })
     }
 }

@@ -26,15 +26,16 @@ fn rows<const N: usize>(header: [&str; N], rest: impl Iterator<Item = [String; N
     [header.map(String::from)].into_iter().chain(rest).map(Vec::from).collect()
 }
 
+fn html_row(tag: &str, cells: &[String]) -> String {
+    let cells: String = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect();
+    format!("<tr>{cells}</tr>\n")
+}
+
+/// The first row is the header.
 fn html_table(rows: &[Vec<String>]) -> String {
-    let row = |(index, cells): (usize, &Vec<String>)| {
-        let tag = if index == 0 { "th" } else { "td" };
-        format!(
-            "<tr>{}</tr>\n",
-            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
-        )
-    };
-    format!("<table>{}</table>\n", rows.iter().enumerate().map(row).collect::<String>())
+    let rows: String =
+        rows.iter().enumerate().map(|(index, cells)| html_row(if index == 0 { "th" } else { "td" }, cells)).collect();
+    format!("<table>{rows}</table>\n")
 }
 
 fn extent_cells(extent: &Extent) -> [String; 6] {
@@ -66,17 +67,16 @@ impl Finding {
 
     /// The experiment's section of the page, around the SVG of its `figures`.
     pub fn to_html(&self, figures: &str) -> String {
-        let notes = self.claims.iter().filter_map(|claim| {
+        let note = |claim: &Judged| {
             Some(format!("<p><b>{}:</b> {}</p>\n", escape(&claim.claim), escape(claim.known_difference.as_ref()?)))
-        });
-        format!(
-            "<h2>{}</h2>\n<p>{}</p>\n{}{}<details><summary>Where each series stopped</summary>\n{}</details>\n{figures}",
-            escape(&self.paper),
-            escape(&self.reach()),
-            html_table(&self.claim_rows()),
-            notes.collect::<String>(),
-            html_table(&rows(EXTENT_COLUMNS, self.series.iter().map(extent_cells))),
-        )
+        };
+        let paper = escape(&self.paper);
+        let reach = escape(&self.reach());
+        let claims = html_table(&self.claim_rows());
+        let notes: String = self.claims.iter().filter_map(note).collect();
+        let extents = html_table(&rows(EXTENT_COLUMNS, self.series.iter().map(extent_cells)));
+        let details = format!("<details><summary>Where each series stopped</summary>\n{extents}</details>");
+        format!("<h2>{paper}</h2>\n<p>{reach}</p>\n{claims}{notes}{details}\n{figures}")
     }
 }
 

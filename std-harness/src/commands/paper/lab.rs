@@ -13,10 +13,61 @@ pub struct Lab<'a> {
     pub results: BTreeMap<&'a str, Results>,
 }
 
-/// A mean and its standard error.
-fn average(values: impl Iterator<Item = f64>) -> (f64, f64) {
+/// The point at `x` with the mean of `values`, and its standard error.
+fn average(x: f64, values: impl Iterator<Item = f64>) -> Point {
     let moments = Moments::of(&values.collect::<Vec<_>>());
-    (moments.mean(), (moments.variance() / moments.count() as f64).sqrt())
+    [x, moments.mean(), (moments.variance() / moments.count() as f64).sqrt()]
+}
+
+/// The first point's value over the second's, for independent errors.
+fn divide([x, a, a_error]: Point, [_, b, b_error]: Point) -> Point {
+    [x, a / b, (a_error * a_error + a * a * b_error * b_error / (b * b)).sqrt() / b]
+}
+
+/// The values of `points`, each at the value of the same point of `places`.
+fn against(places: Vec<Point>, points: Vec<Point>) -> Vec<Point> {
+    places.into_iter().zip(points).map(|([_, x, _], [_, y, error])| [x, y, error]).collect()
+}
+
+/// For each tolerance, the mean over its seeds of `value`, which is given a run and its seconds.
+fn by_tolerance(results: &Results, value: impl Fn(&RunRecord, f64) -> f64) -> Vec<Point> {
+    let point = |runs: &Vec<(RunRecord, f64)>| {
+        let (first, _) = &runs[0];
+        average(first.tol, runs.iter().map(|(record, seconds)| value(record, *seconds)))
+    };
+    results.runs.iter().map(point).collect()
+}
+
+fn work(results: &Results) -> Vec<Point> {
+    by_tolerance(results, |record, _| record.work as f64)
+}
+
+/// The root-mean-square error by tolerance.
+fn rms_errors(results: &Results, exact: f64) -> Vec<Point> {
+    let squares = by_tolerance(results, |record, _| (record.estimate - exact) * (record.estimate - exact));
+    // The root of a mean of n squared normal errors has the relative error 1/√(2n).
+    let root = |[tol, square, _]: Point, seeds: usize| [tol, square.sqrt(), (square / (2 * seeds) as f64).sqrt()];
+    squares.into_iter().zip(&results.runs).map(|(point, runs)| root(point, runs.len())).collect()
+}
+
+/// The work of a sample by level. Its error is that of the small tables, scaled to the samples of the large one.
+fn costs(results: &Results) -> Vec<Point> {
+    let point = |(index, row): (usize, &LevelRow)| {
+        let small = || results.small_tables.iter().map(|table| table[index]);
+        let share = small().map(|row| row.samples).sum::<u64>() as f64 / row.samples as f64;
+        let [level, _, small_error] = average(row.level.into(), small().map(|row| row.cost));
+        [level, row.cost, small_error * share.sqrt()]
+    };
+    results.levels.iter().enumerate().map(point).collect()
+}
+
+/// Giles and Haji-Ali's (3.6): the √(V·C) of a sum that starts on the level `own`, over that of one that starts
+/// `above`.
+fn first_level_ratio(own: &LevelRow, above: &LevelRow) -> Point {
+    let base = (own.fine_variance * own.cost).sqrt();
+    let correction = (above.variance * above.cost).sqrt();
+    let ratio = (base + correction) / (above.fine_variance * above.cost).sqrt();
+    [own.level.into(), ratio, 0.5 * ratio * (1.0 / (above.fine_variance * above.samples as f64)).sqrt()]
 }
 
 impl Lab<'_> {
@@ -28,64 +79,31 @@ impl Lab<'_> {
     pub fn points(&self, reading: Reading, name: &str, over: Option<&String>) -> Vec<Point> {
         let points = self.own_points(reading, name);
         let Some(over) = over else { return points };
-        let divide = |(a, b): (Point, Point)| {
-            [a[0], a[1] / b[1], (a[2] * a[2] + a[1] * a[1] * b[2] * b[2] / (b[1] * b[1])).sqrt() / b[1]]
-        };
-        points.into_iter().zip(self.own_points(reading, over)).map(divide).collect()
+        points.into_iter().zip(self.own_points(reading, over)).map(|(a, b)| divide(a, b)).collect()
     }
 
     fn own_points(&self, reading: Reading, name: &str) -> Vec<Point> {
-        let (results, exact) = (&self.results[name], self.experiment.series[name].exact);
+        let results = &self.results[name];
+        let exact = self.experiment.series[name].exact;
         let column = |column: Column| results.levels.iter().map(|row| column.point(row)).collect();
-        let by_tolerance = |value: &dyn Fn(&RunRecord, f64) -> f64| -> Vec<Point> {
-            let point = |runs: &Vec<(RunRecord, f64)>| {
-                (runs[0].0.tol, average(runs.iter().map(|(record, seconds)| value(record, *seconds))))
-            };
-            results.runs.iter().map(point).map(|(tol, (mean, error))| [tol, mean, error]).collect()
-        };
-        // The root of a mean of n squared normal errors has the relative error 1/√(2n).
-        let squares = by_tolerance(&|record, _| (record.estimate - exact) * (record.estimate - exact));
-        let errors = squares
-            .iter()
-            .zip(&results.runs)
-            .map(|(point, runs)| [point[0], point[1].sqrt(), (point[1] / (2 * runs.len()) as f64).sqrt()]);
         match reading {
             Reading::Mean => column(Column::Mean),
             Reading::Variance => column(Column::Variance),
-            Reading::Cost => {
-                let point = |(index, row): (usize, &LevelRow)| {
-                    let small = || results.small_tables.iter().map(|table| table[index]);
-                    let share = small().map(|row| row.samples).sum::<u64>() as f64 / row.samples as f64;
-                    [row.level.into(), row.cost, average(small().map(|row| row.cost)).1 * share.sqrt()]
-                };
-                results.levels.iter().enumerate().map(point).collect()
-            }
+            Reading::Cost => costs(results),
             Reading::FirstLevelRatio => {
-                let ratio = |pair: &[LevelRow]| {
-                    let (own, added) =
-                        ((pair[0].fine_variance * pair[0].cost).sqrt(), (pair[1].variance * pair[1].cost).sqrt());
-                    let value = (own + added) / (pair[1].fine_variance * pair[1].cost).sqrt();
-                    [
-                        pair[0].level.into(),
-                        value,
-                        0.5 * value * (1.0 / (pair[1].fine_variance * pair[1].samples as f64)).sqrt(),
-                    ]
-                };
-                results.levels.windows(2).map(ratio).collect()
+                results.levels.windows(2).map(|pair| first_level_ratio(&pair[0], &pair[1])).collect()
             }
-            Reading::Work => by_tolerance(&|record, _| record.work as f64),
-            Reading::WorkByLevels => by_tolerance(&|record, _| record.levels.len() as f64 / record.tol)
+            Reading::Work => work(results),
+            Reading::WorkByLevels => {
+                against(by_tolerance(results, |record, _| record.levels.len() as f64 / record.tol), work(results))
+            }
+            Reading::ScaledWork => by_tolerance(results, |record, _| record.work as f64 * record.tol * record.tol),
+            Reading::Seconds => by_tolerance(results, |_, seconds| seconds),
+            Reading::ErrorOverTolerance => rms_errors(results, exact)
                 .into_iter()
-                .zip(by_tolerance(&|record, _| record.work as f64))
-                .map(|(place, work)| [place[1], work[1], work[2]])
+                .map(|[tol, error, noise]| [tol, error / tol, noise / tol])
                 .collect(),
-            Reading::ScaledWork => by_tolerance(&|record, _| record.work as f64 * record.tol * record.tol),
-            Reading::Seconds => by_tolerance(&|_, seconds| seconds),
-            Reading::ErrorOverTolerance => errors.map(|[tol, error, noise]| [tol, error / tol, noise / tol]).collect(),
-            Reading::Error => errors
-                .zip(by_tolerance(&|record, _| record.work as f64))
-                .map(|(error, work)| [work[1], error[1], error[2]])
-                .collect(),
+            Reading::Error => against(work(results), rms_errors(results, exact)),
             Reading::Iterates => {
                 (0..).zip(&results.iterates).map(|(step, &threshold)| [f64::from(step), threshold, 0.0]).collect()
             }

@@ -1,8 +1,10 @@
 //! Tables from CSV files as spreadsheets write them.
 
+mod csv_file;
 mod numbers;
 
 use crate::Failure;
+use csv_file::Header;
 use numbers::Decimal;
 use std::path::Path;
 
@@ -22,9 +24,15 @@ pub struct Layout {
 pub struct Sheet {
     name: String,
     layout: Layout,
-    /// The number of each row in the file, and its trimmed cells: those of the layout, and then the ignored ones.
-    rows: Vec<(u64, Vec<String>)>,
+    /// Each has the cells of the layout, and then the ignored ones.
+    rows: Vec<Record>,
     decimal: Decimal,
+}
+
+/// A row's number in its file, and its trimmed cells.
+struct Record {
+    number: u64,
+    cells: Vec<String>,
 }
 
 /// One row of a [`Sheet`].
@@ -35,93 +43,23 @@ pub struct Row<'a> {
     cells: &'a [String],
 }
 
-fn clean(cell: &str) -> &str {
-    let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{1a}');
-    // Padding before an opening quote hides it from the CSV reader.
-    cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
-}
-
-fn split(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, Vec<String>)> {
-    let reader =
-        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
-    // Text in memory that is valid UTF-8 gives a flexible reader no errors.
-    let rows = reader.into_records().flatten().map(|record| {
-        // A record's position is that of the empty lines before it.
-        let (line, byte) = record.position().map_or((0, 0), |position| (position.line(), position.byte() as usize));
-        let skipped = text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
-        (line + skipped as u64, record.iter().map(|cell| clean(cell).to_owned()).collect::<Vec<_>>())
-    });
-    rows.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty()))
+/// `message`, at a row of the table `name`.
+fn blame_row(name: &str, number: u64, message: &str) -> Failure {
+    Failure(format!("{name}: row {number}: {message}"))
 }
 
 impl Sheet {
     /// Reads a CSV file. Its header is the first row that has the required columns, with any usual delimiter.
     pub fn read(path: &Path, layout: Layout) -> Result<Self, Failure> {
-        let (name, text) = (path.display().to_string(), crate::input::read_text(path)?);
-        let required = &layout.columns[..layout.required];
-        let lacking = |cells: &[String]| {
-            required
-                .iter()
-                .filter(|column| !cells.iter().any(|cell| cell.eq_ignore_ascii_case(column)))
-                .copied()
-                .collect::<Vec<_>>()
-        };
-        let candidates = b",;\t|".iter().flat_map(|&delimiter| {
-            split(&text, delimiter).take(100).map(move |(number, cells)| (delimiter, number, cells))
-        });
-        let best = candidates.min_by_key(|(_, number, cells)| (lacking(cells).len(), *number));
-        let (delimiter, header_row, header) = best.unwrap_or((b',', 1, Vec::new()));
-        let fail = |row: u64, message: &str| Failure(format!("{name}: row {row}: {message}"));
-        if let Some(column) = lacking(&header).first() {
-            return Err(fail(
-                header_row,
-                &format!(
-                    "no header with the column `{column}` was found; the header must name {}",
-                    required.join(", ")
-                ),
-            ));
-        }
-        let mut places = Vec::new();
-        for column in layout.columns {
-            let mut found =
-                header.iter().enumerate().filter(|(_, cell)| cell.eq_ignore_ascii_case(column)).map(|(place, _)| place);
-            places.push(found.next());
-            if found.next().is_some() {
-                return Err(fail(header_row, &format!("the column `{column}` stands twice; remove or rename one")));
-            }
-        }
-        let mut rows = Vec::new();
-        for (number, cells) in split(&text, delimiter).filter(|(number, _)| *number != header_row).take(MAX_ROWS + 100)
-        {
-            let filled = || cells.iter().filter(|cell| !cell.is_empty());
-            if cells
-                .iter()
-                .any(|cell| cell.contains('\n') && cell.matches(char::from(delimiter)).count() + 1 >= header.len())
-            {
-                return Err(fail(number, "a quotation mark opens here and takes in the next rows; close or remove it"));
-            } else if number < header_row {
-                if filled().count() >= layout.required
-                    && filled().any(|cell| numbers::parse(cell, Decimal::Point).is_ok())
-                {
-                    return Err(fail(number, "this looks like data, but stands above the header; move it below"));
-                }
-            } else if cells.iter().skip(header.len()).any(|cell| !cell.is_empty()) {
-                return Err(fail(
-                    number,
-                    "there are more cells than the header has columns; if a number has a comma, write it with a point",
-                ));
-            } else {
-                let known =
-                    places.iter().map(|place| place.and_then(|place| cells.get(place)).cloned().unwrap_or_default());
-                let others = (0..).zip(&cells).filter(|(place, _)| !places.contains(&Some(*place)));
-                rows.push((number, known.chain(others.map(|(_, cell)| cell.clone())).collect()));
-            }
-        }
-        Self::new(name, layout, rows, if delimiter == b',' { Decimal::Point } else { Decimal::Unknown })
+        let name = path.display().to_string();
+        let text = crate::input::read_text(path)?;
+        let header = Header::find(&text, layout);
+        let rows = header.rows(&text, layout).map_err(|flaw| blame_row(&name, flaw.row, &flaw.message))?;
+        Self::new(name, layout, rows, header.usual_decimal())
     }
 
     /// A table from cells in the order of the layout. `usual` is the decimal mark if no number shows one.
-    fn new(name: String, layout: Layout, rows: Vec<(u64, Vec<String>)>, usual: Decimal) -> Result<Self, Failure> {
+    fn new(name: String, layout: Layout, rows: Vec<Record>, usual: Decimal) -> Result<Self, Failure> {
         if rows.is_empty() || rows.len() > MAX_ROWS {
             return Err(Failure(format!("{name}: there must be between 1 and {MAX_ROWS} rows below the header")));
         }
@@ -143,21 +81,19 @@ impl Sheet {
         }
         let mut rows = Vec::new();
         for (number, entry) in (1..).zip(entries) {
-            let fail = |message: String| Failure(format!("{name}: row {number}: {message}"));
+            let fail = |message: String| blame_row(&name, number, &message);
             let table = entry.as_table().ok_or_else(|| fail("write each row as { key = value, … }".to_owned()))?;
             if let Some(key) = table.keys().find(|key| !layout.columns.contains(&key.as_str())) {
                 return Err(fail(format!("unknown key `{key}`; {}", crate::failure::suggestion(key, layout.columns))));
             }
-            rows.push((
-                number,
-                layout.columns.iter().map(|column| table.get(*column).map(text).unwrap_or_default()).collect(),
-            ));
+            let cells = layout.columns.iter().map(|column| table.get(*column).map(text).unwrap_or_default()).collect();
+            rows.push(Record { number, cells });
         }
         Self::new(name, layout, rows, Decimal::Point)
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        self.rows.iter().map(|(number, cells)| Row { sheet: self, number: *number, cells })
+        self.rows.iter().map(|Record { number, cells }| Row { sheet: self, number: *number, cells })
     }
 }
 

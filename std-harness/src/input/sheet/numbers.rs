@@ -18,27 +18,36 @@ fn is_grouped(digits: &str, mark: impl Fn(char) -> bool) -> bool {
     leads && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
-/// The sign, the digits with their marks, and whether a percent sign follows.
-fn dissect(text: &str) -> (&'static str, &str, bool) {
-    let (text, percent) = text.strip_suffix('%').map_or((text, false), |text| (text.trim_end(), true));
+/// The parts of a number's text.
+struct Parts<'a> {
+    /// `-` or nothing.
+    sign: &'static str,
+    /// With their marks.
+    digits: &'a str,
+    is_percent: bool,
+}
+
+fn dissect(text: &str) -> Parts<'_> {
+    let is_percent = text.ends_with('%');
+    let text = text.strip_suffix('%').map_or(text, str::trim_end);
     let negative = text.strip_prefix(['-', '\u{2212}']).or_else(|| text.strip_prefix('(')?.strip_suffix(')'));
-    negative.map_or(("", text.strip_prefix('+').unwrap_or(text), percent), |digits| ("-", digits, percent))
+    match negative {
+        Some(digits) => Parts { sign: "-", digits, is_percent },
+        None => Parts { sign: "", digits: text.strip_prefix('+').unwrap_or(text), is_percent },
+    }
 }
 
 /// The decimal mark that this number proves.
 pub fn decimal_shown(text: &str) -> Option<Decimal> {
-    let digits = dissect(text).1;
+    let digits = dissect(text).digits;
     let mark = digits.chars().rfind(|c| matches!(c, '.' | ','))?;
     let is_number = digits.chars().all(|c| c.is_ascii_digit() || ".,eE+-".contains(c));
-    (is_number && !is_grouped(digits, |c| c == mark)).then_some(if mark == '.' {
-        Decimal::Point
-    } else {
-        Decimal::Comma
-    })
+    let decimal = if mark == '.' { Decimal::Point } else { Decimal::Comma };
+    (is_number && !is_grouped(digits, |c| c == mark)).then_some(decimal)
 }
 
 pub fn parse(text: &str, decimal: Decimal) -> Result<f64, String> {
-    let (sign, digits, percent) = dissect(text);
+    let Parts { sign, digits, is_percent } = dissect(text);
     let (mark, other) = if decimal == Decimal::Comma { (',', '.') } else { ('.', ',') };
     let could_group = |c: char| digits.matches(c).count() == 1 && is_grouped(digits, |found| found == c);
     if could_group(other) || (decimal == Decimal::Unknown && could_group(mark)) {
@@ -58,7 +67,9 @@ pub fn parse(text: &str, decimal: Decimal) -> Result<f64, String> {
     }
     let fraction = fraction.map_or(String::new(), |fraction| format!(".{fraction}"));
     // An exponent, unlike a division, gives 7% the very bits of 0.07.
-    let plain = format!("{sign}{}{fraction}{}", whole.replace(is_separator, ""), if percent { "e-2" } else { "" });
+    let exponent = if is_percent { "e-2" } else { "" };
+    let plain = format!("{sign}{}{fraction}{exponent}", whole.replace(is_separator, ""));
+    // Adding 0 turns −0 into 0.
     plain.parse().ok().filter(|number: &f64| number.is_finite()).map(|number| number + 0.0).ok_or_else(not_a_number)
 }
 
