@@ -1,6 +1,6 @@
 //! Number types and functions whose results are the same on every CPU.
 //!
-//! The functions use only IEEE `+ - * / sqrt`, integer operations and selects. They have no branches, so a loop over
+//! The functions use only IEEE `+ - * / sqrt`, integer operations and selects. But for `power`, they have no branches, so a loop over
 //! lanes compiles to vector code that runs the very algorithm of the scalar function. Call them as `math::exp(x)`:
 //! on a plain `f64`, `x.exp()` is the platform's function.
 //!

@@ -6,7 +6,7 @@ use fearless_simd::Simd as _;
 
 /// Samples side by side on the vector path. Several registers' worth hides the latency of each operation, and spreads
 /// the cost of a dispatch or of a formula's instruction.
-pub(crate) const LANES: usize = if option_env!("MLMC_NARROW").is_some() { 2 } else { 32 };
+pub(crate) const LANES: usize = 32;
 
 pub(crate) const HAS_VECTORS: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
 

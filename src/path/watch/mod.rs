@@ -49,6 +49,8 @@ pub(super) trait Watcher<const N: usize>: Copy {
     #[inline(always)]
     fn start<P: Payoff>(self, _monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, maturity: f64) {
         *path.track.time = Lanes::constant(maturity);
+        // A payoff may read it all the same, and must not find what the workspace held.
+        *path.track.statistic = Lanes::ZERO;
     }
 
     /// Draws what all paths share over pair number `pair` of the steps of `depth`.

@@ -40,7 +40,10 @@ fn a_singular_drift_costs_less_than_on_uniform_steps() {
 #[test]
 fn a_full_mesh_is_reported_and_is_no_convergence() {
     let record = run(&format!("stopped; {ADAPTIVE}; method.capacity=32"), 0.01);
-    assert!(!record.converged && record.warnings.messages.iter().any(|warning| warning.contains("mesh size")), "{record:?}");
+    assert!(
+        !record.converged && record.warnings.messages.iter().any(|warning| warning.contains("mesh size")),
+        "{record:?}"
+    );
 }
 
 #[test]
