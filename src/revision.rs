@@ -22,7 +22,7 @@ impl Revision {
     /// The revision with this number, if this version has it.
     pub fn new(number: u32) -> Result<Self, Error> {
         let is_known = (Self::FIRST.0..=Self::NEWEST.0).contains(&number);
-        require(is_known, "revision", "1 or 2; a later one needs a newer version").map(|()| Self(number))
+        require(is_known, "revision", "1 or 2 in this version").map(|()| Self(number))
     }
 
     /// Its number.

@@ -17,7 +17,8 @@ impl Hierarchy for Rod {
         out: &mut Approximation<N>,
         _: Workspace<'_>,
     ) -> Result<(), Error> {
-        let (a, h) = (streams.normals(0, 0)[0].exp(), 1.0 / f64::from(1u32 << depth));
+        let a = streams.normals(0, 0)[0].exp();
+        let h = 1.0 / f64::from(1u32 << depth);
         let integrand = |x: f64| Lanes::constant(1.0) / (a * (x * x) + 1.0);
         let right_sum = (1..=1u32 << depth).fold(Lanes::ZERO, |sum, cell| sum + integrand(f64::from(cell) * h) * h);
         *out.margin() = right_sum - 0.9;

@@ -87,7 +87,7 @@ pub fn with_stack_workspace<R>(mut work: impl FnMut(Workspace<'_>) -> Result<R, 
 
 /// Estimates the limit of the sampler's means, on this thread and with [memory from the stack](with_stack_workspace).
 ///
-/// Use it to name the estimator yourself, or for a sampler of your own. [`solve`](crate::solve) chooses for you.
+/// Use it to name the estimator yourself, or for a sampler of your own. [`solve`](crate::solve()) chooses for you.
 pub fn estimate(sampler: &dyn Sampler, options: Options) -> Result<Estimate, Error> {
     with_stack_workspace(|workspace| estimate_with(sampler, options, &mut Serial::new(workspace)))
 }

@@ -77,7 +77,7 @@ impl Options {
         Self { pilot: samples, ..self }
     }
 
-    /// Fixes the rules of the run. Without it, [`solve`](crate::solve) takes the newest when it chooses the estimator,
+    /// Fixes the rules of the run. Without it, [`solve`](crate::solve()) takes the newest when it chooses the estimator,
     /// and everything else takes the first.
     #[must_use]
     pub const fn revision(self, revision: Revision) -> Self {

@@ -74,7 +74,9 @@ impl Sde for FormulaSde<'_> {
 
     #[inline(always)]
     fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
-        let (time, states, simd) = (at.time_in_place(), at.states(), at.simd());
+        let time = at.time_in_place();
+        let states = at.states();
+        let simd = at.simd();
         self.program.run(time, states, at.registers(), simd);
         for coefficient in self.coefficients {
             match coefficient.noise {
@@ -111,7 +113,9 @@ fn evaluate<T: Real>(formula: Option<&Formula<'_>>, at: &mut Point<'_, T>) -> T 
     let Some((program, output)) = formula.filter(|(program, _)| program.inputs == at.states().len()) else {
         return T::constant(f64::NAN);
     };
-    let (time, states, simd) = (at.time_in_place(), at.states(), at.simd());
+    let time = at.time_in_place();
+    let states = at.states();
+    let simd = at.simd();
     program.evaluate(*output, time, states, at.registers(), simd)
 }
 

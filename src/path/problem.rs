@@ -70,7 +70,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
 
     /// The same problem, with `steps` on level 0 instead of one. A model with fast mean reversion needs
     /// [`stable_steps`](crate::sde::stable_steps), and one that varies fast in time
-    /// [`resolving_steps`](crate::sde::resolving_steps). [`solve`](crate::solve) applies both by itself.
+    /// [`resolving_steps`](crate::sde::resolving_steps). [`solve`](crate::solve()) applies both by itself.
     pub fn initial_steps(self, steps: u32) -> Result<Self, Error> {
         require(steps.is_power_of_two() && steps <= 1 << 16, "initial_steps", "a power of two, up to 65,536")?;
         Ok(Self { head_start: steps.trailing_zeros(), ..self })

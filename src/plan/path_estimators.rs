@@ -131,7 +131,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         suited(
             self.payoff.form() != Form::Continuous,
             "adaptive refinement works near the edge of an event, and this quantity has none",
-            "use `Uniform`, or write the payoff as an amount that is paid in an event",
+            "use `Uniform`, or write the payoff as an amount that is paid in an event, such as (s > 100)*s",
         )?;
         let paths = self.paths(builder, EULER_FIRST)?;
         let refinement = builder.refinement();

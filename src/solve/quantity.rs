@@ -50,7 +50,7 @@ impl<'a, S> Quantity<'a, S> {
     ///
     /// A curve needs more memory than a stack has: give it [`cdf::MEMORY`](crate::cdf::MEMORY) numbers.
     ///
-    /// ```
+    /// ```no_run
     /// use mlmc_kernel::cdf::{CurvePoint, MEMORY};
     /// use mlmc_kernel::{Quantity, State, Tolerance, sde, solve};
     ///

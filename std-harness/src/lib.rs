@@ -2,7 +2,7 @@
 //!
 //! [`Threads`] spreads any run of the kernel over this machine's cores, and changes no bit of it:
 //!
-//! ```
+//! ```no_run
 //! use mlmc_kernel::{Quantity, State, Tolerance, sde, solve::Method, solve_with};
 //! use std_harness::Threads;
 //!

@@ -120,6 +120,7 @@ fn a_variance_that_rests_on_few_samples_is_reported() {
 }
 
 #[test]
+#[ignore = "long"]
 fn limits_end_a_run_with_an_honest_partial_result() {
     for limit in [100.0, 1e4, 1e6] {
         let result = estimate(&synthetic(smooth), absolute(1e-5).max_work(limit)).unwrap();

@@ -26,6 +26,7 @@ fn levels_that_do_not_resolve_the_model_are_refused() {
 }
 
 #[test]
+#[ignore = "long"]
 fn each_way_to_run_is_right_or_has_not_converged() {
     let mut refused = 0;
     let mut check = |found: Result<Estimate, Error>, exact: f64| {

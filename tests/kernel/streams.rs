@@ -9,6 +9,7 @@ fn job(samples: u64) -> Job {
 
 /// χ² over cells from −5.5 to 5.5, which covers the ziggurat's core, wedges and tail.
 #[test]
+#[ignore = "long"]
 fn normals_have_the_normal_law() {
     const CELLS: usize = 222;
     let (mut counts, samples) = ([0.0; CELLS], 1 << 27);

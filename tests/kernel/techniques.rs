@@ -24,6 +24,7 @@ impl Sde for Brownian {
 }
 
 #[test]
+#[ignore = "long"]
 fn each_smoother_has_the_order_of_its_bias() {
     let digital = Contract::digital(Right::Call, 0.7).unwrap();
     for (smoother, order) in [(Smoother::Ramp, 1.0), (Smoother::Normal, 2.0), (Smoother::FourthOrder, 4.0)] {

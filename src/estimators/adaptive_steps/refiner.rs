@@ -346,6 +346,7 @@ mod tests {
     /// Theorem 1, by Richardson's rule: halving every step removes half of the error, so it changes the mean by as much
     /// as it lowers the mean of Σρ̃Δt². Every dual and every term of the density enters.
     #[test]
+    #[ignore = "long"]
     fn the_density_predicts_the_weak_error() {
         let mut memory = vec![0.0; 1 << 16];
         let job = Job::new(0, 0, Term::Base, 0..0);

@@ -45,7 +45,7 @@ pub fn compare(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor)
     };
     let common = spec.method().scheme().map_or(Method::new(), |scheme| Method::new().with_scheme(scheme));
     let mut comparison = Comparison::default();
-    comparison.runs.push(spec.origin.check(attempt(common)?)?);
+    comparison.runs.push(spec.check(attempt(common)?)?);
     for &(_, estimator) in Estimator::ALL {
         let method = common.with_estimator(estimator);
         match attempt(method)? {

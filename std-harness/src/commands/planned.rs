@@ -26,7 +26,7 @@ pub fn with_plan<E: Executor, R>(
 ) -> Result<R, Failure> {
     let arena = Arena::new();
     let built = build(spec, &arena, executor)?;
-    let planned = built.spec.origin.check(Planned::new(&built, executor))?;
+    let planned = built.spec.check(Planned::new(&built, executor))?;
     work(planned, executor)
 }
 
@@ -37,7 +37,7 @@ impl<'a> Planned<'a> {
 
     /// Places an error of the kernel in the problem's file.
     pub fn check<T>(&self, result: Result<T, Error>) -> Result<T, Failure> {
-        self.spec.origin.check(result)
+        self.spec.check(result)
     }
 
     /// The problem, with every choice filled in.

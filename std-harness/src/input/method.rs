@@ -28,6 +28,12 @@ impl<'s> Reader<'_, 's> {
 }
 
 pub(super) fn read(section: &mut Section<'_>) -> Result<Settings, Failure> {
+    if let Some(key) = ["tol", "rel_tol", "max_work", "seed"].into_iter().find(|key| section.peek(key).is_some()) {
+        let flag = key.replace('_', "-");
+        return Err(
+            section.blame(key, &format!("`{key}` belongs to a run and not to its problem; give --{flag} instead"))
+        );
+    }
     let named = Estimator::ALL.iter().map(|&(name, estimator)| (name, Method::new().with_estimator(estimator)));
     let estimators: Vec<_> = [("auto", Method::new())].into_iter().chain(named).collect();
     let mut settings = Settings::new(section.optional_choice("estimator", &estimators)?.unwrap_or_default());

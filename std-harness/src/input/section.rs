@@ -130,7 +130,7 @@ impl<'s> Section<'s> {
         let found = options.iter().find(|(known, _)| *known == name).map(|(_, value)| *value);
         found.map(Some).ok_or_else(|| {
             let names: Vec<&str> = options.iter().map(|(name, _)| *name).collect();
-            self.blame(key, &format!("`{key}` cannot be {name:?} for this problem; {}", suggestion(name, &names)))
+            self.blame(key, &format!("`{key}` cannot be {name:?}; {}", suggestion(name, &names)))
         })
     }
 

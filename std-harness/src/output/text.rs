@@ -1,10 +1,10 @@
 //! Results for people.
 
 use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, digest};
-use mlmc_kernel::{Rounded, Stop};
+use mlmc_kernel::{Revision, Rounded, Stop};
 use std::time::Duration;
 
-/// A CDF is shown at its ends and at this many points after the first, or fewer.
+/// A CDF is shown at both its ends, with at most this many intervals between them.
 const SHOWN_INTERVALS: usize = 10;
 /// A search that is cut short has no projection, and shows by one that is hardly above its work.
 const NO_PROJECTION: f64 = 1.1;
@@ -58,12 +58,13 @@ pub fn label(record: &RunRecord) -> String {
     format!("{}{}", if record.automatic { "auto: " } else { "" }, record.problem.method())
 }
 
-fn footer(method: &str, seed: u64, machine: &Machine, digest: &str) -> String {
+fn footer(method: &str, revision: Revision, seed: u64, machine: &Machine, digest: &str) -> String {
     let Machine { seconds, threads, ranks, simd, .. } = machine;
+    let revision = revision.number();
     let plural = if *threads == 1 { "" } else { "s" };
     let ranks = if *ranks == 1 { String::new() } else { format!(" in each of {ranks} ranks") };
     format!(
-        "method        {method}; seed {seed}\ntime          {seconds:.3} s on {threads} thread{plural}{ranks}, {simd}\ndigest        {digest}\n"
+        "method        {method}; revision {revision}; seed {seed}\ntime          {seconds:.3} s on {threads} thread{plural}{ranks}, {simd}\ndigest        {digest}\n"
     )
 }
 
@@ -71,7 +72,8 @@ fn curve(record: &RunRecord) -> String {
     let show = |value: f64| to_error(value, record.rms_error);
     let mut rows = vec![["x", "CDF", "band from", "to"].map(String::from).to_vec()];
     let place = |x: f64| if x.abs() < 1e15 { format!("{}", x as f32) } else { format!("{x:.6e}") };
-    let points = record.curve.iter().step_by((record.curve.len() - 1).div_ceil(SHOWN_INTERVALS));
+    let last = record.curve.len() - 1;
+    let points = (0..last).step_by(last.div_ceil(SHOWN_INTERVALS)).chain([last]).map(|index| &record.curve[index]);
     rows.extend(points.map(|point| vec![place(point.x), show(point.value), show(point.low), show(point.high)]));
     table(&rows, 0)
 }
@@ -96,14 +98,20 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
         record.tol,
         record.work as f64,
         level_table(&record.levels, &record.rates),
-        footer(&method, record.seed, machine, &digest(record)),
+        footer(&method, record.problem.revision(), record.seed, machine, &digest(record)),
     )
 }
 
 /// The result of `mlmc levels`.
 pub fn levels(record: &LevelsRecord, machine: &Machine) -> String {
     level_table(&record.levels, &record.rates)
-        + &footer(&record.problem.method().to_string(), record.seed, machine, &digest(record))
+        + &footer(
+            &record.problem.method().to_string(),
+            record.problem.revision(),
+            record.seed,
+            machine,
+            &digest(record),
+        )
 }
 
 /// Why a run did not reach its tolerance, and what to do.
@@ -130,5 +138,7 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
              means with `mlmc levels`"
         }
     };
-    Some(advice.to_owned())
+    let explodes = "If long steps make the paths explode, raise `initial_steps` or leave it out";
+    let may_explode = record.problem.origin.has(&["method", "initial_steps"]) && record.stop != Stop::Unresolved;
+    Some(if may_explode { format!("{advice}. {explodes}") } else { advice.to_owned() })
 }

@@ -14,9 +14,11 @@ pub use origin::{Change, Origin};
 pub use quantity::{PathValue, Quantity, Underlying, Written};
 pub use wording::in_file_terms;
 
+use crate::Failure;
+use mlmc_kernel::formula::Binary;
 use mlmc_kernel::plan::Request;
 use mlmc_kernel::solve::{Method, Named};
-use mlmc_kernel::{Options, Revision};
+use mlmc_kernel::{Error, Options, Revision};
 use serde::{Serialize, Serializer};
 
 /// The version of the problem file format.
@@ -94,6 +96,18 @@ impl Spec {
     /// The problem as the text of a file.
     pub fn to_toml(&self) -> String {
         toml::Table::try_from(self).expect("a problem is a table with string keys").to_string()
+    }
+
+    /// Places an error of the kernel in the problem's file.
+    pub(crate) fn check<T>(&self, result: Result<T, Error>) -> Result<T, Failure> {
+        result.map_err(|error| {
+            let mut failure = self.origin.explain(error);
+            let has_a_power = || ["^", "**"].iter().any(|operator| self.to_toml().contains(operator));
+            if matches!(error, Error::NotFinite { .. }) && self.revision().power() == Binary::Pow && has_a_power() {
+                failure.0 += ". Another is a negative number to a whole power that varies, for which set revision = 2 in [method]";
+            }
+            failure
+        })
     }
 
     /// The problem as a result stores it. The first revision is left out, so that its digests stay.

@@ -71,7 +71,8 @@ impl Origin {
         self.changes.iter().any(|change| change.path == path)
     }
 
-    fn has(&self, path: &[&str]) -> bool {
+    /// Whether the text or `--set` has given it.
+    pub fn has(&self, path: &[&str]) -> bool {
         self.is_set(path) || self.find(path).keys == path.len()
     }
 

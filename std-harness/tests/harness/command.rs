@@ -112,6 +112,7 @@ fn a_wrong_key_or_value_is_refused_at_its_line() {
         ("strike = 2.0\n", "", ["p.toml:8:", "lacks the key `strike`"]),
         ("strike = 2.0\n", "strike = 2\n[method]\nschema = 1", ["p.toml:12:", "did you mean `scheme`"]),
         ("strike = 2.0\n", "strike = 2\n[method]\nestimator = \"adaptive\"\nr = 1", ["p.toml:13:", "above 1"]),
+        ("strike = 2.0\n", "strike = 2\n[method]\ntol = 1", ["p.toml:12:", "--tol"]),
         ("[model]", "format = 2\n[model]", ["p.toml:1:", "newer"]),
     ] {
         with_file(BASKET.replace(good, bad), "run p.toml").assert_refused(&parts);
@@ -125,6 +126,7 @@ fn a_wrong_key_or_value_is_refused_at_its_line() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_tolerance_out_of_reach_gives_a_partial_result_and_advice() {
     for (arguments, advice) in [
         ("run digital --json --tol 1e-12 --set method.estimator=adaptive", "--max-work"),

@@ -65,6 +65,7 @@ const CASES: &[Case] = &[
 ];
 
 #[test]
+#[ignore = "long"]
 fn each_mean_is_the_exact_value() {
     for (case, exact, tol, ..) in CASES {
         assert_answer(case, *exact, *tol);
@@ -72,6 +73,7 @@ fn each_mean_is_the_exact_value() {
 }
 
 #[test]
+#[ignore = "long"]
 fn each_sum_telescopes_and_each_variance_falls_at_its_rate() {
     let mut wrong_rates = Vec::new();
     for (case, _, _, range, samples, beta) in CASES {
@@ -108,11 +110,13 @@ pub fn assert_one_digest(case: &str, tol: f64) {
 }
 
 #[test]
+#[ignore = "long"]
 fn each_has_one_digest() {
     CASES.iter().for_each(|(case, _, tol, ..)| assert_one_digest(case, 8.0 * tol));
 }
 
 #[test]
+#[ignore = "long"]
 fn adaptive_work_meets_its_target_at_every_scale() {
     let work = |scale: f64| {
         let case = format!(

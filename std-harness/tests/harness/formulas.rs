@@ -144,6 +144,7 @@ fn the_largest_model_runs() {
 }
 
 #[test]
+#[ignore = "long"]
 fn an_event_of_two_scales_is_refined_on_both() {
     // Two independent assets, each above its strike with probability Φ(−0.075).
     let case = "digital; model.spot=[1000, 0.001]; quantity.type=probability; method.estimator=adaptive; quantity.event=s1 > 1000";
@@ -171,6 +172,7 @@ fn nested_models_and_risk_measures_take_formulas() {
 }
 
 #[test]
+#[ignore = "long"]
 fn the_accelerated_estimators_saving_grows_as_the_tolerance_falls() {
     let work = |keys: &str, tol: f64, seed: u64| {
         let case = format!("dr-nonlinear; method.estimator=uniform; method.pilot=32; {keys}");

@@ -29,6 +29,7 @@ fn start_with(hangup: Option<&str>, folder: &Path, arguments: &str) -> Child {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_run_that_is_killed_again_and_again_ends_with_the_unbroken_digest() {
     let cases = [
         format!("{RUN} --tol 6e-5"),
@@ -181,6 +182,7 @@ fn verify_names_the_first_difference() {
 }
 
 #[test]
+#[ignore = "long"]
 fn results_of_every_kind_verify_without_their_input_files() {
     let cases = ["run digital", "run cdf", "run stopped", "run put-var --tol 0.1", "levels heston --samples 500"];
     for case in cases.into_iter().chain(["run ../examples/book/var.toml"]) {

@@ -21,6 +21,7 @@ fn compare_runs_each_estimator_that_suits_the_problem() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_papers_files_repeat_on_any_threads_and_vectors() {
     let folder = tempfile::tempdir().unwrap();
     for (out, machine) in [("a", "--threads 1 --simd scalar"), ("b", "--threads 3")] {

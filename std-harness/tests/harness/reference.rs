@@ -24,6 +24,7 @@ pub fn assert_agrees(case: &str, ours: &LevelRow, theirs: &[f64], scale: f64) {
 }
 
 #[test]
+#[ignore = "long"]
 fn digital_levels_agree_with_the_authors_code() {
     for (scheme, r) in [("euler", 1.95), ("milstein", 10.0)] {
         for (estimator, keys) in

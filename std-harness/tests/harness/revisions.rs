@@ -11,7 +11,7 @@ fn auto_takes_the_newest_revision_and_a_named_estimator_the_first() {
     for first in [" --set method.estimator=uniform", " --set method.revision=1"] {
         assert_eq!(revision(first), Value::Null);
     }
-    mlmc("run call --set method.revision=3").assert_refused(&["method.revision=3", "newer version"]);
+    mlmc("run call --set method.revision=3").assert_refused(&["method.revision=3", "1 or 2"]);
 }
 
 #[test]
@@ -22,6 +22,7 @@ fn whole_powers_are_exact_from_revision_2_on() {
             .clone()
     };
     assert_eq!([estimate(1), estimate(2)], [0.0, 1.0]);
+    with_file(file.replace("2^", "x^"), "run p.toml --set method.estimator=uniform").assert_refused(&["revision = 2"]);
 }
 
 #[test]

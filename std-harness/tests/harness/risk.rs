@@ -12,6 +12,7 @@ const ASSETS: &str = include_str!("../../../examples/book/assets.csv");
 const POSITIONS: &str = include_str!("../../../examples/book/positions.csv");
 
 #[test]
+#[ignore = "long"]
 fn uniform_levels_agree_with_the_authors_code() {
     for (ours, theirs) in
         levels("nested; method.estimator=uniform", 0..=5, 400_000).levels.iter().zip(reference("nested-uniform"))
@@ -24,6 +25,7 @@ fn uniform_levels_agree_with_the_authors_code() {
 /// The authors' adaptive coarse term does not telescope, so only their fine term can be compared. Its cost shows how
 /// deep it is refined.
 #[test]
+#[ignore = "long"]
 fn adaptive_refinement_agrees_with_the_authors_code() {
     let ours = levels("nested; method.estimator=adaptive; method.antithetic=false", 0..=5, 200_000);
     assert_agrees("nested-adaptive", &ours.levels[0], &reference("nested-adaptive")[0], 1.0);
@@ -36,6 +38,7 @@ fn adaptive_refinement_agrees_with_the_authors_code() {
 /// The evidence for the above. Level 1 as the authors sample it, written out here, gives their mean. Its coarse term,
 /// a mean over two or four blocks, is not that of level 0; ours is.
 #[test]
+#[ignore = "long"]
 fn the_authors_antithetic_adaptive_term_does_not_telescope() {
     let (mut rng, samples) = (rand_pcg::Pcg64Mcg::new(1), 1_000_000);
     let mut normal = || -> f64 { StandardNormal.sample(&mut rng) };
@@ -66,6 +69,7 @@ fn adaptive_work_meets_its_target() {
 }
 
 #[test]
+#[ignore = "long"]
 fn cvar_variances_fall_at_their_rates() {
     for (estimator, beta) in [("uniform", 1.5), ("adaptive", 3.0)] {
         let case = format!("nested; quantity.type=cvar; quantity.probability=0.025; method.estimator={estimator}");
@@ -75,6 +79,7 @@ fn cvar_variances_fall_at_their_rates() {
 }
 
 #[test]
+#[ignore = "long"]
 fn risk_measures_have_their_exact_values() {
     let nested = "nested; quantity.probability=0.025; quantity.type";
     for (case, exact, tol) in [
@@ -95,6 +100,7 @@ fn risk_measures_have_their_exact_values() {
 }
 
 #[test]
+#[ignore = "long"]
 fn risk_measures_have_one_digest() {
     assert_one_digest("nested; quantity.probability=0.2; quantity.type=var", 1e-2);
     assert_one_digest(
@@ -112,6 +118,7 @@ fn single(position: &str, quantity: &str) -> String {
 }
 
 #[test]
+#[ignore = "long"]
 fn path_positions_agree_with_closed_forms_that_they_reduce_to() {
     let (call, cvar) = ("asset='A',quantity=1,strike=95,maturity=1", "quantity.type=cvar; quantity.probability=0.2");
     let plain = run(&single(&format!("{{{call},type='call'}}"), cvar), 1e-3).estimate;

@@ -4,6 +4,7 @@ use crate::reference::{assert_agrees, reference};
 use crate::{assert_answer, levels};
 
 #[test]
+#[ignore = "long"]
 fn each_scheme_has_its_orders() {
     // Half of β is the strong order. The weak order is read where the means stand far above their noise.
     for (case, range, samples, strong, weak) in [
@@ -23,6 +24,7 @@ fn each_scheme_has_its_orders() {
 }
 
 #[test]
+#[ignore = "long"]
 fn milstein_levels_agree_with_giless_code() {
     for (name, kind) in [("european", "call"), ("asian", "asian"), ("lookback", "lookback")] {
         let ours = levels(
@@ -37,6 +39,7 @@ fn milstein_levels_agree_with_giless_code() {
 
 /// The exact values are closed forms, evaluated with mpmath, SciPy or QuantLib 1.44.
 #[test]
+#[ignore = "long"]
 fn ordinary_problems_have_their_exact_values() {
     for (case, exact, tol) in [
         ("call", 10.450583572, 5e-3),

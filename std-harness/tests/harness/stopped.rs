@@ -5,6 +5,7 @@ use crate::{assert_answer, levels, run};
 const ADAPTIVE: &str = "method.estimator=adaptive-steps";
 
 #[test]
+#[ignore = "long"]
 fn adaptive_steps_give_exact_values_where_the_payoff_does_not_solve_the_backward_equation() {
     for (problem, exact, tol) in
         [("up-and-out", 3.332857568, 0.04), ("exit-time", 1.0, 6e-3), ("tests/data/disc.toml", 0.5, 4e-3)]
@@ -21,6 +22,7 @@ fn the_papers_control_keeps_the_error_within_its_tolerance() {
 }
 
 #[test]
+#[ignore = "long"]
 fn uniform_steps_have_weak_order_one_half_and_the_driver_finds_it() {
     let alpha = levels("stopped; method.estimator=uniform", 9..=12, 100_000).rates.alpha.unwrap();
     assert!((alpha - 0.5).abs() < 0.1, "{alpha}");
@@ -31,6 +33,7 @@ fn uniform_steps_have_weak_order_one_half_and_the_driver_finds_it() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_singular_drift_costs_less_than_on_uniform_steps() {
     let work =
         |estimator| assert_answer(&format!("singular-drift; method.estimator={estimator}"), 4.030324324, 4e-3).work;

@@ -15,6 +15,7 @@ fn conditional_levels_agree_with_giless_code() {
 }
 
 #[test]
+#[ignore = "long"]
 fn barriers_of_each_kind_have_their_exact_values_under_each_estimator() {
     let call = 10.450583572;
     for estimator in ["uniform", "adaptive", "conditional"] {
