@@ -26,15 +26,12 @@ pub struct Jumps<'a, R> {
     deviation: f64,
 }
 
-impl<R> Clone for Jumps<'_, R> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<R> Copy for Jumps<'_, R> {}
-
 impl<'a, R: Payoff> Jumps<'a, R> {
+    /// Not `Copy`, which would change how the closures of released programs capture it.
+    pub(crate) fn copied(&self) -> Self {
+        Self { ..*self }
+    }
+
     /// Jumps whose rate is the [amount](Payoff::amount) of `rate`, between 0 and `max_rate`, and whose factor has a
     /// logarithm with this `mean` and `variance`.
     pub fn new(rate: &'a R, max_rate: f64, mean: f64, variance: f64) -> Result<Self, Error> {

@@ -34,6 +34,6 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         require(estimator == Estimator::Uniform, "estimator", "`Uniform` for a jump diffusion")?;
         let paths = Subject { model: self.model, payoff: &self.payoff }.milstein_paths(builder)?;
-        builder.path_mean(&JumpDiffusion::new(paths, self.jumps)?)
+        builder.path_mean(&JumpDiffusion::new(paths, self.jumps.copied())?)
     }
 }

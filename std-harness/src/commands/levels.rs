@@ -27,7 +27,7 @@ impl Planned<'_> {
     }
 }
 
-/// [`Planned::with_sampler`], for tests and benchmarks.
+/// Calls `work` with the sampler of `spec`, for tests and benchmarks.
 pub fn with_sampler<R>(
     spec: &Spec,
     executor: &mut impl Executor,
