@@ -65,7 +65,7 @@ pub use sampling::{Job, LaneSampler, MAX_LEVEL, Profile, Recorder, Sampler, Term
 pub use solve::{Quantity, ScenarioLoss, Solution, State, solve, solve_with};
 pub use workspace::Workspace;
 
-/// Runs the README's example as a test.
+/// Compiles the README's example. Doctests are not optimised, so `examples/own_sde.rs` is what runs its problem.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;

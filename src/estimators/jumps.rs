@@ -263,7 +263,7 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
             require(
                 run.rate_in_range.iter().take(live).all(|&valid| valid),
                 "jump_rate",
-                "between 0 and its stated maximum wherever a path goes",
+                "between 0 and `max_rate` wherever a path goes",
             )?;
             let candidates: u64 = run.count.iter().take(live).sum();
             out.add_work(walker.work(live) + self.problem.step_work() * walker.paths.len() as u64 * candidates);

@@ -13,7 +13,9 @@ fn translated(text: &str, mut keyed: bool) -> String {
         }
         match Scheme::ALL.iter().find(|(_, scheme)| format!("Scheme::{scheme:?}") == name) {
             Some((value, _)) => format!("scheme = \"{value}\""),
-            None => format!("`{}`", name.replace("Watch::Stop", "stop")),
+            None if name == "Watch::Stop" => "`stop`".to_owned(),
+            None if name == "max_rate" => "`max_jump_rate`".to_owned(),
+            None => format!("`{name}`"),
         }
     };
     let is_quoted = [false, true].into_iter().cycle();

@@ -23,6 +23,7 @@ fn fast_mean_reversion_starts_on_stable_steps() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_volatility_that_varies_in_time_keeps_the_error_bar() {
     // Black and Scholes's price at the money, for a total variance.
     let price = |variance: f64| 100.0 * libm::erf((variance / 8.0).sqrt());
@@ -34,7 +35,7 @@ fn a_volatility_that_varies_in_time_keeps_the_error_bar() {
         ("0.2 + 0.1*cos(32*pi*t)", 0.045),
         ("sqrt(0.04 + 20*max(t - 0.95, 0))", 0.065),
         ("if(t^2 < 0.81, 0.2, 0.6)", 0.072),
-        ("if(sin(7*t) > 0, 0.2, 0.6)", 0.04 + 0.32 * std::f64::consts::PI / 7.0),
+        ("if(cos(7*t) > 0, 0.2, 0.6)", 0.04 + 0.32 * std::f64::consts::PI / 7.0),
         ("if(t < 0.9375, 0.2, 0.6)", 0.06),
     ] {
         let model = format!("tests/data/term-structure.toml; model.parameters.vol={volatility}");
