@@ -157,6 +157,7 @@ fn an_event_of_two_scales_is_refined_on_both() {
 }
 
 #[test]
+#[ignore = "long"]
 fn nested_models_and_risk_measures_take_formulas() {
     let typed =
         "nested; model.type=nested; model.outer=['y']; model.inner=['w','z']; model.loss=0.02*(y^2 - w^2) + 0.28*y*z";

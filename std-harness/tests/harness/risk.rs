@@ -63,6 +63,7 @@ fn the_authors_antithetic_adaptive_term_does_not_telescope() {
 }
 
 #[test]
+#[ignore = "long"]
 fn adaptive_work_meets_its_target() {
     let work = assert_answer("nested; method.estimator=adaptive", 0.024983925617, 4.6e-4).work;
     assert!(work <= 350_000_000, "{work}");

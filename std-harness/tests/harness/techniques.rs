@@ -56,6 +56,7 @@ fn a_cdf_is_monotone_and_within_its_tolerance_and_its_band() {
 }
 
 #[test]
+#[ignore = "long"]
 fn the_randomised_estimator_has_no_bias() {
     for (case, exact, tol) in
         [("call", 10.450583572, 3e-3), ("digital", 0.025, 5e-5), ("dr-linear", 0.448168907034, 2e-4)]

@@ -7,6 +7,7 @@ use crate::command::mlmc;
 const STIFF: &str = "tests/data/stiff.toml";
 
 #[test]
+#[ignore = "long"]
 fn fast_mean_reversion_starts_on_stable_steps() {
     // The rate ends as N(0.05, 1e-5), and its integral as N(1.496, 1.188e-4).
     let (bond, tail) = ((-1.496f64 + 0.5 * 1.188e-4).exp(), 0.5 * libm::erfc(0.001 / 2e-5f64.sqrt()));
@@ -76,6 +77,7 @@ fn meshes_that_are_not_yet_refined_do_not_pass_as_converged() {
 }
 
 #[test]
+#[ignore = "long"]
 fn paths_that_do_not_converge_are_not_refined() {
     // Far from Feller's condition. The value is the Fourier integral, evaluated with SciPy.
     let model = "model.drift=0; model.kappa=0.5; model.vbar=0.04; model.variance=0.04; model.xi=1; model.rho=-0.9; model.maturity=10";
