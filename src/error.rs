@@ -56,6 +56,20 @@ pub enum Error {
         /// The setting, by its key in problem files.
         parameter: &'static str,
     },
+    /// The model is sound, but under the method that was named its paths explode or leave a formula's domain.
+    #[non_exhaustive]
+    Unstable {
+        /// The steps of level 0 that fine paths ask for.
+        initial_steps: u32,
+    },
+    /// However fine their steps, paths come to where a formula has no value, or overflow.
+    #[non_exhaustive]
+    Undefined {
+        /// The first state that was no number; `None` if only the payoff was none.
+        state: Option<u32>,
+    },
+    /// Paths on the finest steps within reach still differ from those on twice as long ones.
+    Unresolvable,
 }
 
 /// The name in this API of a parameter whose key in problem files is `key`.
@@ -75,6 +89,12 @@ fn api_name(key: &str) -> &str {
 }
 
 impl Error {
+    /// What [`Error::Undefined`] says of its subject.
+    #[doc(hidden)]
+    pub const UNDEFINED: &'static str = "is not a finite number on some paths, however fine their steps. Look for a root or a \
+        logarithm of something that turns negative (guard it with max), a division by zero, or a model that explodes before \
+        the maturity";
+
     /// An [`Error::Invalid`], for use in your own constructors and samplers.
     pub const fn invalid(parameter: &'static str, requirement: &'static str) -> Self {
         Self::Invalid { parameter, requirement }
@@ -107,6 +127,17 @@ impl fmt::Display for Error {
                 f,
                 "the samples of level {level} are too large for their moments to be computed; rescale the quantity, \
                  or raise `initial_steps` if long steps make the path explode"
+            ),
+            Self::Unstable { initial_steps } => write!(
+                f,
+                "under this method, paths explode or leave a formula's domain, although the model is sound. Leave the \
+                 method open, or set `guarded` and raise `initial_steps` to {initial_steps}"
+            ),
+            Self::Undefined { state: Some(state) } => write!(f, "state {state} {}", Self::UNDEFINED),
+            Self::Undefined { state: None } => write!(f, "the payoff {}", Self::UNDEFINED),
+            Self::Unresolvable => f.write_str(
+                "no step within reach resolves this model: the finest paths still differ from those on twice their \
+                 step. Check the units of the time and the rates, or set `initial_steps` to go on anyway",
             ),
             Self::Interrupted => f.write_str("the run was interrupted"),
             Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),

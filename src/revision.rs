@@ -8,7 +8,7 @@ use crate::error::require;
 /// | Revision | Differs from the one before |
 /// | --- | --- |
 /// | 1 | |
-/// | 2 | A formula's whole powers are exact. A jump in time is put on the grid however its condition is written. A digest covers a warning's code, and not its wording. |
+/// | 2 | A formula's whole powers are exact. The grid also holds jumps whose condition is not linear in the time, and a stop's dates. Fine paths choose the first step and the guards. The driver is warier of few events, and treats Sobol' points and curves better. A work limit covers the pilots. A digest covers a warning's code, and not its wording. |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(try_from = "u32", into = "u32"))]
 pub struct Revision(u32);
@@ -28,6 +28,34 @@ impl Revision {
     /// Its number.
     pub const fn number(self) -> u32 {
         self.0
+    }
+}
+
+/// What the kernel asks of a revision.
+impl Revision {
+    /// Whether the defaults of a method, and the candidates of `auto`, follow from the probe's findings.
+    pub(crate) fn plans_from_the_probe(self) -> bool {
+        self.0 >= 2
+    }
+
+    /// Whether the driver leaves more room where few events carry a variance.
+    pub(crate) fn weighs_its_evidence(self) -> bool {
+        self.0 >= 2
+    }
+
+    /// Whether a run on Sobol' points drops levels that only add noise, and has Student's interval.
+    pub(crate) fn tunes_sobol_runs(self) -> bool {
+        self.0 >= 2
+    }
+
+    /// Whether a curve's noise is told from its roughness.
+    pub(crate) fn tells_noise_from_roughness(self) -> bool {
+        self.0 >= 2
+    }
+
+    /// Whether the work of choosing and setting up a method counts towards the work limit.
+    pub(crate) fn limits_all_work(self) -> bool {
+        self.0 >= 2
     }
 }
 

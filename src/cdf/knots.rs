@@ -10,6 +10,9 @@ use crate::{Error, Job, LaneSampler, Profile, Recorder, Simd, Workspace};
 /// A spline needs this many more knots beyond each end of the range.
 pub(super) const MARGIN: usize = 2;
 
+/// A value within so many spacings of a knot is on it but for rounding, as an atom may be.
+const ON_A_KNOT: f64 = 1e-9;
+
 /// The knots, and so the outputs, of a range that is cut into `intervals`.
 pub(super) const fn outputs(intervals: usize) -> usize {
     intervals + 1 + 2 * MARGIN
@@ -84,7 +87,8 @@ impl<V> Knots<'_, V> {
                 return spline::slopes(hinges, terms);
             }
             for (knot, term) in terms.iter_mut().enumerate() {
-                *term = smooth_step(knot as f64 - place);
+                let gap = knot as f64 - place;
+                *term = if self.distribution.form == Form::Plain { (gap + ON_A_KNOT).step() } else { smooth_step(gap) };
             }
         });
     }
@@ -127,6 +131,9 @@ impl<V: Values> LaneSampler for Knots<'_, V> {
     }
 
     fn lane_profile(&self) -> Profile {
-        Profile { outputs: outputs(self.intervals), ..self.distribution.values.profile().indicator(false) }
+        Profile {
+            outputs: outputs(self.intervals),
+            ..self.distribution.values.profile().indicator(self.distribution.form == Form::Plain)
+        }
     }
 }

@@ -6,6 +6,7 @@
 //! fits.
 
 mod knots;
+mod roughness;
 
 pub(crate) use knots::Values;
 
@@ -17,6 +18,7 @@ use crate::sde::Sde;
 use crate::stats::LevelStats;
 use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
 use knots::{Knots, MARGIN};
+use roughness::{KnotValues, roughness};
 
 /// The knots double from the first of these to the second. Each knot adds to the cost of a sample, and to the storage.
 const FIRST_INTERVALS: usize = 16;
@@ -26,14 +28,11 @@ const MOST_OUTPUTS: usize = knots::outputs(MOST_INTERVALS);
 /// empirical CDF Kolmogorov's law gives 1.81 and 2.72; corrections are less correlated from knot to knot.
 const SPREAD: f64 = 2.1;
 const BAND: f64 = 3.2;
-/// The spline's error is 5/384 of a fourth difference and the knots' at most 1/30.
-const ROUGHNESS: f64 = 0.03;
 /// The share of the tolerance that smoothing and interpolation may take.
 const SHARE: f64 = 0.15;
 /// Noise shows in the fourth differences too, so roughness counts only above that share of the present error. On the
 /// most knots it ends the run, and so must stand this many times higher.
 const LAST_DOUBT: f64 = 4.0;
-const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// With fewer samples, noise passes for roughness and the knots are doubled in vain.
 const LEAST_PILOT: u64 = 1024;
 
@@ -45,6 +44,9 @@ pub enum Form {
     Smoothed,
     /// The derivative of the spline through max(x − X, 0).
     Integrated,
+    /// Not at all: each point of the result is a knot with its own indicator, and nothing is interpolated. It costs more,
+    /// but the CDF may jump. There can be 129 points, or an odd number up to 257.
+    Plain,
 }
 
 /// One point of a CDF.
@@ -91,23 +93,13 @@ pub const STORAGE: usize = 24 * MOST_OUTPUTS;
 /// Enough memory for [`Quantity::cdf`](crate::Quantity::cdf), in `f64`s: 4 MiB.
 pub const MEMORY: usize = 1 << 19;
 
-/// The estimates at the knots, with those of the margins.
-fn knot_values(curve: &CurveStats<'_>, intervals: usize) -> heapless::Vec<f64, MOST_OUTPUTS> {
+fn knot_values(curve: &CurveStats<'_>, intervals: usize) -> KnotValues {
     (0..knots::outputs(intervals).min(MOST_OUTPUTS)).map(|output| curve.value(output)).collect()
 }
 
-/// The error of smoothing and interpolation.
-fn roughness(values: &[f64]) -> f64 {
-    let fourth =
-        |window: &[f64]| window.iter().zip(FOURTH_DIFFERENCE).map(|(value, weight)| value * weight).sum::<f64>().abs();
-    let largest = values.windows(FOURTH_DIFFERENCE.len()).map(fourth).fold(0.0, max);
-    // A jump or a rise within one spacing has no such law, and may be off by all of its height.
-    let rise = values.iter().zip(values.iter().skip(1)).fold(0.0, |most, (a, b)| max(most, b - a));
-    if largest > rise { rise } else { ROUGHNESS * largest }
-}
-
 impl<'a, M: Sde, P: Payoff> Cdf<'a, M, P> {
-    /// The CDF over `range`, from its first number to its second. It must be smooth there: keep atoms out of the range.
+    /// The CDF over `range`, from its first number to its second. Unless its form is plain, it must be smooth
+    /// there.
     pub fn new(problem: Paths<'a, M, P>, range: [f64; 2], form: Form) -> Result<Self, Error> {
         Distribution::new(problem, range, form).map(Self)
     }
@@ -128,12 +120,17 @@ impl<V: Values> Distribution<V> {
     ) -> Result<(), Halt> {
         let tolerance = stages.options.tolerance.at(1.0);
         let goal = CurveGoal { tolerance: (1.0 - SHARE) * tolerance, spread: SPREAD };
-        let mut intervals = FIRST_INTERVALS;
+        let discounts_noise = stages.options.rules().tells_noise_from_roughness();
+        let roughness = |curve: &CurveStats<'_>, intervals: usize| match self.form {
+            Form::Plain => 0.0,
+            _ => roughness(curve, &knot_values(curve, intervals), discounts_noise),
+        };
+        let mut intervals = if self.form == Form::Plain { plain_intervals(points.len())? } else { FIRST_INTERVALS };
         loop {
             let is_finest = intervals == MOST_INTERVALS;
             let is_smooth = &mut |curve: &CurveStats<'_>, error: f64| {
                 let noise = if is_finest { LAST_DOUBT * error } else { error };
-                roughness(&knot_values(curve, intervals)) <= SHARE * max(tolerance, noise)
+                roughness(curve, intervals) <= SHARE * max(tolerance, noise)
             };
             let knots = Knots { distribution: self, intervals };
             let (curve, outcome) = sample_curve(stages, &knots, goal, storage, is_smooth)?;
@@ -141,22 +138,22 @@ impl<V: Values> Distribution<V> {
                 intervals *= 2;
                 continue;
             }
+            stages.belief.bias += roughness(&curve, intervals);
             self.interpolate(&curve, intervals, &mut stages.belief, points);
             return match outcome? {
                 CurveEnd::Reached => Ok(()),
-                CurveEnd::Abandoned => Err(Halt::Stopped(Stop::Bias)),
+                CurveEnd::Abandoned => Err(Halt::Stopped(if discounts_noise { Stop::Rough } else { Stop::Bias })),
             };
         }
     }
 
-    /// Fills `points` from the spline through the knots. `belief` gets the middle's value, and the spline's error.
+    /// Fills `points` from the spline through the knots. `belief` gets the middle's value.
     fn interpolate(&self, curve: &CurveStats<'_>, intervals: usize, belief: &mut Belief, points: &mut [CurvePoint]) {
         let values = knot_values(curve, intervals);
         let slopes = &mut [0.0; MOST_INTERVALS + 1][..intervals.min(MOST_INTERVALS) + 1];
         spline::slopes(&values, slopes);
         let middle = spline::interpolate(&values, slopes, 0.5 * intervals as f64);
         belief.value = min(max(middle, 0.0), 1.0);
-        belief.bias += roughness(&values);
 
         let [low, high] = self.range;
         let last = max(points.len() as f64 - 1.0, 1.0);
@@ -171,6 +168,14 @@ impl<V: Values> Distribution<V> {
         }
         make_monotone(points);
     }
+}
+
+/// The intervals with a knot on each of so many `points`, and on the middle.
+fn plain_intervals(points: usize) -> Result<usize, Error> {
+    let gaps = points.saturating_sub(1).max(1);
+    let intervals = if gaps.is_multiple_of(2) { gaps } else { 2 * gaps };
+    require(intervals <= MOST_INTERVALS, "points", "at most 129, or odd and at most 257, for a CDF without smoothing")
+        .map(|()| intervals)
 }
 
 /// Each value becomes the largest so far, within 0 and 1. As the true curve rises, that adds nothing to the largest

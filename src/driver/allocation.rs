@@ -2,7 +2,8 @@
 
 use super::round::LEAST_SAMPLES;
 use super::tables::Figures;
-use crate::math::{exp2, log2, max, sqrt};
+use crate::math::compact::max;
+use crate::math::{exp2, log2, sqrt};
 
 /// Stands in for no samples, so that a term without variance adds 0 and not 0/0.
 const HARDLY_ANY_SAMPLES: f64 = 1e-9;

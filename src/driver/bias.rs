@@ -7,7 +7,8 @@
 
 use super::tables::{ByLevel, Figures, Tables};
 use crate::Profile;
-use crate::math::{exp2, max, min, sqrt};
+use crate::math::compact::{max, min};
+use crate::math::{exp2, sqrt};
 
 /// The levels in the fit.
 pub(super) const WINDOW: u32 = 4;

@@ -7,14 +7,16 @@ use super::stages::afford;
 use super::tables::{ByLevel, Figures, Tables};
 use super::{Halt, Level, Options, Round, Stages, Stop, Survey, allocation, bias, diagnostics};
 use crate::error::require;
-use crate::math::{max, min, sqrt};
+use crate::math::compact::{max, min};
+use crate::math::sqrt;
 use crate::stats::LevelStats;
 use crate::workspace::{row, row_mut};
 use crate::{Error, Job, Profile, Sampler, Term};
 use core::ops::ControlFlow::{self, Break, Continue};
 use core::ops::Range;
 
-/// The first level does not move, since the outputs would disagree on where to. Unless it is set, it is this one.
+/// The first level does not move, since the outputs would disagree on where to. Unless it is set, it is this one, less
+/// the depth that level 0 has already.
 const FIRST_LEVEL: u32 = 2;
 /// The corrections that a run starts with, each with the whole pilot: fewer cannot show a law for the bias.
 const FIRST_CORRECTIONS: u32 = 3;
@@ -120,6 +122,18 @@ impl CurveStats<'_> {
         sqrt(self.error_variance(&self.assess(output).figures))
     }
 
+    /// The variance that the corrections add to it.
+    pub fn correction_variance(&self, output: usize) -> f64 {
+        let tables = self.tables(output);
+        let variance = |stats: &LevelStats| stats.difference.variance() / stats.samples().max(1) as f64;
+        (self.first + 1..self.last + 1).map(|level| variance(&tables.corrections[level])).sum()
+    }
+
+    /// The samples of the first level.
+    pub fn base_samples(&self) -> u64 {
+        self.tables(0).base.samples()
+    }
+
     /// The figures reach to the level after the last, which the next round may add.
     fn worst(&self) -> Worst {
         let mut worst = Worst::default();
@@ -168,9 +182,9 @@ pub(crate) fn sample_curve<'a>(
     storage: &'a mut [LevelStats],
     worthwhile: &mut dyn FnMut(&CurveStats<'_>, f64) -> bool,
 ) -> Result<(CurveStats<'a>, Result<CurveEnd, Halt>), Error> {
-    let profile = sampler.profile();
     let options = stages.next_options(goal.tolerance);
-    let first = options.first_level.unwrap_or(FIRST_LEVEL);
+    let profile = sampler.profile();
+    let first = options.first_level.unwrap_or(FIRST_LEVEL.saturating_sub(profile.head_start));
     let last = first.saturating_add(FIRST_CORRECTIONS);
     let room = (storage.len() / profile.outputs.max(1)) as u32;
     require(last <= profile.max_level, "first_level", "at least three levels short of the estimator's deepest")?;
@@ -262,7 +276,8 @@ impl Run<'_, '_> {
         let lambda = allocation::multiplier(curve.levels().map(|level| figures[level]), budget);
         let wanted = |level: u32| {
             let planned = if is_piloted { allocation::samples(&figures[level], lambda) } else { 0.0 };
-            let halvings = (level - curve.first).saturating_sub(FIRST_CORRECTIONS);
+            let halvings =
+                (level - curve.first).saturating_sub(FIRST_CORRECTIONS.saturating_sub(curve.profile.head_start));
             max(planned, allocation::pilot_samples(self.options.pilot, halvings))
         };
         let work_on = |level: u32| max(wanted(level) - figures[level].samples, 0.0) * figures[level].cost;

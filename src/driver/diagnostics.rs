@@ -5,7 +5,8 @@ use super::continuation::SETTLING_EVENTS;
 use super::warning::Warnings;
 use super::{Level, Rates, Warning};
 use crate::Term;
-use crate::math::{log2, max, sqrt};
+use crate::math::compact::max;
+use crate::math::{log2, sqrt};
 use crate::stats::LevelStats;
 
 /// Standard errors by which two means must differ for a warning: about one false alarm in 10⁵ levels.
@@ -35,7 +36,8 @@ struct Point {
 }
 
 /// The weighted least-squares slope of y = log₂ value in x = level.
-fn slope(points: impl Iterator<Item = Point>) -> Option<f64> {
+#[inline(never)]
+fn slope(points: &mut dyn Iterator<Item = Point>) -> Option<f64> {
     let mut count = 0;
     let [mut weights, mut x, mut y, mut xx, mut xy] = [0.0; 5];
     for Point { level, value, weight } in points.filter(|point| point.value > 0.0 && point.weight > 0.0) {
@@ -62,19 +64,19 @@ fn is_clear(stats: &LevelStats, errors: f64) -> bool {
 pub(super) fn rates<'a>(corrections: impl DoubleEndedIterator<Item = (u32, &'a LevelStats)> + Clone) -> Rates {
     let window = corrections.rev().take(WINDOW as usize).map(|(level, stats)| (f64::from(level), stats));
     let weight = |relative_variance: f64| 1.0 / (relative_variance + LEAST_RELATIVE_VARIANCE);
-    let means = window.clone().filter(|(_, stats)| is_clear(stats, FITTED_ERRORS)).map(|(level, stats)| {
+    let mut means = window.clone().filter(|(_, stats)| is_clear(stats, FITTED_ERRORS)).map(|(level, stats)| {
         let mean = stats.difference.mean();
         Point { level, value: mean.abs(), weight: weight(error_variance(stats) / (mean * mean)) }
     });
-    let variances = window.clone().map(|(level, stats)| Point {
+    let mut variances = window.clone().map(|(level, stats)| Point {
         level,
         value: stats.difference.variance(),
         weight: weight(stats.difference.kurtosis() / stats.samples() as f64),
     });
     Rates {
-        alpha: slope(means).map(|slope| -slope),
-        beta: slope(variances).map(|slope| -slope),
-        gamma: slope(window.map(|(level, stats)| Point { level, value: stats.cost(), weight: 1.0 })),
+        alpha: slope(&mut means).map(|slope| -slope),
+        beta: slope(&mut variances).map(|slope| -slope),
+        gamma: slope(&mut window.map(|(level, stats)| Point { level, value: stats.cost(), weight: 1.0 })),
     }
 }
 

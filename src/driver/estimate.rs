@@ -10,6 +10,8 @@ use core::fmt;
 
 /// The standard errors to each side of a normal variable's mean that hold 95% of it.
 const ERRORS_OF_95_PERCENT: f64 = 1.96;
+/// The same for Student's law with 31 degrees of freedom, which is that of the mean of 32 scrambles.
+const ERRORS_OF_SCRAMBLES: f64 = 2.04;
 
 /// One term of the telescoping sum, and its statistics.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,6 +68,9 @@ pub struct Estimate {
     pub(crate) levels: Levels,
     pub(crate) rates: Rates,
     pub(crate) warnings: Warnings,
+    /// Whether the standard error is itself an estimate from the few scrambles of Sobol' points.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
+    pub(crate) is_of_scrambles: bool,
 }
 
 impl Estimate {
@@ -89,9 +94,10 @@ impl Estimate {
         sqrt(self.std_error * self.std_error + self.bias * self.bias)
     }
 
-    /// A 95% interval: 1.96 standard errors and the bias to each side.
+    /// A 95% interval: 1.96 standard errors and the bias to each side. From revision 2 on, Sobol' points have 2.04.
     pub fn interval(&self) -> [f64; 2] {
-        let reach = ERRORS_OF_95_PERCENT * self.std_error + self.bias;
+        let errors = if self.is_of_scrambles { ERRORS_OF_SCRAMBLES } else { ERRORS_OF_95_PERCENT };
+        let reach = errors * self.std_error + self.bias;
         [self.value - reach, self.value + reach]
     }
 
@@ -108,6 +114,11 @@ impl Estimate {
     /// Whether the tolerance was reached.
     pub fn converged(&self) -> bool {
         self.stop == Stop::Converged
+    }
+
+    /// Whether it is 0 ± 0, which says only that no sample has met an event.
+    pub(crate) fn has_seen_nothing(&self) -> bool {
+        self.value.abs() + self.std_error + self.bias == 0.0
     }
 
     /// All counted work, pilots included.

@@ -21,6 +21,21 @@ pub trait Executor {
         None
     }
 
+    /// As [`execute`](Self::execute), for a round of the judge, of which no record is kept.
+    #[doc(hidden)]
+    fn execute_aside(
+        &mut self,
+        sampler: &dyn Sampler,
+        round: &Round,
+        record: &mut dyn FnMut(usize, &[LevelStats]),
+    ) -> Result<(), Error> {
+        self.execute(sampler, round, record)
+    }
+
+    /// Told when a run is given up, and the rounds that follow are those of another method.
+    #[doc(hidden)]
+    fn restart(&mut self) {}
+
     /// Runs `work`, a short measurement that is no part of any round, with scratch memory. If it ends with
     /// [`Error::OutOfMemory`], it may be run again with more. The default takes [the stack's](with_stack_workspace).
     fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {

@@ -25,6 +25,12 @@ const GROWTH: u64 = 4;
 /// since the judge has one thread.
 const LEAST_WORK: u64 = 1 << 22;
 const MOST_WORK: u64 = 1 << 26;
+/// A glance at the levels beyond the last takes this share of the run's work, within these bounds. It has one thread.
+const GLANCE_SHARE: u64 = 20;
+const LEAST_GLANCE: u64 = 1 << 16;
+const MOST_GLANCE: u64 = 1 << 25;
+/// It goes so many levels further at most, which leaves a sixteenth of a bias of order h.
+const GLANCED_LEVELS: u32 = 4;
 /// How far the judge looks if it lacks the memory to ask the model.
 const BLIND_LEVELS: u32 = 4;
 /// The stage, far beyond those of any run, from which the judge derives its seeds.
@@ -50,6 +56,26 @@ impl Claim {
         let asked = executor.measure(|workspace| sampler.level_to_check(self.last_level, workspace));
         let deepest = asked.unwrap_or(self.last_level + BLIND_LEVELS).min(sampler.profile().max_level);
         deepest > self.last_level && executor.measure(|workspace| self.look(sampler, deepest, workspace)) == Ok(true)
+    }
+
+    /// Whether a short look at the next levels proves the claim wrong, with no cause for doubt. A sample of the last
+    /// level has this `cost`.
+    pub fn fails_a_glance(self, sampler: &dyn Sampler, cost: f64, executor: &mut dyn Executor) -> Result<bool, Error> {
+        let budget = (self.work / GLANCE_SHARE).clamp(LEAST_GLANCE, MOST_GLANCE);
+        // Each level has half the samples of the one before, at twice the cost.
+        let samples_for = |levels: u32| budget / (2 * u64::from(levels) * (cost as u64).max(1));
+        let room = sampler.profile().max_level.saturating_sub(self.last_level);
+        let Some(levels) =
+            (1..GLANCED_LEVELS.min(room) + 1).rfind(|&levels| samples_for(levels) >> (levels - 1) >= LEAST_SAMPLES)
+        else {
+            return Ok(false);
+        };
+        match executor.measure(|workspace| self.tail(sampler, self.last_level + levels, samples_for(levels), workspace))
+        {
+            Ok(tail) => Ok(tail.size - SURELY_ABOVE * tail.std_error > self.tolerance),
+            Err(Error::OutOfMemory) => Err(Error::OutOfMemory),
+            Err(_) => Ok(false),
+        }
     }
 
     fn look(self, sampler: &dyn Sampler, deepest: u32, mut workspace: Workspace<'_>) -> Result<bool, Error> {
@@ -102,7 +128,7 @@ struct Tail {
     work: u64,
 }
 
-/// `estimate`, which ends as [`Stop::Unresolved`] if it has converged and deeper levels of `sampler` refute that.
+/// `estimate`, which no longer counts as converged if it is 0 ± 0, or if deeper levels of `sampler` refute it.
 pub(super) fn judged(
     mut estimate: Estimate,
     sampler: &dyn Sampler,
@@ -111,6 +137,8 @@ pub(super) fn judged(
 ) -> Estimate {
     if estimate.converged() && Claim::of(&estimate, seed).is_refuted(sampler, executor) {
         estimate.stop = Stop::Unresolved;
+    } else if estimate.converged() && estimate.has_seen_nothing() {
+        estimate.stop = Stop::FewEvents;
     }
     estimate
 }

@@ -7,7 +7,7 @@ use super::judge::Claim;
 use super::stages::{PREPARATION_SHARE, afford};
 use super::tables::{Figures, Tables};
 use super::{Halt, Round, Stages, Stop};
-use crate::math::{max, min};
+use crate::math::compact::{max, min};
 use crate::{Error, Job, Sampler, Term};
 
 /// A level's samples grow by at most this factor in a round, so that each plan rests on a fair share of them.

@@ -23,6 +23,7 @@ pub use continuation::{Driver, Step};
 pub(crate) use curve::{CurveEnd, CurveGoal, CurveStats, sample_curve};
 pub use estimate::{Estimate, Level, Rates};
 pub use executor::{Executor, Serial, estimate, estimate_with, with_stack_workspace};
+pub(crate) use judge::Claim;
 pub(crate) use last_level::find_last_level;
 pub use options::{Options, Tolerance};
 pub use quasi::Sobol;

@@ -84,6 +84,11 @@ impl Options {
         Self { revision: Some(revision), ..self }
     }
 
+    /// The revision that the driver follows.
+    pub(crate) fn rules(&self) -> Revision {
+        self.revision.unwrap_or(Revision::FIRST)
+    }
+
     /// Whether every setting lies in its domain.
     pub fn validate(&self) -> Result<(), Error> {
         match self.tolerance {

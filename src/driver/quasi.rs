@@ -9,7 +9,7 @@ use super::{Driver, Estimate, Executor, Options, Procedure, Step};
 use crate::error::{require, suited};
 use crate::random::{Leading, RANDOMISATIONS};
 use crate::stats::Moments;
-use crate::{Error, Job, Profile, Recorder, Sampler, Workspace};
+use crate::{Error, Job, Profile, Recorder, Sampler, Term, Workspace};
 
 /// Each randomisation has 2³² points.
 const MOST_SAMPLES: u64 = (RANDOMISATIONS as u64) << 32;
@@ -51,24 +51,36 @@ impl Procedure for Sobol<'_> {
     fn run(&self, options: Options, executor: &mut dyn Executor) -> Result<Estimate, Error> {
         let sampler = Points(self.0);
         let mut driver = Driver::new(sampler.profile(), options)?;
-        // The first level never moves, so a level has one term.
+        let is_tuned = options.rules().tunes_sobol_runs();
         let mut sums = ByLevel::<[f64; RANDOMISATIONS]>::default();
         loop {
             executor.revised_goal().map_or(Ok(()), |goal| driver.revise(goal))?;
             let round = match driver.step() {
-                Step::Done(estimate) => return Ok(judged(estimate, self.0, options.seed, executor)),
+                Step::Done(estimate) => {
+                    return Ok(judged(
+                        Estimate { is_of_scrambles: is_tuned, ..estimate },
+                        self.0,
+                        options.seed,
+                        executor,
+                    ));
+                }
                 Step::Sample(round) => round,
             };
             executor.execute(&sampler, &round, &mut |index, stats| {
                 let (Some(request), [all, parts @ ..]) = (round.requests().get(index), stats) else { return };
                 let job = request.whole();
-                let sums = &mut sums[job.level()];
+                // Level 0 has no correction, so its place is the base term's, which starts afresh when it moves.
+                let place = if job.term() == Term::Base { 0 } else { job.level() };
+                let sums = &mut sums[place];
+                if job.samples().start == 0 {
+                    sums.fill(0.0);
+                }
                 for (sum, part) in sums.iter_mut().zip(parts) {
                     *sum += part.difference().mean() * part.samples() as f64;
                 }
                 let spread = Moments::of(sums).variance() * RANDOMISATIONS as f64 / job.samples().end as f64;
                 driver.record(job, all);
-                driver.record_spread(job.level(), spread);
+                driver.record_spread(place, spread);
             })?;
         }
     }

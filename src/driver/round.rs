@@ -1,6 +1,6 @@
 //! The samples that the driver asks for at one time.
 
-use crate::math::{max, min};
+use crate::math::compact::{max, min};
 use crate::{Job, MAX_LEVEL};
 
 /// The most requests in a round.

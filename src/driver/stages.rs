@@ -5,7 +5,8 @@ use super::judge::Claim;
 use super::round::LEAST_SAMPLES;
 use super::survey::{Survey, sample_levels};
 use super::{Driver, Estimate, Executor, Options, Stop, Tolerance};
-use crate::math::{max, min, sqrt};
+use crate::math::compact::{max, min};
+use crate::math::sqrt;
 use crate::random::derive_seed;
 use crate::{Error, Sampler};
 
@@ -186,6 +187,7 @@ impl<'a> Stages<'a> {
             levels,
             rates,
             warnings,
+            is_of_scrambles: false,
         };
         Belief::of(self.latest.insert(estimate))
     }

@@ -18,12 +18,22 @@ pub enum Stop {
     Bias,
     /// The tolerance is relative, and the estimate cannot be told from 0.
     NearZero,
-    /// The levels agree with each other, but deeper ones show that their steps are too long for the model. The value is
-    /// off by more than its error says.
+    /// The levels agree with each other, but deeper ones, or another method, show that they do not resolve the problem.
+    /// The value is off by more than its error says.
     Unresolved,
+    /// Every sample was 0, or at most two have met a rare event that matters. The error may be far larger than it says.
+    FewEvents,
+    /// A CDF has a jump, or a rise that is too steep for its knots.
+    Rough,
 }
 
 impl Stop {
+    /// Whether the driver had reached its tolerance, and the judge has refused the result.
+    #[doc(hidden)]
+    pub fn is_the_judges(self) -> bool {
+        matches!(self, Self::Unresolved | Self::FewEvents)
+    }
+
     /// A short name that never changes, such as `work-limit`.
     pub fn code(self) -> &'static str {
         match self {
@@ -33,6 +43,8 @@ impl Stop {
             Self::Bias => "bias",
             Self::NearZero => "near-zero",
             Self::Unresolved => "unresolved",
+            Self::FewEvents => "few-events",
+            Self::Rough => "rough",
         }
     }
 }
@@ -44,11 +56,16 @@ impl fmt::Display for Stop {
             Self::WorkLimit => "the work limit is spent; raise `Options::max_work`",
             Self::TooMuchWork => "the tolerance needs too much work; loosen it, or set `Options::max_work` to go on",
             Self::Bias => "the bias does not fall far enough on the levels within reach; loosen the tolerance",
-            Self::NearZero => "the estimate cannot be told from 0; use `Tolerance::Absolute`",
+            Self::NearZero => "the error is as large as the estimate; if that may be 0, use `Tolerance::Absolute`",
             Self::Unresolved => {
-                "the steps are too long for this model, so the error is larger than stated; raise `initial_steps`, or \
-                 let `solve` choose them"
+                "these levels do not resolve the problem, so the error is larger than stated; raise `initial_steps`, or \
+                 let `solve` choose the method"
             }
+            Self::FewEvents => {
+                "too few samples have met the event that carries the answer, so the error is unknown; raise \
+                 `Options::pilot` to look further"
+            }
+            Self::Rough => "the CDF jumps within its range; keep the jump out of it, or use `Estimator::Uniform`",
         })
     }
 }

@@ -5,7 +5,7 @@ use super::round::LEAST_SAMPLES;
 use super::warning::Warnings;
 use super::{Executor, Level, Rates, Round, Warning, diagnostics};
 use crate::error::require;
-use crate::math::max;
+use crate::math::compact::max;
 use crate::stats::LevelStats;
 use crate::{Error, Job, Sampler, Term};
 use core::ops::RangeInclusive;

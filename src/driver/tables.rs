@@ -1,6 +1,7 @@
 //! The statistics gathered so far, and the variances and costs that the driver plans with.
 
-use crate::math::{exp2, max, min, sqrt};
+use crate::math::compact::{max, min};
+use crate::math::{exp2, sqrt};
 use crate::stats::{LevelStats, Moments};
 use crate::{MAX_LEVEL, Profile};
 
@@ -14,6 +15,9 @@ const BASE_EVENTS: f64 = 5.0;
 const TRUSTED_EVENTS: f64 = 10.0;
 /// A variance below this share of the fine term's is rounding error: the deviations are then 10⁻¹² of the term's.
 const ROUNDING_VARIANCE: f64 = 1e-24;
+/// A wary driver leaves room for one unseen event, and for this many more divided by the events that it has seen. One
+/// sample that carries a variance then counts for ten, and among a hundred the room is as good as unchanged.
+const WARINESS: f64 = 8.0;
 /// The variance's ratio from level to level until it is measured: about that of β = ½, the slowest of the methods.
 const FIRST_RATIO: f64 = 0.7;
 /// No ratio is expected to be smaller than that of β = 3, the fastest of the methods.
@@ -56,8 +60,11 @@ pub(super) struct Tables {
     pub corrections: ByLevel<LevelStats>,
     /// The lowest level whose correction may be sampled.
     pub lowest: u32,
-    /// For Sobol' points: the variance that independent samples would need to give each term's error.
+    /// For Sobol' points: the variance that independent samples would need to give each correction's error, and at
+    /// 0 the base term's.
     pub spreads: ByLevel<f64>,
+    /// Whether the samples are Sobol' points. Those of two terms are then no longer even if they are put together.
+    pub is_quasi: bool,
 }
 
 /// The planning figures of a term.
@@ -82,9 +89,13 @@ impl Figures {
     }
 }
 
-/// The squared size of the samples that carry a variance, unless that is nothing but rounding error of `fine`.
-fn event_size(moments: &Moments, fine: &Moments) -> Option<f64> {
-    (moments.variance() > ROUNDING_VARIANCE * fine.variance()).then(|| moments.variance() * moments.kurtosis())
+/// The squared size of the samples that carry a variance, times the room for more of them. It is `None` if the variance
+/// is nothing but rounding error of `fine`.
+#[inline(never)]
+fn event_size(moments: &Moments, fine: &Moments, profile: &Profile) -> Option<f64> {
+    let kurtosis = moments.kurtosis();
+    let room = if profile.is_wary { 1.0 + WARINESS * kurtosis / moments.count() as f64 } else { 1.0 };
+    (moments.variance() > ROUNDING_VARIANCE * fine.variance()).then(|| moments.variance() * kurtosis * room)
 }
 
 /// A sample variance, drawn toward `prior` as far as few events of the squared size `event` carry it, and with room for
@@ -104,6 +115,11 @@ fn shrink(moments: &Moments, prior: f64, event: f64) -> f64 {
     max((n * observed + weight * prior) / (n + weight), observed + event / n)
 }
 
+/// The measured `spread`, with the allowance for unseen events that has made `shrunk` of the sample variance.
+fn quasi_variance(spread: f64, moments: &Moments, shrunk: f64) -> f64 {
+    spread + max(shrunk - moments.variance(), 0.0)
+}
+
 /// What the levels below lead one to expect of a correction.
 struct Trend {
     /// The squared size of an event.
@@ -117,7 +133,7 @@ struct Trend {
 impl Trend {
     /// Takes in the events of a level.
     fn see_events(&mut self, stats: &LevelStats, is_trusted: bool, profile: &Profile) {
-        self.event = match event_size(&stats.difference, &stats.fine) {
+        self.event = match event_size(&stats.difference, &stats.fine, profile) {
             _ if profile.indicator => 1.0,
             Some(own) if is_trusted => own,
             Some(own) => max(own, sqrt(self.ratio) * self.event),
@@ -138,7 +154,8 @@ impl Tables {
     /// Every sample of P on `level`. The correction there is no part of a sum that starts there, so its fine terms
     /// count.
     fn fine(&self, level: u32) -> Moments {
-        let mut fine = self.corrections[level].fine;
+        let mut fine =
+            if self.is_quasi && level == self.first { Moments::default() } else { self.corrections[level].fine };
         if level == self.first {
             fine.merge(&self.base.fine);
         }
@@ -167,14 +184,20 @@ impl Tables {
     pub fn correction_figures(&self, profile: &Profile) -> ByLevel<Figures> {
         let mut figures = ByLevel::<Figures>::default();
         let base_cost = max(self.base.cost(), 1.0) / profile.fine_share;
-        let event = event_size(&self.base.fine, &self.base.fine).unwrap_or(0.0);
+        let event = event_size(&self.base.fine, &self.base.fine, profile).unwrap_or(0.0);
         let mut trend = Trend { event, ratio: FIRST_RATIO, below_is_trusted: false };
         for level in self.lowest..self.last + 2 {
             let stats = &self.corrections[level];
             let samples = stats.samples() as f64;
             let below = figures[level - 1];
-            let prior = below.variance_with(PRIOR_GROWTH * max(below.samples, 1.0)) * trend.ratio;
+            let mut prior = below.variance_with(PRIOR_GROWTH * max(below.samples, 1.0)) * trend.ratio;
             let cost = self.correction_cost(level, &figures, base_cost);
+            if profile.is_wary && !profile.indicator && samples > 0.0 {
+                // An outlier of a coarser level says nothing of this one if no fine term has been as large.
+                let largest = max(event, event_size(&stats.fine, &stats.fine, profile).unwrap_or(trend.event));
+                trend.event = min(trend.event, largest);
+                prior = min(prior, max(stats.fine.variance(), largest / samples));
+            }
             // Only samples that would have shown many large events can prove that the events have become smaller.
             let is_trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * trend.event;
             trend.see_events(stats, is_trusted, profile);
@@ -209,15 +232,10 @@ impl Tables {
         for level in self.lowest..self.last + 2 {
             let plain = figures[level].variance;
             if self.corrections[level].samples() > 0 && plain > 0.0 {
-                gain = self.quasi_variance(level, &self.corrections[level].difference, plain) / plain;
+                gain = quasi_variance(self.spreads[level], &self.corrections[level].difference, plain) / plain;
             }
             figures[level].variance *= gain;
         }
-    }
-
-    /// The measured spread, with the allowance for unseen events that has made `shrunk` of the sample variance.
-    fn quasi_variance(&self, level: u32, moments: &Moments, shrunk: f64) -> f64 {
-        self.spreads[level] + max(shrunk - moments.variance(), 0.0)
     }
 
     /// The figures of the base term, if the sum started on `level`.
@@ -231,14 +249,23 @@ impl Tables {
         let event = if profile.indicator {
             Some(BASE_EVENTS)
         } else {
-            event_size(own, own).or(event_size(neighbour, neighbour))
+            event_size(own, own, profile).or(event_size(neighbour, neighbour, profile))
         };
-        let variance = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
+        let seen = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
+        let variance = if seen > 0.0 { max(seen, profile.least_variance) } else { seen };
+        // Another level has no Sobol' points yet. Its paths have more dimensions, so it is expected to gain the root of what
+        // the present one does.
+        let is_elsewhere = profile.quasi && level != self.first;
+        let spread = if is_elsewhere {
+            own.variance() * sqrt(self.spreads[0] / self.base.fine.variance())
+        } else {
+            self.spreads[0]
+        };
         Figures {
-            variance: if profile.quasi { self.quasi_variance(level, own, variance) } else { variance },
+            variance: if profile.quasi { quasi_variance(spread, own, variance) } else { variance },
             cost: max(if current { self.base.cost() } else { corrections[level].cost * profile.fine_share }, 1.0),
-            samples: own.count() as f64,
-            event: if own.count() > 0 { event.unwrap_or(0.0) } else { 0.0 },
+            samples: if is_elsewhere { 0.0 } else { own.count() as f64 },
+            event: if own.count() > 0 && !is_elsewhere { event.unwrap_or(0.0) } else { 0.0 },
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The warnings of a result. `diagnostics` decides which apply.
 
+use super::Rounded;
 use core::fmt;
 
 /// Room for one of each kind.
@@ -48,6 +49,12 @@ pub enum Warning {
         /// How many.
         samples: u64,
     },
+    /// The payoff grows with the time of the stop, and the paths that have not stopped by the maturity matter.
+    #[non_exhaustive]
+    CutOff {
+        /// Their share.
+        share: f64,
+    },
 }
 
 impl Warning {
@@ -60,35 +67,74 @@ impl Warning {
             Self::Uncoupled { .. } => "uncoupled",
             Self::NoVariation { .. } => "no-variation",
             Self::Capped { .. } => "capped",
+            Self::CutOff { .. } => "cut-off",
         }
+    }
+
+    /// The words that a result of revision 1 has in its digest.
+    #[doc(hidden)]
+    pub fn first_wording(self) -> impl fmt::Display {
+        FirstWording(self)
     }
 }
 
-/// A result of revision 1 has these words in its digest.
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Kurtosis { level, kurtosis } => write!(
                 f,
-                "level {level} has kurtosis {kurtosis:.0}: a few samples carry its variance, which is therefore uncertain"
+                "a few samples carry the variance of level {level} (kurtosis {kurtosis:.0}), so the error is itself \
+                 uncertain; a tighter tolerance or another seed shows whether it holds"
             ),
             Self::Inconsistent { level } => write!(
+                f,
+                "the coarse term of level {level} disagrees with the fine term of the level below. Either one of them \
+                 has missed a rare event, which a tighter tolerance shows, or the sampler's levels do not telescope"
+            ),
+            Self::Uncoupled { beta } => write!(
+                f,
+                "the level variances hardly fall (rate {beta:.2}), so a tighter tolerance will be costly. Paths on two \
+                 steps stay apart where a model is chaotic or its noise vanishes like a root, as Heston's does far from \
+                 Feller's condition"
+            ),
+            Self::CutOff { share } => write!(
+                f,
+                "about {}% of the paths have not stopped by the maturity, and count with that time. For the mean \
+                 without this cut, raise the maturity",
+                Rounded { value: 100.0 * share, error: 100.0 * share }
+            ),
+            _ => FirstWording(*self).fmt(f),
+        }
+    }
+}
+
+struct FirstWording(Warning);
+
+impl fmt::Display for FirstWording {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Warning::CutOff { .. } => self.0.fmt(f),
+            Warning::Kurtosis { level, kurtosis } => write!(
+                f,
+                "level {level} has kurtosis {kurtosis:.0}: a few samples carry its variance, which is therefore uncertain"
+            ),
+            Warning::Inconsistent { level } => write!(
                 f,
                 "the coarse term of level {level} disagrees with the fine term of the level below, so the sum does not \
                  telescope and the estimate is biased; check the sampler"
             ),
-            Self::SlowRate { alpha } => {
+            Warning::SlowRate { alpha } => {
                 write!(f, "the level means fall at the rate {alpha:.2}, too slowly to converge; the bias is uncertain")
             }
-            Self::Uncoupled { beta } => write!(
+            Warning::Uncoupled { beta } => write!(
                 f,
                 "the level variances fall at the rate {beta:.2}, so levels gain nothing; check that the fine and the \
                  coarse term share their randomness"
             ),
-            Self::NoVariation { samples } => {
+            Warning::NoVariation { samples } => {
                 write!(f, "no sample differed from the others; an event rarer than 3 in {samples} may have gone unseen")
             }
-            Self::Capped { samples } => write!(
+            Warning::Capped { samples } => write!(
                 f,
                 "{samples} samples reached the limit of depth or mesh size before their level's accuracy; the error \
                  that this leaves is not in the error bar"

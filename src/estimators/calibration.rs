@@ -3,7 +3,7 @@
 use super::{Approximation, Hierarchy};
 use crate::math::{LANES, exp2, sqrt};
 use crate::random::derive_seed;
-use crate::{Error, Job, Term, Workspace};
+use crate::{Error, Job, Profile, Term, Workspace};
 
 /// σ is measured at this depth, on this many samples.
 const DEPTH: u32 = 4;
@@ -27,14 +27,15 @@ pub(super) struct Calibration {
 
 /// The samples have a seed of their own, so the result belongs to the problem and is independent of every run.
 pub(super) fn calibrate(hierarchy: &impl Hierarchy, mut workspace: Workspace<'_>) -> Result<Calibration, Error> {
-    let deepest = hierarchy.profile().max_level;
-    let depth = DEPTH.min(deepest).max(1);
+    let Profile { max_level: deepest, head_start, .. } = hierarchy.profile();
+    let depth = DEPTH.saturating_sub(head_start).min(deepest).max(1);
     let first = look(hierarchy, depth, SAMPLES, workspace.lend())?;
     let sigma = first.root_mean_square * exp2(f64::from(depth) * hierarchy.strong_rate());
-    if deepest < DEEPER {
+    // A probe that has chosen so fine a level 0 has seen the errors fall on its way there.
+    if deepest < DEEPER || head_start >= DEPTH {
         return Ok(Calibration { sigma, converges: true, work: first.work });
     }
-    let second = look(hierarchy, DEEPER, DEEPER_SAMPLES, workspace)?;
+    let second = look(hierarchy, DEEPER - head_start, DEEPER_SAMPLES, workspace)?;
     let converges = second.mean_size <= LEAST_FALL * first.mean_size;
     Ok(Calibration { sigma, converges, work: first.work.saturating_add(second.work) })
 }

@@ -5,7 +5,7 @@
 //! own. The two thus always jump together, and with Milstein's scheme the variance of a call falls like h².
 
 use crate::error::{finite, non_negative, require, suited};
-use crate::math::{Lanes, Real, entry, vectorised};
+use crate::math::{Lanes, Real, entry, exp, vectorised};
 use crate::path::{COARSE, Company, FINE, Monitor, Paths, Payoff, Walker};
 use crate::random::{Purpose, Streams};
 use crate::sde::{Sde, accumulate};
@@ -32,6 +32,11 @@ impl<'a, R: Payoff> Jumps<'a, R> {
         Self { ..*self }
     }
 
+    /// The mean number of candidates in the time `span`.
+    pub(crate) fn candidates_in(&self, span: f64) -> f64 {
+        self.max_rate * span
+    }
+
     /// Jumps whose rate is the [amount](Payoff::amount) of `rate`, between 0 and `max_rate`, and whose factor has a
     /// logarithm with this `mean` and `variance`.
     pub fn new(rate: &'a R, max_rate: f64, mean: f64, variance: f64) -> Result<Self, Error> {
@@ -50,6 +55,7 @@ impl<'a, R: Payoff> Jumps<'a, R> {
 pub struct JumpDiffusion<'a, M, P, R> {
     problem: Paths<'a, M, P>,
     jumps: Jumps<'a, R>,
+    is_stratified: bool,
 }
 
 impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
@@ -66,8 +72,22 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
             "max_jump_rate",
             "low enough for 10,000 jumps a path",
         )?;
-        Ok(Self { problem, jumps })
+        Ok(Self { problem, jumps, is_stratified: false })
     }
+
+    /// The same, where each sample walks once without a candidate and once with one at least, and weighs the two by
+    /// their chances. However rare the jumps are, each sample then shows what they do.
+    pub(crate) fn stratified(self, is_stratified: bool) -> Self {
+        Self { is_stratified: is_stratified && self.jumps.max_rate > 0.0, ..self }
+    }
+}
+
+/// Which paths a walk samples.
+#[derive(Clone, Copy)]
+enum Stratum {
+    All,
+    WithoutCandidate,
+    WithCandidate,
 }
 
 /// How far one path has come.
@@ -115,9 +135,14 @@ impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
     }
 
     /// Starts the paths of `streams`.
-    fn restart(&mut self, streams: &Streams<N>) {
+    fn restart(&mut self, streams: &Streams<N>, stratum: Stratum, maturity: f64) {
         self.count = [0; N];
-        self.next = self.wait(streams);
+        self.next = match stratum {
+            Stratum::All => self.wait(streams),
+            Stratum::WithoutCandidate => Lanes::constant(2.0 * maturity),
+            // A wait has no memory, so its remainder is a wait that ends before the maturity.
+            Stratum::WithCandidate => self.wait(streams) % maturity,
+        };
         for progress in &mut self.progress {
             progress.reached = Lanes::ZERO;
             progress.pending.fill(Lanes::ZERO);
@@ -250,25 +275,38 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
         let company = Company::of(job, self.problem.scheme);
         let mut walker = Walker::<M, P, N>::new(self.problem, job.level(), company, &mut workspace)?;
         let mut run = Run::new(&self.jumps, self.problem.model.noises(), &mut workspace)?;
-        let mut terms = [Lanes::ZERO; 3];
+        let maturity = self.problem.model.maturity();
+        let none = exp(-self.jumps.candidates_in(maturity));
+        let strata: &[(Stratum, f64)] = if self.is_stratified {
+            &[(Stratum::WithoutCandidate, none), (Stratum::WithCandidate, 1.0 - none)]
+        } else {
+            &[(Stratum::All, 1.0)]
+        };
+        let mut values = [Lanes::ZERO; 3];
         job.for_each_batch(walker.simd, |streams| {
-            run.restart(streams);
-            walker.reset();
-            walker.drive(streams, |walker, first, _| {
-                run.walk_group(walker, streams, first);
-                true
-            });
-            walker.terms(&mut terms);
             let live = out.live(streams);
-            require(
-                run.rate_in_range.iter().take(live).all(|&valid| valid),
-                "jump_rate",
-                "between 0 and `max_rate` wherever a path goes",
-            )?;
-            let candidates: u64 = run.count.iter().take(live).sum();
-            out.add_work(walker.work(live) + self.problem.step_work() * walker.paths.len() as u64 * candidates);
-            let [fine, coarse] = &run.progress;
-            out.push_lanes(streams, &(terms[FINE] * fine.weight), &(terms[COARSE] * coarse.weight), 0)
+            // Adding to −0 keeps even the sign of a zero.
+            let mut terms = [-Lanes::ZERO; 2];
+            for &(stratum, chance) in strata {
+                run.restart(streams, stratum, maturity);
+                walker.reset();
+                walker.drive(streams, |walker, first, _| {
+                    run.walk_group(walker, streams, first);
+                    true
+                });
+                walker.terms(&mut values);
+                require(
+                    run.rate_in_range.iter().take(live).all(|&valid| valid),
+                    "jump_rate",
+                    "between 0 and `max_rate` wherever a path goes",
+                )?;
+                let candidates: u64 = run.count.iter().take(live).sum();
+                out.add_work(walker.work(live) + self.problem.step_work() * walker.paths.len() as u64 * candidates);
+                for ((term, &value), progress) in terms.iter_mut().zip(&values).zip(&run.progress) {
+                    *term += value * progress.weight * chance;
+                }
+            }
+            out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
         })
     }
 

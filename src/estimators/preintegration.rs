@@ -83,9 +83,13 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         Ok(walker)
     }
 
+    fn checked_depth(&self) -> u32 {
+        CHECKED_DEPTH.saturating_sub(self.problem.profile(1).head_start)
+    }
+
     /// Checks that there is a single root, and returns its mean.
     fn check<const N: usize>(&self, mut workspace: Workspace<'_>) -> Result<f64, Error> {
-        let mut walker = self.walker::<N>(CHECKED_DEPTH, &mut workspace.lend())?;
+        let mut walker = self.walker::<N>(self.checked_depth(), &mut workspace.lend())?;
         let mut outside = 0u32;
         let mut single = true;
         Job::new(derive_seed(0, 0), 0, Term::Base, 0..CHECKED_PATHS).for_each_batch(walker.simd, |streams| {
@@ -239,7 +243,7 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        let setup_work = self.problem.work(CHECKED_DEPTH) * CHECKED_PATHS * CHECKED_VALUES.count() as u64;
+        let setup_work = self.problem.work(self.checked_depth()) * CHECKED_PATHS * CHECKED_VALUES.count() as u64;
         Profile { setup_work, ..self.problem.profile(1).indicator(false) }
     }
 }

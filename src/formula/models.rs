@@ -77,7 +77,7 @@ impl Sde for FormulaSde<'_> {
         let time = at.time_in_place();
         let states = at.states();
         let simd = at.simd();
-        self.program.run(time, states, at.registers(), simd);
+        self.program.run_as(at.is_forgiving, time, states, at.registers(), simd);
         for coefficient in self.coefficients {
             match coefficient.noise {
                 None => terms.drift(coefficient.state, coefficient.value.read(states, at.registers())),
@@ -116,7 +116,8 @@ fn evaluate<T: Real>(formula: Option<&Formula<'_>>, at: &mut Point<'_, T>) -> T 
     let time = at.time_in_place();
     let states = at.states();
     let simd = at.simd();
-    program.evaluate(*output, time, states, at.registers(), simd)
+    program.run_as(at.is_forgiving, time, states, at.registers(), simd);
+    output.read(states, at.registers())
 }
 
 /// A payoff made of programs on the model's states.
@@ -125,13 +126,15 @@ pub struct FormulaPayoff<'a> {
     amount: Formula<'a>,
     margin: Option<Formula<'a>>,
     stop: Option<Formula<'a>>,
+    /// The margins of which that of `stop` is the largest, if it has several.
+    walls: &'a [Formula<'a>],
     form: Form,
 }
 
 impl<'a> FormulaPayoff<'a> {
     /// Pays `amount` at the end of the path.
     pub fn new(amount: (Program<'a>, Output)) -> Result<Self, Error> {
-        amount.0.check(amount.1).map(|()| Self { amount, margin: None, stop: None, form: Form::Continuous })
+        amount.0.check(amount.1).map(|()| Self { amount, margin: None, stop: None, walls: &[], form: Form::Continuous })
     }
 
     /// Pays only where `margin` is above 0. `form` tells whether the amount is constant.
@@ -142,6 +145,12 @@ impl<'a> FormulaPayoff<'a> {
     /// The path ends when `margin` is first above 0.
     pub fn stop(self, margin: (Program<'a>, Output)) -> Result<Self, Error> {
         margin.0.check(margin.1).map(|()| Self { stop: Some(margin), ..self })
+    }
+
+    /// The margin of the stop is the largest of these.
+    #[doc(hidden)]
+    pub fn with_walls(self, walls: &'a [(Program<'a>, Output)]) -> Result<Self, Error> {
+        walls.iter().try_for_each(|(program, output)| program.check(*output)).map(|()| Self { walls, ..self })
     }
 }
 
@@ -161,6 +170,15 @@ impl Payoff for FormulaPayoff<'_> {
         evaluate(self.stop.as_ref(), at)
     }
 
+    fn walls(&self) -> usize {
+        self.walls.len().max(1)
+    }
+
+    #[inline(always)]
+    fn wall<T: Real>(&self, wall: usize, at: &mut Point<'_, T>) -> T {
+        evaluate(self.walls.get(wall).or(self.stop.as_ref()), at)
+    }
+
     fn form(&self) -> Form {
         self.form
     }
@@ -173,6 +191,7 @@ impl Payoff for FormulaPayoff<'_> {
         [Some(self.amount), self.margin, self.stop]
             .iter()
             .flatten()
+            .chain(self.walls)
             .map(|(program, _)| program.registers)
             .max()
             .unwrap_or(0)

@@ -172,13 +172,19 @@ impl<'a> Program<'a> {
 
     #[inline(always)]
     pub(super) fn run<T: Real>(&self, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) {
+        self.run_as(false, time, inputs, registers, simd);
+    }
+
+    /// If the run `is_forgiving`, a root or a power of a negative number is 0.
+    #[inline(always)]
+    pub(super) fn run_as<T: Real>(&self, is_forgiving: bool, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) {
         if !self.steps.is_empty() {
-            self.interpret(time, inputs, registers, simd);
+            self.interpret(is_forgiving, time, inputs, registers, simd);
         }
     }
 
     #[inline(never)]
-    fn interpret<T: Real>(&self, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) {
+    fn interpret<T: Real>(&self, is_forgiving: bool, time: &T, inputs: &[T], registers: &mut [T], simd: Simd) {
         vectorised!(simd, T, {
             for &(register, instruction) in self.steps {
                 // Each arm stores its own result, which keeps a block of lanes out of a merge of all arms.
@@ -194,6 +200,12 @@ impl<'a> Program<'a> {
                     Instruction::Time => set!( => *time),
                     Instruction::Affine(a, factor, shift) => set!(a => a * factor + shift),
                     Instruction::Unary(Unary::PositivePart, a) => set!(a => a.positive_part()),
+                    Instruction::Unary(Unary::Sqrt, a) if is_forgiving => {
+                        set!(a => unary(Unary::Sqrt, &unary(Unary::PositivePart, &a, simd), simd))
+                    }
+                    Instruction::Binary(power @ (Binary::Pow | Binary::Power), a, b) if is_forgiving => {
+                        set!(a, b => binary(power, &unary(Unary::PositivePart, &a, simd), &b, simd))
+                    }
                     Instruction::Unary(Unary::Sqrt, a) => set!(a => a.sqrt()),
                     Instruction::Binary(Binary::Add, a, b) => set!(a, b => a + b),
                     Instruction::Binary(Binary::Sub, a, b) => set!(a, b => a - b),

@@ -21,6 +21,7 @@
 //! The bounds are measured, not proved: on millions of random arguments each, against 80-bit arithmetic, with the worst
 //! cases confirmed by mpmath.
 
+pub(crate) mod compact;
 mod dual;
 mod elementary;
 mod lanes;

@@ -17,6 +17,9 @@ const CONFIDENCE: f64 = 3.0;
 /// The r with which [`Method::Adaptive`] samples a mean excess: the middle of its range.
 const EXCESS_R: f64 = 1.5;
 
+/// The most inner samples of level 0.
+pub(crate) const MOST_INNER_SAMPLES: u32 = 4096;
+
 /// How the inner samples of a scenario are chosen.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -123,5 +126,9 @@ impl<M: Nested> Loss for NestedLoss<'_, M> {
 
 /// Each half of the samples must be whole quads.
 pub(super) fn check_inner_samples(count: u32) -> Result<(), Error> {
-    require(count.is_multiple_of(8) && (8..=4096).contains(&count), "inner_samples", "a multiple of 8, up to 4,096")
+    require(
+        count.is_multiple_of(8) && (8..=MOST_INNER_SAMPLES).contains(&count),
+        "inner_samples",
+        "a multiple of 8, up to 4,096",
+    )
 }

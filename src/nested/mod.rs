@@ -3,12 +3,15 @@
 mod hierarchy;
 mod inner;
 mod loss;
+mod lumps;
 mod resampled;
 mod sequential;
 mod uniform;
 mod values;
 
+pub(crate) use loss::MOST_INNER_SAMPLES;
 pub use loss::{Method, NestedLoss};
+pub(crate) use lumps::Lumps;
 pub(crate) use values::InnerValues;
 
 use crate::math::Lanes;

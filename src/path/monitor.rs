@@ -113,7 +113,7 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
         time: &Lanes<N>,
         states: &[Lanes<N>],
         coefficients: &[Lanes<N>],
-        number: impl Fn(&P, &mut Point<'_, Dual<Lanes<N>>>) -> Dual<Lanes<N>>,
+        mut number: impl FnMut(&P, &mut Point<'_, Dual<Lanes<N>>>) -> Dual<Lanes<N>>,
     ) {
         let time = Dual::fixed(*time);
         let mut variance = Lanes::ZERO;
@@ -154,5 +154,90 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
     #[inline(always)]
     pub fn way_out(&self, watched: Lanes<N>) -> Lanes<N> {
         -watched + watched.abs() * PAST_BY_DISTANCE + self.variance.sqrt() * PAST_BY_DEVIATION
+    }
+}
+
+/// A monitor, as the geometry of a stop sees it. That code is long, and with this it is compiled once for all payoffs.
+pub(super) trait Stopping<const N: usize> {
+    fn simd(&self) -> Simd;
+
+    fn walls(&self) -> usize;
+
+    /// The margin of one wall.
+    fn wall(&mut self, wall: usize, time: &Lanes<N>, states: &[Lanes<N>], out: &mut Lanes<N>);
+
+    /// Sets the loadings of one wall, and its `margin`.
+    fn load_wall(
+        &mut self,
+        wall: usize,
+        time: &Lanes<N>,
+        states: &[Lanes<N>],
+        coefficients: &[Lanes<N>],
+        margin: &mut Lanes<N>,
+    );
+
+    fn loadings(&self) -> &[Lanes<N>];
+
+    fn variance(&self) -> &Lanes<N>;
+
+    fn watched(&mut self, time: &Lanes<N>, states: &[Lanes<N>], out: &mut Lanes<N>);
+
+    fn value(&mut self, time: &Lanes<N>, states: &[Lanes<N>], statistic: &Lanes<N>, value: &mut Lanes<N>);
+}
+
+impl<P: Payoff, const N: usize> Stopping<N> for Monitor<'_, P, N> {
+    fn simd(&self) -> Simd {
+        self.simd
+    }
+
+    fn walls(&self) -> usize {
+        self.payoff.walls()
+    }
+
+    fn wall(&mut self, wall: usize, time: &Lanes<N>, states: &[Lanes<N>], out: &mut Lanes<N>) {
+        vectorised!(
+            self.simd,
+            Lanes<N>,
+            *out = self.payoff.wall(wall, &mut Point::new(time, states, self.registers, self.simd))
+        );
+    }
+
+    fn load_wall(
+        &mut self,
+        wall: usize,
+        time: &Lanes<N>,
+        states: &[Lanes<N>],
+        coefficients: &[Lanes<N>],
+        margin: &mut Lanes<N>,
+    ) {
+        vectorised!(self.simd, Lanes<N>, {
+            self.load(
+                time,
+                states,
+                coefficients,
+                #[inline(always)]
+                |payoff, at| {
+                    let number = payoff.wall(wall, at);
+                    *margin = number.value();
+                    number
+                },
+            );
+        });
+    }
+
+    fn loadings(&self) -> &[Lanes<N>] {
+        self.loadings
+    }
+
+    fn variance(&self) -> &Lanes<N> {
+        self.variance
+    }
+
+    fn watched(&mut self, time: &Lanes<N>, states: &[Lanes<N>], out: &mut Lanes<N>) {
+        Monitor::watched(self, time, states, out);
+    }
+
+    fn value(&mut self, time: &Lanes<N>, states: &[Lanes<N>], statistic: &Lanes<N>, value: &mut Lanes<N>) {
+        Monitor::value(self, time, states, statistic, value);
     }
 }

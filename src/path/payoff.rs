@@ -50,6 +50,19 @@ pub trait Payoff: Sync {
         0
     }
 
+    /// How many numbers there are of which the watched number of a [`Watch::Stop`] is the largest.
+    #[doc(hidden)]
+    fn walls(&self) -> usize {
+        1
+    }
+
+    /// One of those numbers.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn wall<T: Real>(&self, _wall: usize, at: &mut Point<'_, T>) -> T {
+        self.watched(at)
+    }
+
     /// The terms of a digital option on state 0, if this is one.
     #[doc(hidden)]
     fn as_digital_option(&self) -> Option<DigitalOption> {
@@ -93,7 +106,7 @@ pub enum Watch {
     Minimum,
     /// As `Minimum`, for a payoff that reads only whether the minimum is above 0.
     Barrier,
-    /// The path ends at the first step where it is above 0, and the payoff is evaluated at that time and state.
+    /// The path ends when it is first above 0, and the payoff is evaluated at that time and state.
     Stop,
 }
 

@@ -1,6 +1,6 @@
 //! A model, a payoff and a scheme that are known to fit together.
 
-use super::{Form, Payoff, StrayIndex, Watch};
+use super::{Crossings, Form, Payoff, StrayIndex, Watch};
 use crate::error::{finite, positive, require, suited};
 use crate::sde::{Demands, Noise, Scheme, Sde};
 use crate::{Error, Profile, Workspace};
@@ -9,6 +9,11 @@ use crate::{Error, Profile, Workspace};
 pub(super) const MOST_STATES: usize = 4096;
 /// A cap on the shift in [`Paths::work`], beyond the depth of any bridge, so that it cannot overflow.
 const DEEPEST_COUNTED: u32 = 50;
+
+/// log₂ of the most steps of level 0. A path that stops may take only a few of them.
+pub(crate) fn most_initial_depth(watch: Watch) -> u32 {
+    if watch == Watch::Stop { 30 } else { 16 }
+}
 
 /// How the work on paths is counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,6 +25,15 @@ pub enum WorkUnit {
     Steps,
     /// One evaluation of one entry of the drift or the diffusion matrix, as Debrabant and Rößler count.
     Evaluations,
+}
+
+/// What the driver must know of a problem, and cannot learn from its levels.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Traits {
+    /// Whether paths meet a point where the coefficients have no derivative.
+    pub is_rough: bool,
+    /// As in [`Profile`].
+    pub least_variance: f64,
 }
 
 /// The mean of a payoff on the paths of an SDE: the problem that the path estimators solve.
@@ -34,6 +48,10 @@ pub struct Paths<'a, M, P> {
     /// log₂ of the initial steps.
     pub(crate) head_start: u32,
     pub(crate) stray_index: Option<StrayIndex>,
+    /// How a path stops between its steps, if it does.
+    pub(crate) crossings: Option<Crossings>,
+    /// What a probe has found, if one has looked. Trial paths then need not be much finer than level 0.
+    traits: Option<Traits>,
 }
 
 impl<M, P> Clone for Paths<'_, M, P> {
@@ -65,6 +83,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             unit: WorkUnit::Steps,
             head_start: 0,
             stray_index: StrayIndex::find(model, payoff),
+            crossings: None,
+            traits: None,
         })
     }
 
@@ -72,7 +92,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
     /// [`stable_steps`](crate::sde::stable_steps), and one that varies fast in time
     /// [`resolving_steps`](crate::sde::resolving_steps). [`solve`](crate::solve()) applies both by itself.
     pub fn initial_steps(self, steps: u32) -> Result<Self, Error> {
-        require(steps.is_power_of_two() && steps <= 1 << 16, "initial_steps", "a power of two, up to 65,536")?;
+        let fits = steps.is_power_of_two() && steps.trailing_zeros() <= most_initial_depth(self.payoff.watch());
+        require(fits, "initial_steps", "a power of two, up to 65,536, or up to 2^30 for a path that can stop")?;
         Ok(Self { head_start: steps.trailing_zeros(), ..self })
     }
 
@@ -120,6 +141,16 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         Self { scheme, ..self }
     }
 
+    /// The same problem, whose paths can stop between their steps.
+    pub(crate) fn with_crossings(self, crossings: Crossings) -> Self {
+        Self { crossings: Some(crossings), ..self }
+    }
+
+    /// The same problem, with what a probe has found of it.
+    pub(crate) fn probed(self, traits: Traits) -> Self {
+        Self { traits: Some(traits), ..self }
+    }
+
     /// The work of one path of `depth`.
     pub(crate) fn work(&self, depth: u32) -> u64 {
         self.step_work().saturating_mul(1 << (depth + self.head_start).min(DEEPEST_COUNTED))
@@ -153,8 +184,9 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
     /// What holds for levels that are `gamma` depths apart.
     pub(crate) fn profile(&self, gamma: u32) -> Profile {
         let mut profile = Profile::new().indicator(self.payoff.form() == Form::Digital);
-        // Steps miss exits, which may make the order of a stopped path as low as ½. The driver measures it.
-        if self.payoff.watch() != Watch::Stop {
+        let traits = self.traits.unwrap_or_default();
+        // Rough coefficients, and steps that miss exits, may make the order as low as ½. The driver measures it.
+        if !traits.is_rough && (self.payoff.watch() != Watch::Stop || self.crossings.is_some()) {
             profile = profile.weak_rate(f64::from(gamma) * if self.scheme == Scheme::Ri6 { 2.0 } else { 1.0 });
         }
         let fine = f64::from(1u32 << gamma);
@@ -162,6 +194,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             fine_share: fine / (fine + 1.0),
             noises: self.model.noises(),
             stray_index: self.stray_index,
+            head_start: if self.traits.is_some() { self.head_start } else { 0 },
+            least_variance: traits.least_variance,
             ..profile.max_level((crate::brownian::MAX_DEPTH - self.head_start) / gamma.max(1))
         }
     }

@@ -1,6 +1,6 @@
 //! The state of one path on each lane.
 
-use crate::math::Lanes;
+use crate::math::{Lanes, power_of_two};
 use crate::sde::Scheme;
 use crate::{Error, Workspace};
 
@@ -12,6 +12,8 @@ pub(crate) struct Track<'a, const N: usize> {
     pub watched: &'a mut Lanes<N>,
     /// The time of the present state, for a path that can stop; otherwise the maturity.
     pub time: &'a mut Lanes<N>,
+    /// Whatever else its watcher keeps.
+    pub notes: &'a mut [Lanes<N>],
 }
 
 pub(crate) struct Path<'a, const N: usize> {
@@ -26,6 +28,12 @@ impl<'a, const N: usize> Path<'a, N> {
         let [statistic, watched, time, states @ ..] = workspace.take(3 + states)? else {
             return Err(Error::OutOfMemory);
         };
-        Ok(Self { states, track: Track { statistic, watched, time }, scheme, depth })
+        Ok(Self { states, track: Track { statistic, watched, time, notes: &mut [] }, scheme, depth })
+    }
+
+    /// The steps that the first `live` lanes of a path that can stop have taken. A lane does no work after it has stopped.
+    pub fn steps_to_its_time(&self, live: usize, maturity: f64) -> u64 {
+        let rate = power_of_two(self.depth as i32) / maturity;
+        self.track.time.0.iter().take(live).map(|time| ((time * rate + 0.5) as u64).max(1)).sum()
     }
 }

@@ -86,19 +86,24 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         let Paths { model, payoff, scheme, .. } = problem;
         let depth = depth + problem.head_start;
         let coarse_scheme = if let Company::Coarse(coarse) = company { coarse } else { scheme };
-        let mut paths = heapless::Vec::new();
+        let mut paths = heapless::Vec::<Path<'a, N>, 3>::new();
         for index in 0..company.paths() {
             let scheme = if index == COARSE { coarse_scheme } else { scheme };
             let depth = if index == COARSE { depth.saturating_sub(1) } else { depth };
             let _ = paths.push(Path::new(model.states(), scheme, depth, workspace)?);
         }
         let bridge = Bridge::new(model.noises(), model.maturity(), depth, workspace)?;
-        let variants = Variants::default();
+        let variants = Variants { crossings: problem.crossings, ..Variants::default() };
         let watcher = AnyWatcher::of(payoff, scheme, variants);
+        if watcher.notes(payoff) > 0 {
+            for path in &mut paths {
+                path.track.notes = workspace.take(watcher.notes(payoff))?;
+            }
+        }
         let mut monitor = Monitor::new(payoff, workspace)?;
         let scratch = if caller_loads || watcher.loads() {
             monitor.make_room_for_loadings(model, workspace)?;
-            model.states() * (model.noises() + 1)
+            watcher.scratch(model).max(model.states() * (model.noises() + 1))
         } else {
             watcher.scratch(model)
         };
@@ -159,6 +164,11 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
 
     /// Walks the paths of `streams` from 0 to the maturity.
     pub fn walk(&mut self, streams: &Streams<N>) {
+        self.walk_observed(streams, |_, _| ());
+    }
+
+    /// As [`walk`](Self::walk). After each group, `observe` gets the walker and the number of groups that are done.
+    pub fn walk_observed(&mut self, streams: &Streams<N>, mut observe: impl FnMut(&Self, u64)) {
         self.reset();
         self.drive(streams, |walker, first, _| {
             if walker.watcher().is_idle() {
@@ -166,6 +176,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             } else {
                 (0..walker.bridge.group_steps().div_ceil(2)).for_each(|pair| walker.walk_pair(streams, first, pair));
             }
+            observe(walker, first / walker.bridge.group_steps().max(1) as u64 + 1);
             !walker.has_stopped()
         });
     }
@@ -292,8 +303,9 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
 
     /// What a path pays.
     pub fn value(&mut self, path: usize, value: &mut Lanes<N>) {
-        if let Some(path) = self.paths.get_mut(path) {
-            self.monitor.value(path.track.time, path.states, path.track.statistic, value);
+        let watcher = self.watcher();
+        if let Some(path) = self.paths.get(path) {
+            watcher.value(&mut self.monitor, path, value);
         }
     }
 

@@ -1,10 +1,10 @@
 //! A payoff as the estimators see it.
 
-use super::Measure;
 use super::clock::Clock;
+use super::{Measure, Probed};
 use crate::math::Real;
 use crate::path::{DigitalOption, Form, Payoff, Watch};
-use crate::sde::Point;
+use crate::sde::{Guard, Point};
 
 #[derive(Clone, Copy, Debug)]
 struct Threshold {
@@ -18,21 +18,22 @@ struct Threshold {
 pub(super) struct Asked<'a, P> {
     payoff: &'a P,
     clock: Clock<'a>,
+    walls: &'a [Guard],
     threshold: Option<Threshold>,
 }
 
 impl<'a, P: Payoff> Asked<'a, P> {
-    pub fn new(payoff: &'a P, clock: Clock<'a>, measure: Measure) -> Self {
+    pub fn new<M>(payoff: &'a P, model: &Probed<'a, M>, measure: Measure) -> Self {
         let threshold = match measure {
             Measure::Above(value) => Some(Threshold { value, side: 1.0 }),
             Measure::Below(value) => Some(Threshold { value, side: -1.0 }),
             _ => None,
         };
-        Self { payoff, clock, threshold }
+        Self { payoff, clock: model.clock, walls: model.walls, threshold }
     }
 }
 
-/// `$value`, with `$at` in the model's time.
+/// `$value`, with `$at` in the model's time and within its walls.
 macro_rules! in_model_time {
     ($asked:ident, $at:ident, $value:expr) => {{
         let retimed;
@@ -42,7 +43,7 @@ macro_rules! in_model_time {
             retimed = $asked.clock.for_payoff($at.time_in_place(), $at.simd());
             &retimed
         };
-        let $at = &mut $at.at_time(time);
+        let $at = &mut $at.moved(time, $asked.walls);
         $value
     }};
 }
@@ -79,6 +80,15 @@ impl<P: Payoff> Payoff for Asked<'_, P> {
         in_model_time!(self, at, self.payoff.watched(at))
     }
 
+    fn walls(&self) -> usize {
+        self.payoff.walls()
+    }
+
+    #[inline(always)]
+    fn wall<T: Real>(&self, wall: usize, at: &mut Point<'_, T>) -> T {
+        in_model_time!(self, at, self.payoff.wall(wall, at))
+    }
+
     #[inline(always)]
     fn form(&self) -> Form {
         if self.threshold.is_some() { Form::Digital } else { self.payoff.form() }
@@ -91,7 +101,7 @@ impl<P: Payoff> Payoff for Asked<'_, P> {
 
     #[inline(always)]
     fn registers(&self) -> usize {
-        self.payoff.registers()
+        self.payoff.registers() + self.walls.len()
     }
 
     fn as_digital_option(&self) -> Option<DigitalOption> {

@@ -1,10 +1,11 @@
 //! Gives an estimator its settings, notes each one that it uses, and passes the estimator on.
 
 use super::task::Task;
-use super::{Measure, Problem, Request};
+use super::{Findings, Measure, Problem, Request};
 use crate::error::require;
 use crate::estimators::{Randomised, Refinement, SingleLevel};
 use crate::risk::{Loss, Risk, Search};
+use crate::sde::Guard;
 use crate::solve::{Estimator, Method, Sampling};
 use crate::{Error, Executor, Procedure, Sampler, Sobol};
 
@@ -27,15 +28,18 @@ pub struct Builder<'a> {
     /// The required settings and the spare ones.
     pub(super) offered: Method,
     used: Method,
+    /// What the defaults follow from. Revision 1 has none.
+    pub(super) findings: Option<&'a Findings>,
     pub(super) executor: &'a mut dyn Executor,
     visit: Visit<'a>,
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
     /// Sets up the estimator that `request` names, and calls `visit` with it and with the settings in use.
     pub(super) fn visit<R>(
         problem: &dyn Problem,
         request: Request,
+        findings: Option<&Findings>,
         executor: &mut dyn Executor,
         mut visit: impl FnMut(Task<'_>, Method, &mut dyn Executor) -> Result<R, Error>,
     ) -> Result<R, Error> {
@@ -46,6 +50,7 @@ impl Builder<'_> {
             required: request.method,
             offered: request.method.or(request.spare),
             used: Method::new().with_estimator(estimator),
+            findings,
             executor,
             visit: &mut |task, method, executor| visit(task, method, executor).map(|found| result = Ok(found)),
         };
@@ -62,6 +67,17 @@ impl Builder<'_> {
     pub(super) fn or<T: Copy>(&mut self, setting: Setting<T>, default: T) -> T {
         let value = setting(&mut self.offered).unwrap_or(default);
         self.record(setting, value)
+    }
+
+    /// A switch that revision 1 lacks: the caller's value, or else what the findings ask for.
+    pub(super) fn switch(&mut self, setting: Setting<bool>, default: impl FnOnce(&Findings) -> bool) -> bool {
+        self.findings.is_some_and(|findings| self.or(setting, default(findings)))
+    }
+
+    /// The model's guards, if they are to be used.
+    pub(super) fn guards(&mut self) -> &'a [Guard] {
+        let is_guarded = self.switch(setting!(guarded), |findings| findings.needs_guards);
+        self.findings.map_or(&[], |findings| findings.guards(is_guarded))
     }
 
     /// Notes the value in use.

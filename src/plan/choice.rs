@@ -1,9 +1,10 @@
-//! Chooses a method for a problem, and runs it.
+//! Chooses a method for a problem, and sets it up.
 
 use super::task::Task;
-use super::{Builder, CurveMemory, Problem};
+use super::{Builder, Findings, Problem};
+use crate::error::require;
 use crate::risk::Iterate;
-use crate::solve::{Estimator, Method, Solution};
+use crate::solve::{Estimator, Method};
 use crate::{Error, Estimate, Executor, Options, Revision, Sampler};
 
 /// What the caller has fixed.
@@ -18,9 +19,11 @@ pub struct Request {
 }
 
 impl Request {
-    /// A named estimator keeps the first revision's bits, unless `revision` says otherwise. A chosen one may improve.
+    /// A named estimator keeps the first revision's bits, unless `revision` says otherwise. A chosen one may improve,
+    /// and one that is newer has no such bits.
     pub fn new(method: Method, revision: Option<Revision>) -> Self {
-        let usual = if method.estimator.is_some() { Revision::FIRST } else { Revision::NEWEST };
+        let is_released = method.estimator.is_some() && method.is_of_the_first_revision();
+        let usual = if is_released { Revision::FIRST } else { Revision::NEWEST };
         Self { method, spare: Method::new(), revision: revision.unwrap_or(usual) }
     }
 
@@ -53,13 +56,16 @@ pub(super) const fn named(estimator: Estimator) -> Method {
 /// A method that is ready to run on a problem.
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
-    problem: &'a dyn Problem,
-    request: Request,
-    method: Method,
-    /// The work of measuring the method's constants, and of choosing it.
-    setup_work: u64,
-    pub(super) race_work: u64,
-    can_go_on: bool,
+    pub(super) problem: &'a dyn Problem,
+    pub(super) request: Request,
+    /// Revision 1 plans without them.
+    pub(super) findings: Option<Findings>,
+    pub(super) method: Method,
+    /// The work of measuring the method's constants.
+    pub(super) setup_work: u64,
+    /// The work of the probe, of a race, and of the runs that were given up.
+    pub(super) choice_work: u64,
+    pub(super) can_go_on: bool,
     pub(super) rivals: &'static [Method],
 }
 
@@ -71,13 +77,28 @@ pub(super) fn is_fatal(error: &Error) -> bool {
 impl<'a> Plan<'a> {
     /// The plan for the estimator that `request` names, or else for the favourite.
     pub fn new(problem: &'a dyn Problem, request: Request, executor: &mut dyn Executor) -> Result<Self, Error> {
-        if request.method.estimator.is_some() {
-            return Self::set_up(problem, request, Method::new(), executor);
+        let probes = request.revision.plans_from_the_probe();
+        require(probes || request.method.is_of_the_first_revision(), "revision", "2 for this estimator or setting")?;
+        let findings = probes.then(|| problem.probe(executor)).transpose()?;
+        let open = Self::open(problem, request, findings);
+        open.first_that_fits(executor).map_err(|error| open.diagnosed(error, executor))
+    }
+
+    /// A plan that has no method yet.
+    pub(super) fn open(problem: &'a dyn Problem, request: Request, findings: Option<Findings>) -> Self {
+        let choice_work = findings.as_ref().map_or(0, |findings| findings.work);
+        let method = request.method;
+        Self { problem, request, findings, method, setup_work: 0, choice_work, can_go_on: false, rivals: &[] }
+    }
+
+    pub(super) fn first_that_fits(&self, executor: &mut dyn Executor) -> Result<Self, Error> {
+        if !self.is_automatic() {
+            return self.rival(Method::new(), executor);
         }
-        let Candidates { racing, fallbacks } = problem.candidates();
+        let Candidates { racing, fallbacks } = self.problem.candidates(self.findings.as_ref());
         let mut refusal = Error::invalid("estimator", "named for this problem");
         for (index, candidate) in racing.iter().chain(fallbacks).enumerate() {
-            match Self::set_up(problem, request, *candidate, executor) {
+            match self.rival(*candidate, executor) {
                 Ok(plan) => return Ok(Self { rivals: racing.get(index + 1..).unwrap_or_default(), ..plan }),
                 Err(error) if is_fatal(&error) => return Err(error),
                 Err(error) => refusal = error,
@@ -86,20 +107,21 @@ impl<'a> Plan<'a> {
         Err(refusal)
     }
 
-    fn set_up(
-        problem: &'a dyn Problem,
-        request: Request,
-        candidate: Method,
-        executor: &mut dyn Executor,
-    ) -> Result<Self, Error> {
-        Builder::visit(problem, request.completed_by(candidate), executor, |task, method, _| {
-            let setup_work = task.setup_work();
-            Ok(Self { problem, request, method, setup_work, race_work: 0, can_go_on: task.can_go_on(), rivals: &[] })
-        })
+    /// The plan for the same request, with the choices of `candidate`.
+    pub(super) fn rival(&self, candidate: Method, executor: &mut dyn Executor) -> Result<Self, Error> {
+        let request = self.request.completed_by(candidate);
+        let (method, setup_work, can_go_on) =
+            Builder::visit(self.problem, request, self.findings.as_ref(), executor, |task, method, _| {
+                Ok((method, task.setup_work(), task.can_go_on()))
+            })?;
+        Ok(Self { method, setup_work, can_go_on, rivals: &[], ..*self })
     }
 
-    pub(super) fn rival(&self, candidate: Method, executor: &mut dyn Executor) -> Result<Self, Error> {
-        Self::set_up(self.problem, self.request, candidate, executor)
+    /// The same plan, as if choosing it and setting it up had taken this `work`. A stored result is rerun so, since it
+    /// holds what its pilots found.
+    #[must_use]
+    pub fn after(self, work: u64) -> Self {
+        Self { setup_work: 0, choice_work: work, ..self }
     }
 
     /// The method, with every choice and every measured constant filled in.
@@ -123,31 +145,15 @@ impl<'a> Plan<'a> {
     }
 
     /// Sets the method up again. Its constants are known by now, so most of the measuring is not repeated.
-    fn with_task<R>(
+    pub(super) fn with_task<R>(
         &self,
         executor: &mut dyn Executor,
         mut work: impl FnMut(Task<'_>, &mut dyn Executor) -> Result<R, Error>,
     ) -> Result<R, Error> {
         let request = Request::new(self.method, Some(self.request.revision));
-        Builder::visit(self.problem, request, executor, |task, _, executor| work(task, executor))
-    }
-
-    /// Runs the method, and has the judge look at the result.
-    pub fn run(
-        &self,
-        options: Options,
-        mut curve: CurveMemory<'_>,
-        executor: &mut dyn Executor,
-    ) -> Result<Solution, Error> {
-        let setup_work = self.setup_work.saturating_add(self.race_work);
-        let estimate = self.with_task(executor, |task, executor| {
-            let found = task.run(options, &mut curve, executor)?;
-            Ok(Estimate { work: found.work.saturating_sub(task.setup_work()).saturating_add(setup_work), ..found })
-        })?;
-        if !estimate.rms_error().is_finite() {
-            return Err(Error::invalid("quantity", "stated in larger units: its variance overflows"));
-        }
-        Ok(Solution { estimate, method: self.method, revision: self.revision(), setup_work })
+        Builder::visit(self.problem, request, self.findings.as_ref(), executor, |task, _, executor| {
+            work(task, executor)
+        })
     }
 
     /// Calls `work` with the sampler whose levels a result shows. For a risk measure that takes a rough VaR, found with

@@ -2,7 +2,7 @@
 
 use super::choice::named;
 use super::task::Task;
-use super::{Builder, Candidates, Problem};
+use super::{Builder, Candidates, Findings, Problem};
 use crate::Error;
 use crate::estimators::{Adaptive, Hierarchy};
 use crate::solve::Estimator;
@@ -12,7 +12,7 @@ use crate::solve::Estimator;
 pub struct HierarchyProblem<H>(pub H);
 
 impl<H: Hierarchy + Copy> Problem for HierarchyProblem<H> {
-    fn candidates(&self) -> Candidates {
+    fn candidates(&self, _: Option<&Findings>) -> Candidates {
         Candidates { racing: const { &[named(Estimator::Adaptive)] }, fallbacks: &[] }
     }
 

@@ -1,6 +1,7 @@
 //! Plan, run, judge: the steps of [`solve`](crate::solve()), one by one.
 //!
-//! [`Probed`] measures a model, a [`Problem`] names the methods that suit it, and a [`Plan`] chooses one and runs it.
+//! A [`Problem`] probes itself and names the methods that suit it. A [`Plan`] chooses one, runs it, has it judged, and
+//! turns to a sturdier one if it must.
 //! The `mlmc` command takes these steps itself, so that it can open a checkpoint between them. It is their only user
 //! outside this crate, and they are no stable interface.
 
@@ -8,27 +9,34 @@ mod asked;
 mod builder;
 mod choice;
 mod clock;
+mod executors;
 mod hierarchy;
+mod judge;
 mod jumps;
 mod nested;
+mod path_candidates;
 mod path_estimators;
 mod paths;
 mod probe;
+mod probed;
 mod race;
+mod run;
 mod task;
 
 pub use builder::Builder;
 pub use choice::{Candidates, Plan, Request};
 pub use clock::Piece;
 pub use hierarchy::HierarchyProblem;
+pub(crate) use judge::is_notable;
 pub use jumps::JumpProblem;
 pub use nested::NestedProblem;
 pub use paths::PathProblem;
-pub use probe::{Probed, Timing};
+pub use probe::{Findings, Horizon};
+pub use probed::{Probed, Timing};
 pub use task::CurveMemory;
 
-use crate::Error;
-use crate::solve::Estimator;
+use crate::solve::{Estimator, Method};
+use crate::{Error, Executor};
 
 /// What is asked of a random number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,8 +67,23 @@ impl Measure {
 
 /// A model and a quantity, with their types erased.
 pub trait Problem {
-    /// The methods to try if the request names no estimator.
-    fn candidates(&self) -> Candidates;
+    /// Looks at the problem from the fine end.
+    fn probe(&self, _executor: &mut dyn Executor) -> Result<Findings, Error> {
+        Ok(Findings::NONE)
+    }
+
+    /// The methods to try if the request names no estimator. Revision 1 has no `findings`.
+    fn candidates(&self, findings: Option<&Findings>) -> Candidates;
+
+    /// Whether the `findings` give cause to doubt a sum of `method` that ends on `last_level`.
+    fn is_in_doubt(&self, _findings: &Findings, _method: &Method, _last_level: u32) -> bool {
+        false
+    }
+
+    /// What the maturity cuts off, if the path can stop.
+    fn horizon(&self, _findings: &Findings, _executor: &mut dyn Executor) -> Result<Option<Horizon>, Error> {
+        Ok(None)
+    }
 
     /// Sets up `estimator` with the builder's settings, and hands it to the builder. There is no allocator, so an
     /// estimator lives on the stack of this call.

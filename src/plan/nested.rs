@@ -4,13 +4,13 @@ use super::builder::setting;
 use super::choice::named;
 use super::paths::{FOR_A_CURVE, curve_form};
 use super::task::Task;
-use super::{Builder, Candidates, Measure, Problem};
-use crate::Error;
+use super::{Builder, Candidates, Findings, Measure, Problem};
 use crate::cdf::Distribution;
 use crate::math::sqrt;
-use crate::nested::{self, InnerValues, Nested, NestedLoss};
+use crate::nested::{self, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
 use crate::risk::{Loss, Probe};
-use crate::solve::Estimator;
+use crate::solve::{Estimator, Method};
+use crate::{Error, Executor};
 
 // The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀, C and the r of `Resampled`, and
 // Haji-Ali, Spence and Teckentrup's for the r and θ of `Adaptive`.
@@ -19,6 +19,8 @@ const CONFIDENCE: f64 = 3.0;
 const RESAMPLED_STRICTNESS: f64 = 1.5;
 const ADAPTIVE_STRICTNESS: f64 = 1.95;
 const ADAPTIVE_RANGE: f64 = 1.0;
+/// Level 0 has this many times the samples from which rare inner events show, so that the last levels have several.
+const BEYOND_LUMPS: u32 = 4;
 
 /// A measure of a scenario's loss.
 #[derive(Debug)]
@@ -32,6 +34,12 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
     pub fn new(model: &'a M, measure: Measure) -> Self {
         Self { model, measure }
     }
+}
+
+/// The default of N₀.
+fn inner_samples(findings: Option<&Findings>) -> u32 {
+    let lumpy = findings.and_then(|findings| findings.lumpy_samples);
+    lumpy.map_or(INNER_SAMPLES, |samples| (BEYOND_LUMPS * samples).min(MOST_INNER_SAMPLES))
 }
 
 fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<'_>) -> Result<nested::Method, Error> {
@@ -61,11 +69,31 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 }
 
 impl<M: Nested> Problem for NestedProblem<'_, M> {
-    fn candidates(&self) -> Candidates {
+    fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        // The mean of all inner samples has no bias, however they are spread.
+        if self.measure == Measure::Mean {
+            return Ok(Findings::NONE);
+        }
+        let Lumps { samples, work } = Lumps::measure(self.model, executor)?;
+        Ok(Findings::of_inner_samples(samples, work))
+    }
+
+    fn is_in_doubt(&self, findings: &Findings, method: &Method, _: u32) -> bool {
+        let trusts_variances = !matches!(method.estimator, Some(Estimator::Uniform | Estimator::Smoothed));
+        findings.lumpy_samples.is_some()
+            && (trusts_variances || method.inner_samples < Some(inner_samples(Some(findings))))
+    }
+
+    fn candidates(&self, findings: Option<&Findings>) -> Candidates {
         match self.measure {
             Measure::Cdf(_) => FOR_A_CURVE,
             // The mean of all inner samples has no bias to refine away.
             Measure::Mean => Candidates { racing: const { &[named(Estimator::Uniform)] }, fallbacks: &[] },
+            // A scenario that has missed the rare event would look certain.
+            _ if findings.is_some_and(|findings| findings.lumpy_samples.is_some()) => Candidates {
+                racing: const { &[named(Estimator::Uniform)] },
+                fallbacks: const { &[named(Estimator::Adaptive)] },
+            },
             _ => Candidates {
                 racing: const { &[named(Estimator::Adaptive)] },
                 fallbacks: const { &[named(Estimator::Uniform)] },
@@ -75,7 +103,7 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
 
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         self.measure.check()?;
-        let inner_samples = builder.or(setting!(inner_samples), INNER_SAMPLES);
+        let inner_samples = builder.or(setting!(inner_samples), inner_samples(builder.findings));
         if let Measure::Cdf(range) = self.measure {
             let curve = Distribution::new(InnerValues::new(self.model, inner_samples)?, range, curve_form(estimator)?)?;
             return builder.finish(Task::Curve(&curve));

@@ -1,7 +1,7 @@
 //! The estimators for the mean of a payoff, each with its settings and their defaults.
 
 use super::builder::setting;
-use super::{Builder, Probed};
+use super::{Builder, Findings, Probed};
 use crate::error::{require, suited};
 use crate::estimators::*;
 use crate::path::{Form, Paths, Payoff, Watch, WorkUnit};
@@ -34,6 +34,11 @@ impl Schemes {
     }
 }
 
+/// Whether the noise of `model` commutes, and the `findings` do not speak against Milstein's scheme.
+pub(super) fn takes_milstein(model: &impl Sde, findings: Option<&Findings>) -> bool {
+    !matches!(model.noise(), Noise::General) && findings.is_none_or(|findings| findings.suits_milstein)
+}
+
 /// What an estimator is to work on.
 pub(super) struct Subject<'a, M, P> {
     pub model: &'a Probed<'a, M>,
@@ -60,6 +65,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
             Estimator::Preintegration => self.preintegration(builder),
             Estimator::Splitting => self.plain(builder, Splitting::new),
             Estimator::ExitSplitting => self.exit_splitting(builder),
+            Estimator::ExitWeights => self.plain(builder, exit_weights),
             Estimator::AdaptiveSteps if EVERY_ESTIMATOR => self.adaptive_steps(builder),
             Estimator::Smoothed if EVERY_ESTIMATOR => self.smoothed(builder),
             Estimator::Malliavin if EVERY_ESTIMATOR => self.malliavin(builder),
@@ -73,6 +79,12 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
 
     /// The steps of level 0: the caller's, or else what the model needs, and `least` at least.
     fn initial_steps(&self, builder: &mut Builder<'_>, least: u32) -> Result<u32, Error> {
+        if let Some(findings) = builder.findings {
+            if builder.offered.initial_steps.is_none() && !findings.is_resolvable {
+                return Err(Error::Unresolvable);
+            }
+            return Ok(builder.or(setting!(initial_steps), findings.initial_steps().max(least)));
+        }
         require(
             builder.offered.initial_steps.is_some() || !self.model.is_too_stiff(),
             "maturity",
@@ -92,7 +104,8 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         let usual_unit = if builder.offered.finest_scheme.is_some() { WorkUnit::Evaluations } else { WorkUnit::Steps };
         let unit = builder.or(setting!(work_unit), usual_unit);
         let steps = self.initial_steps(builder, least_steps)?;
-        Paths::new(self.model, self.payoff, scheme)?.work_unit(unit).initial_steps(steps)
+        let paths = Paths::new(self.model, self.payoff, scheme)?.work_unit(unit).initial_steps(steps)?;
+        Ok(builder.findings.map_or(paths, |findings| paths.probed(findings.traits())))
     }
 
     /// The paths under the caller's scheme, which must be one of `schemes`.
@@ -103,7 +116,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
 
     /// The same, with Milstein's scheme as the default wherever the noise allows it.
     pub fn milstein_paths(&self, builder: &mut Builder<'_>) -> Result<ProbedPaths<'a, M, P>, Error> {
-        self.paths(builder, if matches!(self.model.noise(), Noise::General) { EULER_FIRST } else { MILSTEIN_FIRST })
+        self.paths(builder, if takes_milstein(self.model, builder.findings) { MILSTEIN_FIRST } else { EULER_FIRST })
     }
 
     /// An estimator that has no settings of its own.

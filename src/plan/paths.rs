@@ -1,50 +1,75 @@
-//! A quantity of the paths of an SDE, and the methods that suit it.
+//! A quantity of the paths of an SDE.
 
 use super::asked::Asked;
+use super::builder::setting;
 use super::choice::named;
-use super::path_estimators::{EULER_FIRST, Subject};
+use super::path_candidates::{by_findings, by_structure, random, refines};
+use super::path_estimators::{EULER_FIRST, Subject, takes_milstein};
+use super::probe::Probe;
 use super::task::Task;
-use super::{Builder, Candidates, Measure, Probed, Problem};
+use super::{Builder, Candidates, Findings, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
 use crate::estimators::{self, Refinement};
-use crate::path::{Form, Paths, Payoff, Watch};
+use crate::path::{Crossings, Paths, Payoff, Watch};
 use crate::risk::PathLoss;
 use crate::sde::Scheme::{Euler, Milstein};
-use crate::sde::{Noise, Scheme, Sde};
+use crate::sde::Sde;
 use crate::solve::Estimator::{self, *};
-use crate::solve::{Method, Sampling};
+use crate::solve::Method;
 use crate::{Error, Executor};
+
+/// The bias is fitted to the last corrections, so a sum is believed if so many of them compare resolved depths.
+const RESOLVED_CORRECTIONS: u32 = 2;
 
 /// A measure of what a payoff pays. Without `EVERY_ESTIMATOR`, only those that are candidates are compiled.
 #[derive(Debug)]
 pub struct PathProblem<'a, M, P, const EVERY_ESTIMATOR: bool = true> {
-    model: &'a Probed<'a, M>,
-    payoff: Asked<'a, P>,
-    measure: Measure,
+    probe: Probe<'a, M, P>,
 }
 
 impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, EVERY_ESTIMATOR> {
     /// The problem.
     pub fn new(model: &'a Probed<'a, M>, payoff: &'a P, measure: Measure) -> Self {
-        Self { model, payoff: Asked::new(payoff, model.clock, measure), measure }
+        Self { probe: Probe { model, payoff, measure } }
     }
+}
 
-    fn subject(&self) -> Subject<'_, M, Asked<'a, P>> {
-        Subject { model: self.model, payoff: &self.payoff }
+impl<M: Sde, P: Payoff> Probe<'_, M, P> {
+    /// Calls `work` with the model and the payoff under the builder's revision and guards.
+    pub(super) fn with_subject<R>(
+        &self,
+        builder: &mut Builder<'_>,
+        work: impl FnOnce(Subject<'_, M, Asked<'_, P>>, &mut Builder<'_>) -> R,
+    ) -> R {
+        let dated = self.model.dated(builder.guards());
+        let model = if builder.findings.is_some() { &dated } else { self.model };
+        work(Subject { model, payoff: &Asked::new(self.payoff, model, self.measure) }, builder)
     }
+}
 
-    fn risk(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
-        let refinement = match estimator {
-            Adaptive => builder.refinement(),
-            Uniform => Refinement::default().range(0.0).sigma(0.0),
-            _ => return Err(Error::invalid("estimator", "`Adaptive` or `Uniform` for a risk measure of paths")),
-        };
-        let loss = PathLoss::new(self.subject().paths(builder, EULER_FIRST)?, refinement)?;
-        if estimator == Adaptive {
-            builder.record_constants(loss.constants());
-        }
-        builder.risk(&loss, self.measure)
+/// `paths`, which stop between their steps too if they can stop and that is wanted.
+fn bridged<'a, M: Sde, P: Payoff>(paths: Paths<'a, M, P>, builder: &mut Builder<'_>) -> Paths<'a, M, P> {
+    let is_bridged = paths.payoff.watch() == Watch::Stop && builder.switch(setting!(bridged), |_| true);
+    if is_bridged { paths.with_crossings(Crossings::Drawn) } else { paths }
+}
+
+fn risk<M: Sde, P: Payoff>(
+    subject: Subject<'_, M, P>,
+    estimator: Estimator,
+    measure: Measure,
+    builder: &mut Builder<'_>,
+) -> Result<(), Error> {
+    let paths = subject.paths(builder, EULER_FIRST);
+    let (paths, refinement) = match estimator {
+        Adaptive => (paths?, builder.refinement()),
+        Uniform => (bridged(paths?, builder), Refinement::default().range(0.0).sigma(0.0)),
+        _ => return Err(Error::invalid("estimator", "`Adaptive` or `Uniform` for a risk measure of paths")),
+    };
+    let loss = PathLoss::new(paths, refinement)?;
+    if estimator == Adaptive {
+        builder.record_constants(loss.constants());
     }
+    builder.risk(&loss, measure)
 }
 
 impl<M: Sde> Probed<'_, M> {
@@ -53,7 +78,7 @@ impl<M: Sde> Probed<'_, M> {
     /// An event of several comparisons should have each margin in this unit. Otherwise the comparison with the smallest
     /// numbers decides alone which samples are refined.
     pub fn margin_unit(&self, event: &impl Payoff, executor: &mut dyn Executor) -> f64 {
-        let event = Asked::new(event, self.clock, Measure::Mean);
+        let event = Asked::new(event, self, Measure::Mean);
         let measured = executor.measure(|workspace| {
             let paths = Paths::new(self, &event, Euler)?.initial_steps(self.initial_steps())?;
             Ok(estimators::Adaptive::new_in(paths, Refinement::default(), workspace)?.sigma())
@@ -62,80 +87,87 @@ impl<M: Sde> Probed<'_, M> {
     }
 }
 
-const fn random(estimator: Estimator, scheme: Scheme) -> Method {
-    named(estimator).with_scheme(scheme)
-}
-
-pub(super) const fn sobol(estimator: Estimator, scheme: Scheme) -> Method {
-    random(estimator, scheme).with_sampling(Sampling::Sobol)
-}
-
-/// RI6 is no candidate: its weak order needs smooth coefficients, which the structure does not reveal.
-fn for_a_mean(watch: Watch, form: Form, commutes: bool) -> Candidates {
-    const ANY: &[Method] = &[named(Adaptive), named(Uniform)];
-    let racing: &[Method] = match (watch, form, commutes) {
-        (Watch::Stop, ..) => const { &[random(ExitSplitting, Euler)] },
-        (Watch::Barrier, _, true) => const { &[sobol(Conditional, Milstein)] },
-        (Watch::Barrier, _, false) => const { &[sobol(Conditional, Euler)] },
-        (Watch::Nothing, Form::Digital, true) => {
-            // Where preintegration applies, nothing comes near it.
-            return Candidates {
-                racing: const { &[sobol(Preintegration, Milstein)] },
-                fallbacks: const { &[random(Adaptive, Milstein), named(Adaptive), named(Uniform)] },
-            };
-        }
-        (Watch::Nothing, Form::Digital, false) => const { &[sobol(Preintegration, Euler), random(Adaptive, Euler)] },
-        (Watch::Nothing, Form::Gated, true) => const { &[random(Adaptive, Milstein), sobol(Splitting, Milstein)] },
-        (Watch::Nothing, Form::Gated, false) => const { &[random(Adaptive, Euler)] },
-        (Watch::Nothing | Watch::Average, _, false) => const { &[sobol(Antithetic, Milstein), sobol(Uniform, Euler)] },
-        (.., true) => const { &[sobol(Uniform, Milstein)] },
-        (.., false) => const { &[sobol(Uniform, Euler)] },
-    };
-    Candidates { racing, fallbacks: ANY }
-}
-
-/// A CDF has these two estimators, under any model.
+/// A CDF has these estimators, under any model.
 pub(super) const FOR_A_CURVE: Candidates = Candidates { racing: &[named(Smoothed)], fallbacks: &[] };
 
 pub(super) fn curve_form(estimator: Estimator) -> Result<cdf::Form, Error> {
     match estimator {
         Smoothed => Ok(cdf::Form::Smoothed),
         Integrated => Ok(cdf::Form::Integrated),
-        _ => Err(Error::invalid("estimator", "`Smoothed` or `Integrated` for a CDF")),
+        Uniform => Ok(cdf::Form::Plain),
+        _ => Err(Error::invalid("estimator", "`Smoothed`, `Integrated` or `Uniform` for a CDF")),
     }
 }
 
+/// Whether a sum of `method` that ends on `last_level` is too coarse, or unguarded, for the `findings`.
+pub(super) fn is_too_crude(findings: &Findings, method: &Method, last_level: u32) -> bool {
+    let last_depth = method.initial_steps.unwrap_or(1).ilog2() + method.gamma.unwrap_or(1) * last_level;
+    last_depth < findings.resolved_depth + RESOLVED_CORRECTIONS
+        || (findings.needs_guards && method.guarded != Some(true))
+}
+
 impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_, M, P, EVERY_ESTIMATOR> {
-    fn candidates(&self) -> Candidates {
-        let commutes = !matches!(self.model.noise(), Noise::General);
-        match self.measure {
+    fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        self.probe.measure.check().and_then(|()| self.probe.findings(executor))
+    }
+
+    fn candidates(&self, findings: Option<&Findings>) -> Candidates {
+        let Probe { model, payoff, measure } = self.probe;
+        let payoff = Asked::new(payoff, model, measure);
+        let milstein = takes_milstein(model, findings);
+        match measure {
             Measure::Cdf(_) => FOR_A_CURVE,
-            Measure::ValueAtRisk(_) | Measure::Shortfall(_) => Candidates {
-                racing: if commutes {
-                    const { &[random(Adaptive, Milstein)] }
-                } else {
-                    const { &[random(Adaptive, Euler)] }
-                },
-                fallbacks: &[],
-            },
-            Measure::Mean | Measure::Above(_) | Measure::Below(_) => {
-                for_a_mean(self.payoff.watch(), self.payoff.form(), commutes)
+            Measure::ValueAtRisk(_) | Measure::Shortfall(_) => {
+                let refines = findings.is_none_or(|findings| refines(findings) && payoff.watch() != Watch::Stop);
+                let racing: &[Method] = match (refines, milstein) {
+                    (true, true) => const { &[random(Adaptive, Milstein)] },
+                    (true, false) => const { &[random(Adaptive, Euler)] },
+                    (false, true) => const { &[random(Uniform, Milstein)] },
+                    (false, false) => const { &[random(Uniform, Euler)] },
+                };
+                Candidates { racing, fallbacks: if refines { &[] } else { const { &[named(Adaptive)] } } }
             }
+            Measure::Mean | Measure::Above(_) | Measure::Below(_) => match findings {
+                Some(findings) => by_findings(payoff.watch(), payoff.form(), milstein, findings),
+                None => by_structure(payoff.watch(), payoff.form(), milstein),
+            },
         }
     }
 
+    fn is_in_doubt(&self, findings: &Findings, method: &Method, last_level: u32) -> bool {
+        // The probe's paths stop between their steps, so they say nothing of what other paths miss there.
+        let is_weighted = method.estimator == Some(ExitWeights) || method.bridged == Some(true);
+        let assumes_too_much = match method.estimator {
+            Some(Adaptive) => !findings.has_even_errors,
+            // Its duals show nothing of a payoff that jumps at the maturity.
+            Some(AdaptiveSteps) => true,
+            Some(Preintegration) => findings.has_sticky_edge,
+            _ => false,
+        };
+        assumes_too_much
+            || is_too_crude(findings, method, last_level)
+            || (self.probe.payoff.watch() == Watch::Stop && !is_weighted)
+            || (method.scheme == Some(Milstein) && !findings.suits_milstein)
+    }
+
+    fn horizon(&self, findings: &Findings, executor: &mut dyn Executor) -> Result<Option<Horizon>, Error> {
+        self.probe.horizon(findings, executor)
+    }
+
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
-        self.measure.check()?;
-        match self.measure {
+        let measure = self.probe.measure;
+        measure.check()?;
+        self.probe.with_subject(builder, |subject, builder| match measure {
             Measure::Cdf(range) => {
                 let form = curve_form(estimator)?;
-                let cdf = Cdf::new(self.subject().milstein_paths(builder)?, range, form)?;
+                let paths = subject.milstein_paths(builder)?;
+                let cdf = Cdf::new(bridged(paths, builder), range, form)?;
                 builder.finish(Task::Curve(&cdf))
             }
-            Measure::ValueAtRisk(_) | Measure::Shortfall(_) => self.risk(estimator, builder),
+            Measure::ValueAtRisk(_) | Measure::Shortfall(_) => risk(subject, estimator, measure, builder),
             Measure::Mean | Measure::Above(_) | Measure::Below(_) => {
-                self.subject().mean::<EVERY_ESTIMATOR>(estimator, builder)
+                subject.mean::<EVERY_ESTIMATOR>(estimator, builder)
             }
-        }
+        })
     }
 }

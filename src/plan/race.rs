@@ -17,6 +17,8 @@ const LARGEST_PILOT: f64 = 1e8;
 const SHARE_OF_LIMIT: f64 = 0.02;
 /// A rival must project less than this share of the favourite's work, since projections are noisy.
 const CLEAR_LEAD: f64 = 0.8;
+/// Beyond this first depth, a pilot is too short for the levels that a projection needs.
+const DEEPEST_RACED: u32 = 4;
 /// The pilots have a seed of their own, so that the choice is independent of the run.
 const PILOT_SEED: u64 = u64::MAX - 1;
 
@@ -30,8 +32,9 @@ impl Race<'_> {
     /// The work that `plan` needs for the tolerance, by a pilot of this `budget`; `None` if that fails.
     fn project(&mut self, plan: &Plan<'_>, budget: f64) -> Result<Option<f64>, Error> {
         let options = self.options.seed(PILOT_SEED).max_work(budget);
-        let pilot = unless_unsuited(plan.run(options, CurveMemory::default(), self.executor))?;
-        self.work = self.work.saturating_add(pilot.as_ref().map_or(0, |pilot| pilot.work()));
+        let pilot = unless_unsuited(plan.unjudged(options, &mut CurveMemory::default(), self.executor))?;
+        self.work =
+            self.work.saturating_add(pilot.as_ref().map_or(0, |pilot| pilot.work().saturating_add(plan.setup_work)));
         Ok(pilot.map(|pilot| pilot.projected_work()))
     }
 
@@ -66,12 +69,15 @@ fn unless_unsuited<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
 impl Plan<'_> {
     /// This plan, or a rival that needs less work for the tolerance of `options`.
     pub fn raced(self, options: Options, executor: &mut dyn Executor) -> Result<Self, Error> {
-        if self.rivals.is_empty() {
+        let is_too_short =
+            self.revision().limits_all_work() && options.max_work.is_some_and(|limit| limit <= WORTH_A_RACE);
+        let has_long_paths = self.findings.is_some_and(|findings| findings.first_depth > DEEPEST_RACED);
+        if self.rivals.is_empty() || is_too_short || has_long_paths {
             return Ok(self);
         }
         let mut race = Race { options, executor, work: 0 };
         let mut winner = race.winner(self)?;
-        winner.race_work = race.work;
+        winner.choice_work = winner.choice_work.saturating_add(race.work);
         winner.rivals = &[];
         Ok(winner)
     }

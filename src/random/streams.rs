@@ -43,6 +43,8 @@ pub(crate) enum Purpose {
     Level = 16,
     /// The scrambles of Sobol' points.
     Scramble = 17,
+    /// The uniform that decides in which step a path has crossed a boundary.
+    Crossing = 18,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.

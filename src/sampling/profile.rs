@@ -36,6 +36,12 @@ pub struct Profile {
     /// Work spent before the first job, on calibration.
     pub(crate) setup_work: u64,
     pub(crate) stray_index: Option<StrayIndex>,
+    /// log₂ of the steps of level 0, if a probe has looked at the paths; otherwise 0.
+    pub(crate) head_start: u32,
+    /// The variance that the payoff has in tails which a run's samples may not have met.
+    pub(crate) least_variance: f64,
+    /// Whether the driver [weighs its evidence](crate::Revision::weighs_its_evidence). It sets this itself.
+    pub(crate) is_wary: bool,
 }
 
 impl Default for Profile {
@@ -61,6 +67,9 @@ impl Profile {
             fine_share: FINE_SHARE,
             setup_work: 0,
             stray_index: None,
+            head_start: 0,
+            least_variance: 0.0,
+            is_wary: false,
         }
     }
 

@@ -1,6 +1,6 @@
 //! What a model asks of the grid on which it is stepped.
 
-use super::{SLACK, Sde, for_each_switch, resolving_steps, stable_steps, trace::reads_time};
+use super::{SLACK, Sde, for_each_switch, reads_time, resolving_steps, stable_steps};
 use crate::models::{Asset, Heston};
 use crate::{Error, Workspace};
 

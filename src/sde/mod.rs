@@ -4,6 +4,7 @@ mod commutation;
 mod correlation;
 mod demands;
 mod euler;
+mod guard;
 mod milstein;
 mod resolution;
 mod ri6;
@@ -16,10 +17,14 @@ pub use correlation::Correlation;
 pub(crate) use demands::Family;
 #[doc(hidden)]
 pub use demands::{Demands, Known};
+#[doc(hidden)]
+pub use guard::Guard;
+pub(crate) use guard::with_walls;
 pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
 pub(crate) use switches::{SLACK, for_each_switch};
+pub(crate) use trace::reads_time;
 
 use crate::Simd;
 use crate::math::Real;
@@ -76,6 +81,13 @@ pub trait Sde: Sync {
     fn known_beforehand(&self) -> Known {
         Known::NOTHING
     }
+
+    /// A guard for each state, or none at all.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn guards(&self) -> &[Guard] {
+        &[]
+    }
 }
 
 /// The structure of a diffusion matrix. It decides whether, and at what cost, Milstein's scheme has strong order 1.
@@ -111,6 +123,8 @@ pub struct Point<'a, T> {
     simd: Simd,
     /// In a dry run: where to note the index of a state that is read and does not exist.
     pub(crate) missing_state: Option<&'a AtomicU32>,
+    /// Whether a formula takes a root or a power of a negative number as 0.
+    pub(crate) is_forgiving: bool,
     /// Set by the default of [`Payoff::margin`](crate::path::Payoff::margin).
     pub(crate) met_default_margin: bool,
 }
@@ -118,7 +132,16 @@ pub struct Point<'a, T> {
 impl<'a, T: Real> Point<'a, T> {
     #[inline(always)]
     pub(crate) fn new(time: &'a T, states: &'a [T], registers: &'a mut [T], simd: Simd) -> Self {
-        Self { time, states, statistic: None, registers, simd, missing_state: None, met_default_margin: false }
+        Self {
+            time,
+            states,
+            statistic: None,
+            registers,
+            simd,
+            missing_state: None,
+            is_forgiving: false,
+            met_default_margin: false,
+        }
     }
 
     #[inline(always)]
@@ -126,10 +149,15 @@ impl<'a, T: Real> Point<'a, T> {
         Self { statistic: Some(statistic), ..self }
     }
 
-    /// The same point at another time.
+    /// The same point at another time, and within the walls of `guards`. Each of those takes up a register.
     #[inline(always)]
-    pub(crate) fn at_time<'b>(&'b mut self, time: &'b T) -> Point<'b, T> {
-        Point { time, registers: self.registers, ..*self }
+    pub(crate) fn moved<'b>(&'b mut self, time: &'b T, guards: &[Guard]) -> Point<'b, T> {
+        let (inside, registers) = self.registers.split_at_mut_checked(guards.len()).unwrap_or_default();
+        if !guards.is_empty() {
+            guard::confine(guards, self.states, inside, self.simd);
+        }
+        let is_forgiving = guards.first().is_some_and(|guard| guard.is_forgiving);
+        Point { time, states: if guards.is_empty() { self.states } else { inside }, registers, is_forgiving, ..*self }
     }
 
     /// What the payoff's [`Watch`](crate::path::Watch) has gathered along the path; NaN before the path has ended.

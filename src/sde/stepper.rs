@@ -1,8 +1,9 @@
 //! Runs a scheme on a model, with the buffers that this needs.
 
 use super::euler::Euler;
+use super::guard::Change;
 use super::{Noise, Point, Sde, Terms, accumulate, milstein};
-use crate::math::{Dual, Real, vectorised};
+use crate::math::{Dual, Real, entry, vectorised};
 use crate::workspace::{copy, row, row_mut};
 use crate::{Error, Simd, Workspace};
 
@@ -33,6 +34,8 @@ pub(crate) struct Stepper<'a, M, T> {
     dual_registers: &'a mut [Dual<T>],
     /// The memory of a scheme: the coefficients for Milstein's double sum, or the stages of RI6.
     pub(super) stages: &'a mut [T],
+    /// For a guarded model: the states after the scheme's own step, and then the coefficients.
+    unguarded: &'a mut [T],
 }
 
 /// Stores the drift, and then each column of the diffusion matrix for independent Brownian motions.
@@ -73,8 +76,9 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         } else {
             0
         };
+        let unguarded = model.guards().len() * (noises + 2);
         // One buffer of each type, cut up here: that takes less code than a buffer for each field.
-        let mut numbers = workspace.take(registers.saturating_add(states + noises + stages))?;
+        let mut numbers = workspace.take(registers.saturating_add(states + noises + stages + unguarded))?;
         let mut duals = workspace.take(if milstein { registers.saturating_add(states) } else { 0 })?;
         Ok(Self {
             model,
@@ -83,6 +87,7 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
             next: numbers.split_off_mut(..states).unwrap_or_default(),
             drivers: numbers.split_off_mut(..noises).unwrap_or_default(),
             stages: numbers.split_off_mut(..stages).unwrap_or_default(),
+            unguarded: numbers.split_off_mut(..unguarded).unwrap_or_default(),
             registers: numbers,
             duals: duals.split_off_mut(..states).unwrap_or_default(),
             dual_registers: duals,
@@ -104,6 +109,49 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// Takes one step of length `h` for each row of independent Brownian `increments`, from the time `start`. RI6 needs
     /// more randomness than that, and has [a method of its own](Self::ri6).
     pub fn advance(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
+        if self.model.guards().is_empty() {
+            self.advance_freely(scheme, start, h, states, increments);
+        } else {
+            self.advance_guarded(scheme, start, h, states, increments);
+        }
+    }
+
+    /// Each step is the scheme's, as the model's guards amend it.
+    #[inline(never)]
+    fn advance_guarded(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
+        let model = self.model;
+        let simd = self.simd;
+        let memory = core::mem::take(&mut self.unguarded);
+        let (stepped, rows) = memory.split_at_mut_checked(states.len()).unwrap_or_default();
+        let is_milstein = scheme == Scheme::Milstein;
+        vectorised!(simd, T, {
+            let mut time = *start;
+            for dw in increments.chunks_exact(self.noises.max(1)) {
+                self.coefficients(&time, states, rows);
+                if is_milstein {
+                    copy(stepped, states);
+                    self.advance_freely(scheme, &time, h, stepped, dw);
+                }
+                for (index, (state, guard)) in states.iter_mut().zip(model.guards()).enumerate() {
+                    let mut noise = T::constant(0.0);
+                    let mut variance = T::constant(0.0);
+                    for (column, &increment) in dw.iter().enumerate() {
+                        let coefficient = entry(row(rows, 1 + column, stepped.len()), index);
+                        noise += coefficient * increment;
+                        variance += coefficient * coefficient;
+                    }
+                    let euler = entry(rows, index) * *h + noise;
+                    let milstein = if is_milstein { Some(entry(stepped, index) - *state) } else { None };
+                    guard.step(state, &Change { euler, milstein, noise, variance: variance * *h }, simd);
+                }
+                time += *h;
+            }
+        });
+        self.unguarded = memory;
+    }
+
+    #[inline(always)]
+    fn advance_freely(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
         match (scheme == Scheme::Milstein, self.model.noise(), states) {
             (false, Noise::Diagonal, [state]) => self.advance_scalar::<false>(start, h, state, increments),
             (true, Noise::Diagonal, [state]) => self.advance_scalar::<true>(start, h, state, increments),

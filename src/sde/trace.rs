@@ -126,7 +126,7 @@ impl<'a, M: Sde> Tracer<'a, M> {
 }
 
 /// Whether any coefficient is computed from the time.
-pub(super) fn reads_time(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<bool, Error> {
+pub(crate) fn reads_time(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<bool, Error> {
     if model.known_beforehand().is_plain {
         return Ok(false);
     }

@@ -32,6 +32,8 @@ pub enum Estimator {
     NestedMc,
     Sequential,
     Integrated,
+    /// A stop as a weight: each step pays what the boundary does, times the chance that it has crossed.
+    ExitWeights,
 }
 
 /// Where the normals of a path come from.
@@ -149,6 +151,20 @@ settings! {
     coarsest_tolerance, with_coarsest_tolerance, "coarsest_tolerance": f64;
     /// What the tolerance means to `AdaptiveSteps`.
     control, with_control, "control": Control;
+    /// Whether paths are kept from exploding and from leaving a formula's domain, by measures that fade with the step.
+    guarded, with_guarded, "guarded": bool;
+    /// Whether the paths of a CDF or a risk measure can stop between their steps too.
+    bridged, with_bridged, "bridged": bool;
+    /// Whether each sample of a jump diffusion has a path with a jump, and one without.
+    stratified, with_stratified, "stratified": bool;
+}
+
+impl Method {
+    /// Whether revision 1 has this estimator and each of these settings.
+    pub(crate) fn is_of_the_first_revision(&self) -> bool {
+        let newer = [self.guarded, self.bridged, self.stratified];
+        self.estimator != Some(Estimator::ExitWeights) && newer.iter().all(Option::is_none)
+    }
 }
 
 /// The main choices, as in `preintegration, milstein, sobol`.
@@ -157,6 +173,7 @@ impl fmt::Display for Method {
         f.write_str(self.estimator.map_or("auto", Named::name))?;
         let sampling = self.sampling.filter(|&sampling| sampling != Sampling::Random);
         let others = [self.scheme.map(Named::name), self.finest_scheme.map(Named::name), sampling.map(Named::name)];
-        others.into_iter().flatten().try_for_each(|name| write!(f, ", {name}"))
+        let guarded = (self.guarded == Some(true)).then_some("guarded");
+        others.into_iter().chain([guarded]).flatten().try_for_each(|name| write!(f, ", {name}"))
     }
 }

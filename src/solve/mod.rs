@@ -134,7 +134,12 @@ impl<M: Sde, P: Payoff> Model<P> for M {
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
         let mut pieces = [Piece::default(); Timing::SEARCHED_PIECES];
-        let timing = Timing { stated_jumps: &[], searches: true, needs_equal_steps: payoff.watch() == Watch::Average };
+        let timing = Timing {
+            stated_jumps: &[],
+            dates: &[],
+            searches: true,
+            needs_equal_steps: payoff.watch() == Watch::Average,
+        };
         let model = Probed::new(self, timing, &mut pieces, executor)?;
         let problem = PathProblem::<M, P, EVERY_ESTIMATOR>::new(&model, payoff, order.measure);
         order.fill(&problem, executor)

@@ -32,7 +32,7 @@ named! {
         Smoothed "smoothed", Malliavin "malliavin", Conditional "conditional", Preintegration "preintegration",
         ChangeOfMeasure "change-of-measure", Splitting "splitting", ExitSplitting "exit-splitting",
         Branching "branching", Selective "selective", Randomised "randomised", Resampled "resampled",
-        NestedMc "nested-mc", Sequential "sequential", Integrated "integrated"
+        NestedMc "nested-mc", Sequential "sequential", Integrated "integrated", ExitWeights "exit-weights"
     }
     Scheme { Euler "euler", Milstein "milstein", Ri6 "ri6" }
     Sampling { Random "random", Sobol "sobol" }

@@ -2,13 +2,24 @@
 
 use std::fmt;
 
-/// Input that cannot be used. Its message names the place and the remedy, and ends the command with exit status 2.
+/// Input that cannot be used, or a problem on which a method gives no estimate at all. Its message names the place and the
+/// remedy.
 #[derive(Clone, Debug)]
-pub struct Failure(pub(crate) String);
+pub struct Failure {
+    pub(crate) message: String,
+    /// Whether the input is sound, and the method at fault.
+    pub(crate) is_of_the_method: bool,
+}
+
+impl Failure {
+    pub(crate) fn new(message: String) -> Self {
+        Self { message, is_of_the_method: false }
+    }
+}
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.message)
     }
 }
 

@@ -111,11 +111,9 @@ fn assert_solves<S>(model: &impl solve::Model<S>, quantity: Quantity<'_, S>, exa
 #[test]
 fn fast_mean_reversion_gets_stable_steps() {
     let found = assert_solves(&STIFF, Quantity::probability_above(&X, 0.1), normal_cdf(-1.0), 3e-3);
+    // The rate times the maturity is 50, so these are the first steps that are stable and do not overshoot.
     assert_eq!(found.method().initial_steps(), Some(64));
-    assert_eq!(
-        (found.method().to_string().as_str(), found.revision()),
-        ("preintegration, milstein, sobol", Revision::NEWEST)
-    );
+    assert_eq!((found.method().to_string().as_str(), found.revision()), ("uniform, milstein, sobol", Revision::NEWEST));
 }
 
 #[test]

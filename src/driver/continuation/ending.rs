@@ -4,7 +4,8 @@ use super::{ACCEPTED_BIAS, Driver, LEAST_CORRECTIONS, NEAR_ZERO_ERRORS, NEAR_ZER
 use crate::Term;
 use crate::driver::estimate::Levels;
 use crate::driver::{Estimate, Level, Options, Stop, Tolerance, diagnostics};
-use crate::math::{max, sqrt};
+use crate::math::compact::max;
+use crate::math::sqrt;
 
 /// A bias is real, and no noise, once its square is this many times the variance: four standard errors.
 const REAL_BIAS: f64 = 16.0;
@@ -111,6 +112,7 @@ impl Driver {
             warnings: diagnostics::warnings(&levels, rates),
             levels,
             rates,
+            is_of_scrambles: false,
         }
     }
 }

@@ -3,7 +3,8 @@
 use super::{ACCEPTED_BIAS, Driver, PLANNED_BIAS, SETTLING_EVENTS, View, budget};
 use crate::driver::allocation::remaining_work;
 use crate::driver::tables::Figures;
-use crate::math::{exp2, max, min};
+use crate::math::compact::{max, min};
+use crate::math::exp2;
 use crate::stats::{LevelStats, Moments};
 
 /// A level that the bias does not need is considered only for a target within so many tolerances: in the last rounds.
@@ -12,6 +13,11 @@ const LAST_ROUNDS: f64 = 1.2;
 const DEEPENING_GAIN: f64 = 0.9;
 /// The first level moves if that cuts the remaining work to this share. For less, noise would move it to and fro.
 const MOVING_GAIN: f64 = 0.95;
+/// The same for Sobol' points, whose spreads are noisier.
+const QUASI_MOVING_GAIN: f64 = 0.75;
+/// Their first level moves only for a target within so many tolerances. By then each level has the samples to show a heavy
+/// tail, and a move still discards only a small part of the run.
+const QUASI_FORESIGHT: f64 = 6.0;
 /// First levels are compared at the tolerance, but at no less than the target over this: the figures are too rough to
 /// plan further ahead.
 const FORESIGHT: f64 = 16.0;
@@ -78,9 +84,11 @@ impl Driver {
         let goal = budget(max(view.tolerance, target / FORESIGHT), min(view.bias.size, FORESEEN_BIAS * view.tolerance));
         let work_from =
             |base: Figures, first: u32, goal: f64| remaining_work(view.terms(base, first, self.tables.last), goal);
-        let mut best = Start { level: first, base: view.base, work: MOVING_GAIN * work_from(view.base, first, goal) };
+        let gain = if self.profile.quasi { QUASI_MOVING_GAIN } else { MOVING_GAIN };
+        let mut best = Start { level: first, base: view.base, work: gain * work_from(view.base, first, goal) };
         let spare = self.options.max_work.map_or(f64::INFINITY, |limit| limit - self.work as f64);
-        let may_move = self.options.first_level.is_none() && !self.profile.quasi;
+        let is_late = self.options.rules().tunes_sobol_runs() && target <= QUASI_FORESIGHT * view.tolerance;
+        let may_move = self.options.first_level.is_none() && (!self.profile.quasi || is_late);
         for level in (1..last_sampled + 1).filter(|&level| may_move && level != first) {
             // Samples that have missed a rare event would make their level look like the cheapest start.
             if !self.profile.indicator && !is_settled(&self.tables.corrections[level].fine) {

@@ -10,7 +10,8 @@ use super::round::LEAST_SAMPLES;
 use super::tables::{ByLevel, Figures, Tables};
 use super::{Estimate, Executor, Options, Round};
 use crate::error::require;
-use crate::math::{min, sqrt};
+use crate::math::compact::min;
+use crate::math::sqrt;
 use crate::stats::LevelStats;
 use crate::{Error, Job, Profile, Sampler, Term};
 use core::ops::ControlFlow::{self, Break, Continue};
@@ -89,8 +90,10 @@ impl Driver {
             first: if profile.single_level { last } else { first },
             last,
             lowest: first + 1,
+            is_quasi: profile.quasi,
             ..Tables::default()
         };
+        let profile = Profile { is_wary: options.rules().weighs_its_evidence(), ..profile };
         Ok(Self { profile, options, tables, work: 0, out_of_work: false, moves: 0 })
     }
 

@@ -4,7 +4,7 @@ use super::{Driver, Plan, View};
 use crate::driver::Round;
 use crate::driver::round::LEAST_SAMPLES;
 use crate::driver::tables::Figures;
-use crate::math::{max, min};
+use crate::math::compact::{max, min};
 use crate::random::RANDOMISATIONS;
 use crate::{Job, Term};
 
@@ -45,6 +45,9 @@ impl Driver {
         let work = self.work_of(view, plan);
         let spare = self.options.max_work.map_or(f64::INFINITY, |limit| max(limit - self.work as f64, 0.0));
         let cut_short = work > spare && self.work > 0;
+        // Sobol' points are rounded up to a power of two, but not beyond what the limit leaves over.
+        let mut left_over =
+            if self.options.rules().limits_all_work() && self.work > 0 { spare - work } else { f64::MAX };
         let mut round = Round::default();
         for order in self.orders(view, plan) {
             let start =
@@ -52,7 +55,14 @@ impl Driver {
             let count = if cut_short {
                 self.rounded_down((order.missing() * spare / work) as u64)
             } else {
-                self.rounded_up(order.missing() as u64, start)
+                let count = self.rounded_up(order.missing() as u64, start);
+                let surplus = (count as f64 - order.missing()) * order.figures.cost;
+                if surplus > left_over {
+                    (order.missing() as u64).max(1).div_ceil(LEAST_SAMPLES).saturating_mul(LEAST_SAMPLES)
+                } else {
+                    left_over -= surplus;
+                    count
+                }
             };
             let end = start.saturating_add(count).min(Job::MAX_SAMPLES);
             round.push(Job::new(self.options.seed, order.level, order.term, start..end), order.figures.cost, work);

@@ -3,7 +3,8 @@
 use super::{Driver, MOST_PROJECTED_WORK, PLANNED_BIAS, Plan, SETTLING_EVENTS, View, budget};
 use crate::driver::allocation;
 use crate::driver::round::LEAST_SAMPLES;
-use crate::math::{exp2, max, min, sqrt};
+use crate::math::compact::{max, min};
+use crate::math::{exp2, sqrt};
 
 /// An error above `FAR` tolerances is halved, but to `FAR_TARGET` tolerances at least. One above `NEAR` tolerances is
 /// taken to `NEAR_TARGET`. Each target lies below its bound, so that a round which just misses it is not repeated.
@@ -81,9 +82,9 @@ impl Driver {
     /// The samples without which no variance can be trusted.
     pub(super) fn add_minimum(&self, view: &View, plan: &mut Plan) {
         let tables = &self.tables;
-        let pilot = |level: u32| {
-            allocation::pilot_samples(self.options.pilot, level.saturating_sub(self.profile.least_last_level))
-        };
+        // The whole pilot goes to the levels that every run samples, unless their paths are long already.
+        let piloted_levels = self.profile.least_last_level.saturating_sub(self.profile.head_start);
+        let pilot = |level: u32| allocation::pilot_samples(self.options.pilot, level.saturating_sub(piloted_levels));
         // A base that has just moved needs samples of its own, to tell its cost.
         let own = if tables.base.samples() == 0 { view.base.samples + LEAST_SAMPLES as f64 } else { 0.0 };
         plan.base = max(plan.base, max(pilot(tables.first), own));

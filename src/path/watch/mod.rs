@@ -4,13 +4,17 @@
 //! joins the list of `any_watcher!`. Either gets its line in [`AnyWatcher::of`].
 
 mod average;
+mod boundary;
 mod bridged;
+mod crossings;
 mod minimum;
 mod ri6;
 mod stop;
 mod survival;
 mod unwatched;
+mod walls;
 
+pub(crate) use crossings::Crossings;
 pub(crate) use stop::Stop;
 pub(crate) use survival::{LEAST_EXPONENT, LEAST_SPREAD, Survival};
 
@@ -40,8 +44,13 @@ pub(super) trait Watcher<const N: usize>: Copy {
         false
     }
 
-    /// The size of the scratch, if nothing is loaded.
+    /// The size of the scratch. It is that of the coefficients at least, if anything is loaded.
     fn scratch(self, _model: &impl Sde) -> usize {
+        0
+    }
+
+    /// The size of a track's notes.
+    fn notes(self, _payoff: &impl Payoff) -> usize {
         0
     }
 
@@ -58,6 +67,12 @@ pub(super) trait Watcher<const N: usize>: Copy {
 
     /// Takes one step of a path.
     fn step<M: Sde, P: Payoff>(self, tools: &mut Tools<'_, '_, M, P, N>, path: &mut Path<'_, N>, step: &Step<'_, N>);
+
+    /// What a path pays, once it has been walked.
+    #[inline(always)]
+    fn value<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &Path<'_, N>, value: &mut Lanes<N>) {
+        monitor.value(path.track.time, path.states, path.track.statistic, value);
+    }
 
     /// Whether no lane of a path will move again.
     fn has_stopped(self, _path: &Path<'_, N>) -> bool {
@@ -76,6 +91,8 @@ pub(crate) struct Variants<const N: usize> {
     /// What stands for a barrier's sampled minimum.
     pub barrier: Option<&'static dyn Statistic<N>>,
     pub stop: Stop,
+    /// What stands for `stop`, if a path can stop between its steps.
+    pub crossings: Option<Crossings>,
 }
 
 impl<const N: usize> AnyWatcher<N> {
@@ -89,7 +106,7 @@ impl<const N: usize> AnyWatcher<N> {
             Watch::Average => Self::Bridged(Bridged(&Average)),
             Watch::Minimum => Self::Bridged(Bridged(&Minimum)),
             Watch::Barrier => Self::Bridged(Bridged(variants.barrier.unwrap_or(&Minimum))),
-            Watch::Stop => Self::Stop(variants.stop),
+            Watch::Stop => variants.crossings.map_or(Self::Stop(variants.stop), Self::Crossings),
         }
     }
 }
@@ -116,6 +133,16 @@ macro_rules! any_watcher {
             #[inline(always)]
             fn scratch(self, model: &impl Sde) -> usize {
                 match self { $(Self::$name(watcher) => Watcher::<N>::scratch(watcher, model)),* }
+            }
+
+            #[inline(always)]
+            fn notes(self, payoff: &impl Payoff) -> usize {
+                match self { $(Self::$name(watcher) => Watcher::<N>::notes(watcher, payoff)),* }
+            }
+
+            #[inline(always)]
+            fn value<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &Path<'_, N>, value: &mut Lanes<N>) {
+                match self { $(Self::$name(watcher) => watcher.value(monitor, path, value)),* }
             }
 
             #[inline(always)]
@@ -151,4 +178,4 @@ macro_rules! any_watcher {
     };
 }
 
-any_watcher!(Unwatched(Unwatched), Ri6(Ri6), Bridged(Bridged<N>), Stop(Stop));
+any_watcher!(Unwatched(Unwatched), Ri6(Ri6), Bridged(Bridged<N>), Stop(Stop), Crossings(Crossings));

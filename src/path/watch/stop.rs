@@ -1,7 +1,7 @@
 //! A path that ends at the first step where its watched number is above 0. Its statistic is 1 while it runs and 0 after.
 
 use super::Watcher;
-use crate::math::{Lanes, Real, power_of_two, vectorised};
+use crate::math::{Lanes, Real, vectorised};
 use crate::path::step::{Interval, Step, Tools};
 use crate::path::{Monitor, Path, Payoff};
 use crate::sde::Sde;
@@ -97,9 +97,7 @@ impl<const N: usize> Watcher<N> for Stop {
         path.track.statistic.0.iter().all(|&runs| runs == 0.0)
     }
 
-    /// A lane does no work after it has stopped.
     fn steps_taken(self, path: &Path<'_, N>, live: usize, maturity: f64) -> u64 {
-        let rate = power_of_two(path.depth as i32) / maturity;
-        path.track.time.0.iter().take(live).map(|time| ((time * rate + 0.5) as u64).max(1)).sum()
+        path.steps_to_its_time(live, maturity)
     }
 }

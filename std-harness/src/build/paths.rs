@@ -23,10 +23,11 @@ pub(super) fn problem<'a, M: Sde + 'a>(
 ) -> Result<&'a dyn Problem, Failure> {
     let timing = Timing {
         stated_jumps,
+        dates: &payoff::dates(site, names)?,
         searches: site.spec.revision().searches_for_more_jumps(),
         needs_equal_steps: matches!(site.spec.quantity, Quantity::Asian { .. }),
     };
-    let pieces = site.arena.alloc_slice_fill_default(stated_jumps.len() + Timing::SEARCHED_PIECES);
+    let pieces = site.arena.alloc_slice_fill_default(timing.pieces());
     let model = &*site.arena.alloc(site.check(Probed::new(site.arena.alloc(model), timing, pieces, executor))?);
     let payoff = payoff::build(site, model, names, executor)?;
     let problem: PathProblem<'a, M, AnyPayoff<'a>> = PathProblem::new(model, payoff, site.spec.quantity.measure());

@@ -18,6 +18,8 @@ use std::ops::RangeInclusive;
 const ABOUT_ONE: RangeInclusive<f64> = 0.25..=2.0;
 /// The comparisons of an event that get a unit of their own. Measuring each takes a pilot.
 const MEASURED_COMPARISONS: usize = 64;
+/// The alternatives of a stop that get a chance of their own. Each adds to the cost of every step.
+const MOST_WALLS: usize = 64;
 
 /// Any payoff of a problem file. One type for all keeps the estimators from being compiled for each.
 #[derive(Clone, Copy)]
@@ -43,10 +45,19 @@ impl Payoff for AnyPayoff<'_> {
         fn amount<T>(at) -> T;
         fn margin<T>(at) -> T;
         fn watched<T>(at) -> T;
+        fn walls() -> usize;
         fn form() -> Form;
         fn watch() -> Watch;
         fn registers() -> usize;
         fn as_digital_option() -> Option<DigitalOption>;
+    }
+
+    #[inline(always)]
+    fn wall<T: Real>(&self, wall: usize, at: &mut Point<'_, T>) -> T {
+        match self {
+            Self::Contract(payoff) => payoff.wall(wall, at),
+            Self::Formula(payoff) => payoff.wall(wall, at),
+        }
     }
 }
 
@@ -66,6 +77,14 @@ pub(super) fn build<'a, M: Sde>(
         None => formulas(site, names, model.maturity(), &mut |event| model.margin_unit(event, executor))?,
     };
     Ok(site.arena.alloc(payoff))
+}
+
+/// The times at which the condition of the quantity's stop switches.
+pub(super) fn dates(site: Site<'_, '_>, names: &Names) -> Result<Vec<f64>, Failure> {
+    let Some(stop) = site.spec.quantity.stop() else { return Ok(Vec::new()) };
+    let mut context = names.context(site, Time::Variable);
+    let holds = Parsed::new(site, &["quantity", "stop"], stop)?.lower(site, |expr| context.lowering().number(expr))?;
+    Ok(context.graph.switches(&[holds]))
 }
 
 fn contract(quantity: &Quantity) -> Option<(Result<Contract<'static>, Error>, &Written)> {
@@ -156,6 +175,9 @@ impl Lowered {
         }
         if let Some(stop) = self.stop {
             payoff = site.check(payoff.stop(compile(stop)?))?;
+            let walls = self.context.graph.alternatives(stop, MOST_WALLS);
+            let walls: Vec<_> = walls.into_iter().map(compile).collect::<Result<_, _>>()?;
+            payoff = site.check(payoff.with_walls(site.arena.alloc_slice_copy(&walls)))?;
         }
         Ok(AnyPayoff::Formula(payoff))
     }

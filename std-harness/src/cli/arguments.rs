@@ -146,7 +146,7 @@ impl Arguments {
         }
         Simd::available().find(|simd| simd.name() == self.simd).ok_or_else(|| {
             let names: Vec<&str> = Simd::available().map(Simd::name).collect();
-            Failure(format!(
+            Failure::new(format!(
                 "--simd {}: this CPU has no such instruction set; use auto, {}",
                 self.simd,
                 names.join(", ")

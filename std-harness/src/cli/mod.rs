@@ -6,7 +6,7 @@ use crate::commands::resume::LongRun;
 use crate::commands::{compare, levels, paper, verify, with_plan};
 use crate::execute::{INTERRUPTED, Progress, Ranks, Threads};
 use crate::input::{Source, builtin};
-use crate::output::{Machine, report, text, to_csv, to_json};
+use crate::output::{Machine, advice, report, text, to_csv, to_json};
 use crate::{Failure, Spec, files};
 use arguments::{Arguments, Command, CompareArguments, LevelsArguments, PaperArguments, RunArguments};
 use clap::Parser;
@@ -36,8 +36,8 @@ pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let work = |ranks: Ranks| {
         Session::new(&arguments, ranks).and_then(|session| session.dispatch()).unwrap_or_else(|failure| {
-            note("error", &failure.0);
-            BAD_INPUT
+            note("error", &failure.message);
+            if failure.is_of_the_method { TOLERANCE_NOT_REACHED } else { BAD_INPUT }
         })
     };
     ExitCode::from(if matches!(arguments.command, Command::Run(_)) { Ranks::join(work) } else { work(Ranks::ALONE) })
@@ -48,7 +48,7 @@ fn print(text: &str) -> Result<(), Failure> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Failure(format!("cannot write the output: {error}")))
+            Err(Failure::new(format!("cannot write the output: {error}")))
         }
         _ => Ok(()),
     }
@@ -90,7 +90,7 @@ impl<'a> Session<'a> {
     fn dispatch(&self) -> Result<u8, Failure> {
         match &self.arguments.command {
             Command::Paper(_) | Command::Verify { .. } | Command::List if !self.arguments.set.is_empty() => {
-                Err(Failure("--set changes a problem, and this command takes none; leave it out".to_owned()))
+                Err(Failure::new("--set changes a problem, and this command takes none; leave it out".to_owned()))
             }
             Command::Run(arguments) => self.run(arguments),
             Command::Levels(arguments) => self.levels(arguments),
@@ -151,13 +151,13 @@ impl<'a> Session<'a> {
             return Ok(DONE);
         }
         print(&if self.arguments.json { to_json(&record, &machine) } else { text::run(&record, &machine) })?;
-        record.warnings.messages.iter().for_each(|warning| warn(warning));
+        record.warnings.notable.iter().for_each(|warning| warn(warning));
         write_if(&target.report, || report::of_runs(&[&record], &text::run(&record, &machine)))?;
         write_if(
             &arguments.csv,
             || if record.curve.is_empty() { to_csv(&record.levels) } else { to_csv(&record.curve) },
         )?;
-        let Some(advice) = text::shortfall(&record, &machine) else { return Ok(DONE) };
+        let Some(advice) = advice::shortfall(&record, &machine) else { return Ok(DONE) };
         note("tolerance not reached", &advice);
         Ok(TOLERANCE_NOT_REACHED)
     }
@@ -168,7 +168,7 @@ impl<'a> Session<'a> {
         let record = levels::levels(&spec, levels.clone(), *samples, target.seed, &mut executor)?;
         let machine = self.machine(executor);
         print(&if self.arguments.json { to_json(&record, &machine) } else { text::levels(&record, &machine) })?;
-        record.warnings.messages.iter().for_each(|warning| warn(warning));
+        record.warnings.notable.iter().for_each(|warning| warn(warning));
         write_if(&target.report, || report::of_levels(&record, &text::levels(&record, &machine)))?;
         Ok(DONE)
     }

@@ -62,7 +62,7 @@ pub fn levels(
             seed,
             levels: survey.levels().iter().map(LevelRow::from).collect(),
             rates: RatesRecord::from(survey.rates()),
-            warnings: Warnings::new(survey.warnings(), planned.plan.revision()),
+            warnings: Warnings::new(survey.warnings(), survey.warnings().iter().copied(), planned.plan.revision()),
         })
     })
 }

@@ -4,12 +4,12 @@ use super::run::Outcome;
 use crate::Failure;
 use crate::build::{Arena, Built, build};
 use crate::execute::Schedule;
-use crate::output::{CurveRow, LevelRow, RESULT_FORMAT, RatesRecord, RunRecord, Warnings};
+use crate::output::{CurveRow, LevelRow, RESULT_FORMAT, RatesRecord, Remarks, RunRecord, Warnings};
 use crate::spec::{Goal, Phase, Quantity, Spec};
 use mlmc_kernel::cdf::{self, CurvePoint};
 use mlmc_kernel::plan::{CurveMemory, Plan};
 use mlmc_kernel::stats::LevelStats;
-use mlmc_kernel::{Error, Executor};
+use mlmc_kernel::{Error, Executor, Revision};
 
 /// A problem with the kernel's plan for it.
 #[derive(Clone, Copy)]
@@ -69,11 +69,11 @@ impl<'a> Planned<'a> {
             self.plan.run(options, CurveMemory { storage: &mut storage, points: &mut points }, &mut schedule)?;
         let record = RunRecord {
             format: RESULT_FORMAT,
-            problem: self.filled_in(),
+            problem: self.spec.filled_in(*solution.method(), solution.revision()),
             automatic: self.plan.is_automatic(),
             seed,
             goal,
-            earlier: earlier.to_vec(),
+            earlier: schedule.phases_of_the_last_run(),
             tol: solution.tolerance(),
             estimate: solution.value(),
             std_error: solution.std_error(),
@@ -88,7 +88,9 @@ impl<'a> Planned<'a> {
             curve: points.iter().map(CurveRow::from).collect(),
             levels: solution.levels().iter().map(LevelRow::from).collect(),
             rates: RatesRecord::from(solution.rates()),
-            warnings: Warnings::new(solution.warnings(), solution.revision()),
+            unstopped_share: solution.unstopped_share().filter(|_| solution.revision() != Revision::FIRST),
+            warnings: Warnings::new(solution.warnings(), solution.notable_warnings(), solution.revision()),
+            remarks: Remarks { unstopped_share: solution.unstopped_share(), better_steps: solution.better_steps() },
         };
         Ok(Outcome { solution, points, record })
     }

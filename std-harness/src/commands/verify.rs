@@ -1,7 +1,7 @@
 //! `mlmc verify`: reruns a result from its file alone.
 
 use super::levels::levels;
-use super::with_plan;
+use super::{Planned, with_plan};
 use crate::Failure;
 use crate::digest::{digest, to_value};
 use crate::input::{Source, read_text};
@@ -50,7 +50,7 @@ struct Rerun {
 }
 
 fn refuse(name: &str, reason: impl std::fmt::Display) -> Failure {
-    Failure(format!("{name}: {reason}; give the output of `mlmc run --json` or `mlmc levels --json`"))
+    Failure::new(format!("{name}: {reason}; give the output of `mlmc run --json` or `mlmc levels --json`"))
 }
 
 /// Where two values first differ, as a path and both sides. Numbers are compared by value, not by spelling.
@@ -82,12 +82,10 @@ fn rerun(name: &str, stored: &Value, executor: &mut impl Executor) -> Result<Rer
     }
     let run = StoredRun::deserialize(stored).map_err(unreadable)?;
     let outcome = with_plan(spec, executor, |planned, executor| {
+        let planned = Planned { plan: planned.plan.after(run.setup_work), ..planned };
         planned.check(planned.run(&run.earlier, run.goal, run.seed, executor))
     });
-    let found = outcome?.into_record();
-    // The file holds what the pilots of `auto` and of the defaults found, so their work is not done again.
-    let work = (found.work - found.setup_work).saturating_add(run.setup_work);
-    let mut record = RunRecord { automatic: run.automatic, work, setup_work: run.setup_work, ..found };
+    let mut record = RunRecord { automatic: run.automatic, ..outcome?.into_record() };
     let warning = if run.converged { record.overrule_the_judge() } else { None };
     Ok(Rerun { result: to_value(&record), warning })
 }
@@ -99,11 +97,11 @@ pub fn verify(path: &Path, executor: &mut impl Executor) -> Result<Verification,
     let claimed = file.get("digest").cloned().ok_or_else(|| refuse(&name, "there is no digest"))?;
     let stored = covered(file);
     if stored["format"].as_u64().is_some_and(|format| format > RESULT_FORMAT.into()) {
-        return Err(Failure(format!("{name}: this result has format {}; install a newer mlmc", stored["format"])));
+        return Err(Failure::new(format!("{name}: this result has format {}; install a newer mlmc", stored["format"])));
     }
     let revision = &stored["problem"]["method"]["revision"];
     if revision.as_u64().is_some_and(|number| number > mlmc_kernel::Revision::NEWEST.number().into()) {
-        return Err(Failure(format!("{name}: this result has revision {revision}; install a newer mlmc")));
+        return Err(Failure::new(format!("{name}: this result has revision {revision}; install a newer mlmc")));
     }
     let is_edited = claimed != digest(&stored);
     let explained = |difference: String| {
@@ -111,7 +109,7 @@ pub fn verify(path: &Path, executor: &mut impl Executor) -> Result<Verification,
         Err(difference + if is_edited { edit } else { "" })
     };
     let Rerun { result, warning } = match rerun(&name, &stored, executor) {
-        Err(failure) if is_edited => return Ok(Verification { outcome: explained(failure.0), warning: None }),
+        Err(failure) if is_edited => return Ok(Verification { outcome: explained(failure.message), warning: None }),
         rerun => rerun?,
     };
     let found = covered(result);

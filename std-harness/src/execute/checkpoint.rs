@@ -91,7 +91,7 @@ fn parse(bytes: &[u8]) -> Result<Log, String> {
 }
 
 fn refuse(path: &Path, reason: &str) -> Failure {
-    Failure(format!("{}: {reason}; it was left as it is. Name another file, or remove this one", path.display()))
+    Failure::new(format!("{}: {reason}; it was left as it is. Name another file, or remove this one", path.display()))
 }
 
 /// What a checkpoint belongs to.

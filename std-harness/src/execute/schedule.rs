@@ -10,11 +10,20 @@ pub struct Schedule<'a> {
     earlier: &'a [Phase],
     last: Goal,
     rounds: u64,
+    /// The phases that were ahead when the present method began, counted from there.
+    own_phases: Vec<Phase>,
+    /// Whether that method has yet to learn of the goal that holds.
+    is_untold: bool,
 }
 
 impl<'a> Schedule<'a> {
     pub fn new(executor: &'a mut dyn Executor, earlier: &'a [Phase], last: Goal) -> Self {
-        Self { executor, earlier, last, rounds: 0 }
+        Self { executor, earlier, last, rounds: 0, own_phases: earlier.to_vec(), is_untold: false }
+    }
+
+    /// The phases through which a rerun of the last method alone must go.
+    pub fn phases_of_the_last_run(&self) -> Vec<Phase> {
+        self.own_phases.clone()
     }
 
     /// The goal that holds now.
@@ -34,10 +43,25 @@ impl Executor for Schedule<'_> {
         self.executor.execute(sampler, round, record)
     }
 
+    fn execute_aside(
+        &mut self,
+        sampler: &dyn Sampler,
+        round: &Round,
+        record: &mut dyn FnMut(usize, &[LevelStats]),
+    ) -> Result<(), Error> {
+        self.executor.execute_aside(sampler, round, record)
+    }
+
     fn revised_goal(&mut self) -> Option<Options> {
         let over = self.earlier.iter().take_while(|phase| phase.rounds <= self.rounds).count();
         self.earlier = &self.earlier[over..];
-        (over > 0).then(|| self.goal().options())
+        (std::mem::take(&mut self.is_untold) || over > 0).then(|| self.goal().options())
+    }
+
+    fn restart(&mut self) {
+        let from_here = |phase: &Phase| Phase { rounds: phase.rounds.saturating_sub(self.rounds), ..*phase };
+        self.own_phases = self.earlier.iter().map(from_here).collect();
+        self.is_untold = true;
     }
 
     fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {

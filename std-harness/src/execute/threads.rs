@@ -80,16 +80,18 @@ fn next_jobs(round: &Round, mut first: u64, count: usize) -> (Vec<usize>, Vec<Jo
     jobs.take(count).unzip()
 }
 
-impl Executor for Threads {
-    fn execute(
+impl Threads {
+    /// Runs a round, and keeps it in the checkpoint if there is one and it `is_kept`.
+    fn run_round(
         &mut self,
         sampler: &dyn Sampler,
         round: &Round,
+        is_kept: bool,
         record: &mut dyn FnMut(usize, &[LevelStats]),
     ) -> Result<(), Error> {
         let outputs = sampler.profile().outputs();
         let fresh = Partial { jobs: 0, totals: vec![LevelStats::default(); outputs * round.requests().len()] };
-        let mut partial = match &mut self.checkpoint {
+        let mut partial = match self.checkpoint.as_mut().filter(|_| is_kept) {
             Some(checkpoint) => checkpoint.resume(round, fresh)?,
             None => fresh,
         };
@@ -106,7 +108,7 @@ impl Executor for Threads {
                 partial.jobs += 1;
                 self.computed = self.computed.saturating_add(stats[0].work());
             }
-            if let Some(checkpoint) = &mut self.checkpoint {
+            if let Some(checkpoint) = self.checkpoint.as_mut().filter(|_| is_kept) {
                 checkpoint.advance(&partial);
             }
             if wave.is_interrupted {
@@ -119,6 +121,26 @@ impl Executor for Threads {
         }
         partial.totals.chunks(outputs).enumerate().for_each(|(index, stats)| record(index, stats));
         Ok(())
+    }
+}
+
+impl Executor for Threads {
+    fn execute(
+        &mut self,
+        sampler: &dyn Sampler,
+        round: &Round,
+        record: &mut dyn FnMut(usize, &[LevelStats]),
+    ) -> Result<(), Error> {
+        self.run_round(sampler, round, true, record)
+    }
+
+    fn execute_aside(
+        &mut self,
+        sampler: &dyn Sampler,
+        round: &Round,
+        record: &mut dyn FnMut(usize, &[LevelStats]),
+    ) -> Result<(), Error> {
+        self.run_round(sampler, round, false, record)
     }
 
     fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {

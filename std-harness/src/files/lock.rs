@@ -21,7 +21,7 @@ pub struct Lock {
 impl Lock {
     /// Locks the file that `path` leads to, or fails at once.
     pub fn new(path: &Path) -> Result<Self, Failure> {
-        let refuse = |reason: &str| Failure(format!("{}: {reason}", path.display()));
+        let refuse = |reason: &str| Failure::new(format!("{}: {reason}", path.display()));
         let Destination::File(file) = Destination::of(path).map_err(|error| unwritable(path, &error))? else {
             return Err(refuse("a checkpoint is read again, so it cannot be a pipe or a device; name a plain file"));
         };

@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// The bytes of a file of at most `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
-    let fail = |problem: &dyn std::fmt::Display| Failure(format!("{}: {problem}", path.display()));
+    let fail = |problem: &dyn std::fmt::Display| Failure::new(format!("{}: {problem}", path.display()));
     let unreadable = |error: std::io::Error| fail(&format!("cannot read it ({error}); check the path"));
     if path.is_dir() {
         return Err(fail(&"this is a folder; name a file"));

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 pub(super) fn unwritable(path: &Path, error: &io::Error) -> Failure {
-    Failure(format!(
+    Failure::new(format!(
         "{}: cannot write it ({error}); choose a file in a folder that exists and has room",
         path.display()
     ))
@@ -22,7 +22,7 @@ pub fn check_outputs<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, inputs:
             continue;
         };
         if taken.contains(&file) {
-            return Err(Failure(format!(
+            return Err(Failure::new(format!(
                 "{}: this command uses that file for something else; name another",
                 path.display()
             )));

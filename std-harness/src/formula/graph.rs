@@ -139,6 +139,22 @@ impl Graph {
         }
     }
 
+    /// At most `most` nodes, of which `margin` is the largest: the margins of the parts of an `or`.
+    pub fn alternatives(&self, margin: Id, most: usize) -> Vec<Id> {
+        let mut whole = Vec::new();
+        let mut parts = vec![margin];
+        // A formula can share a part many times over, so the splits are counted and not the parts.
+        let mut splits = 1..most;
+        while let Some(part) = parts.pop() {
+            match self.nodes[part] {
+                Node::Binary(Binary::Max, a, b) if splits.next().is_some() => parts.extend([b, a]),
+                _ if !whole.contains(&part) => whole.push(part),
+                _ => {}
+            }
+        }
+        whole
+    }
+
     /// For each node, whether it depends on an input for which `picked` holds.
     pub fn dependants(&self, picked: impl Fn(usize) -> bool) -> Vec<bool> {
         let mut depends: Vec<bool> = Vec::with_capacity(self.nodes.len());

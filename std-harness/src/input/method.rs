@@ -64,5 +64,8 @@ pub(super) fn read(section: &mut Section<'_>) -> Result<Settings, Failure> {
     reader.key("capacity", Section::optional_count, Method::with_capacity)?;
     reader.key("coarsest_tolerance", Section::optional_number, Method::with_coarsest_tolerance)?;
     reader.key("control", Section::optional_name, Method::with_control)?;
+    reader.key("guarded", Section::optional_flag, Method::with_guarded)?;
+    reader.key("bridged", Section::optional_flag, Method::with_bridged)?;
+    reader.key("stratified", Section::optional_flag, Method::with_stratified)?;
     Ok(reader.settings)
 }

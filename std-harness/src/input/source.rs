@@ -38,7 +38,7 @@ impl Source {
                 Some(name) => format!("did you mean `{name}`?"),
                 None => "check the path, or see `mlmc list`".to_owned(),
             };
-            return Err(Failure(format!("{name}: there is no such file or built-in problem; {hint}")));
+            return Err(Failure::new(format!("{name}: there is no such file or built-in problem; {hint}")));
         }
         let mut source = Self::parse(&name, &read_text(path)?, path.parent().unwrap_or(path))?;
         source.origin.files.push(path.to_owned());
@@ -63,7 +63,8 @@ impl Source {
 
     /// Applies `section.key=value`. A value that is not valid TOML is a string.
     fn set(&mut self, change: &str) -> Result<(), Failure> {
-        let fail = |problem: &str| Failure(format!("--set {change}: {problem}, as in --set method.scheme=milstein"));
+        let fail =
+            |problem: &str| Failure::new(format!("--set {change}: {problem}, as in --set method.scheme=milstein"));
         let (path, text) = change.split_once('=').ok_or_else(|| fail("write KEY=VALUE"))?;
         let path: Vec<String> = path.split('.').map(|key| key.trim().to_owned()).collect();
         let (key, sections) = path

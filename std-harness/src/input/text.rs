@@ -19,7 +19,10 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
     // A byte-order mark overrides the guess.
     let (text, _, damaged) = encoding.decode(&bytes);
     if damaged || text.contains('\0') {
-        return Err(Failure(format!("{}: this is not a text file; save it as plain text in UTF-8", path.display())));
+        return Err(Failure::new(format!(
+            "{}: this is not a text file; save it as plain text in UTF-8",
+            path.display()
+        )));
     }
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }

@@ -250,7 +250,7 @@ impl Figure {
 
     pub fn to_svg(&self) -> Result<String, Failure> {
         let mut svg = String::new();
-        self.draw(&mut svg).map_err(|error| Failure(format!("cannot draw \"{}\": {error}", self.title)))?;
+        self.draw(&mut svg).map_err(|error| Failure::new(format!("cannot draw \"{}\": {error}", self.title)))?;
         Ok(svg)
     }
 

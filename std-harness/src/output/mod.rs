@@ -1,5 +1,6 @@
 //! Results as JSON, text, CSV and HTML.
 
+pub mod advice;
 mod csv;
 pub mod figure;
 mod json;
@@ -9,4 +10,6 @@ pub mod text;
 
 pub use csv::to_csv;
 pub use json::{covered, digest, to_json, with_digest};
-pub use records::{CurveRow, LevelRow, LevelsRecord, Machine, RESULT_FORMAT, RatesRecord, RunRecord, Warnings};
+pub use records::{
+    CurveRow, LevelRow, LevelsRecord, Machine, RESULT_FORMAT, RatesRecord, Remarks, RunRecord, Warnings,
+};

@@ -35,8 +35,21 @@ pub struct RunRecord {
     pub curve: Vec<CurveRow>,
     pub levels: Vec<LevelRow>,
     pub rates: RatesRecord,
+    /// The share of the paths that never stopped. A result of revision 1 does not store it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unstopped_share: Option<f64>,
     #[serde(flatten)]
     pub warnings: Warnings,
+    #[serde(skip)]
+    pub remarks: Remarks,
+}
+
+/// What the reader of a run is told, and no result stores.
+#[derive(Clone, Copy, Debug)]
+pub struct Remarks {
+    pub unstopped_share: Option<f64>,
+    /// The steps that level 0 should have had.
+    pub better_steps: Option<u32>,
 }
 
 fn by_code<S: serde::Serializer>(stop: &Stop, serializer: S) -> Result<S::Ok, S::Error> {
@@ -46,12 +59,12 @@ fn by_code<S: serde::Serializer>(stop: &Stop, serializer: S) -> Result<S::Ok, S:
 impl RunRecord {
     /// Takes back the judge's refusal, for a run of a version that had no judge. Returns a warning if there was one.
     pub fn overrule_the_judge(&mut self) -> Option<&'static str> {
-        (self.stop == Stop::Unresolved).then(|| {
+        self.stop.is_the_judges().then(|| {
             self.stop = Stop::Converged;
             self.converged = true;
             self.projected_work = None;
-            "this version would not accept the result: deeper levels show that its steps are too long for the model, so \
-             it is off by more than its error. Run the problem afresh with estimator = \"auto\" and no `initial_steps`"
+            "this version would not accept the result: its levels do not resolve the problem, or have met too few events, \
+             so it may be off by more than its error. Run the problem afresh with an empty [method]"
         })
     }
 }
@@ -62,14 +75,21 @@ pub struct Warnings {
     pub messages: Vec<String>,
     #[serde(rename = "warning_codes", skip_serializing_if = "Option::is_none")]
     codes: Option<Vec<&'static str>>,
+    /// Those that are shown. The stored ones of revision 1 keep their choice and their words.
+    #[serde(skip)]
+    pub notable: Vec<String>,
 }
 
 impl Warnings {
-    pub fn new(warnings: &[Warning], revision: Revision) -> Self {
+    pub fn new(warnings: &[Warning], notable: impl Iterator<Item = Warning>, revision: Revision) -> Self {
+        let is_reworded = revision.digests_warning_codes();
+        let stored =
+            |warning: &Warning| if is_reworded { warning.to_string() } else { warning.first_wording().to_string() };
         let codes = || warnings.iter().map(|warning| warning.code()).collect();
         Self {
-            messages: warnings.iter().map(ToString::to_string).collect(),
-            codes: revision.digests_warning_codes().then(codes),
+            messages: warnings.iter().map(stored).collect(),
+            codes: is_reworded.then(codes),
+            notable: notable.map(|warning| warning.to_string()).collect(),
         }
     }
 }

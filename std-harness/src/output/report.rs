@@ -99,7 +99,7 @@ fn report(problem: &Spec, text: &str, warnings: &[String], figures: &[Figure]) -
 pub fn of_runs(records: &[&RunRecord], text: &str) -> Result<String, Failure> {
     let mut figures =
         level_figures(&records.iter().map(|record| (label(record), &record.levels[..])).collect::<Vec<_>>());
-    let first = records.first().ok_or_else(|| Failure("there is no result to report".to_owned()))?;
+    let first = records.first().ok_or_else(|| Failure::new("there is no result to report".to_owned()))?;
     if !first.curve.is_empty() {
         let points = first.curve.iter().map(|point| {
             [point.x, point.value, mlmc_kernel::math::max(point.high - point.value, point.value - point.low)]
@@ -116,10 +116,10 @@ pub fn of_runs(records: &[&RunRecord], text: &str) -> Result<String, Failure> {
             },
         );
     }
-    report(&first.problem, text, &first.warnings.messages, &figures)
+    report(&first.problem, text, &first.warnings.notable, &figures)
 }
 
 pub fn of_levels(record: &LevelsRecord, text: &str) -> Result<String, Failure> {
     let figures = level_figures(&[(record.problem.method().to_string(), &record.levels)]);
-    report(&record.problem, text, &record.warnings.messages, &figures)
+    report(&record.problem, text, &record.warnings.notable, &figures)
 }

@@ -1,15 +1,10 @@
 //! Results for people.
 
 use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, digest};
-use mlmc_kernel::{Revision, Rounded, Stop};
-use std::time::Duration;
+use mlmc_kernel::{Revision, Rounded};
 
 /// A CDF is shown at both its ends, with at most this many intervals between them.
 const SHOWN_INTERVALS: usize = 10;
-/// A search that is cut short has no projection, and shows by one that is hardly above its work.
-const NO_PROJECTION: f64 = 1.1;
-/// The work limit that is advised, over the projection, which may be too low by that much.
-const ADVISED_LIMIT: f64 = 3.0;
 
 /// `value`, down to the second digit of `error`.
 pub fn to_error(value: f64, error: f64) -> String {
@@ -91,8 +86,11 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
         format!("{}\n{quantity}\nlargest error {} (RMS{status})", curve(record), show(record.rms_error))
     };
     let method = record.problem.method().to_string() + if record.automatic { " (chosen by auto)" } else { "" };
+    let unstopped = record.remarks.unstopped_share.map_or(String::new(), |share| {
+        format!("\nnot stopped   about {:.1}% of the paths, by 1,024 trial paths", 100.0 * share)
+    });
     format!(
-        "{answer}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
+        "{answer}{unstopped}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
         record.std_error,
         record.bias,
         record.tol,
@@ -112,33 +110,4 @@ pub fn levels(record: &LevelsRecord, machine: &Machine) -> String {
             machine,
             &digest(record),
         )
-}
-
-/// Why a run did not reach its tolerance, and what to do.
-pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
-    let projected = record.projected_work?;
-    let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
-    let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
-    let need = format!("the tolerance needs work of about {projected:.1e}, or {time} at this speed");
-    let advice = match record.stop {
-        Stop::WorkLimit if projected <= NO_PROJECTION * record.work as f64 => "--max-work is spent; raise it",
-        Stop::WorkLimit => &format!("--max-work is spent; {need}"),
-        Stop::TooMuchWork => {
-            &format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", ADVISED_LIMIT * projected)
-        }
-        Stop::NearZero => {
-            "the estimate cannot be told from 0, so no relative error can be reached; give an absolute one with --tol"
-        }
-        Stop::Unresolved => {
-            "deeper levels show that the steps are too long for this model, so the estimate is off by more than its \
-             error. Leave out `initial_steps` and `revision` and use estimator = \"auto\", or raise `initial_steps`"
-        }
-        _ => {
-            "the bias does not fall far enough on the levels within reach; loosen the tolerance, or look at the level \
-             means with `mlmc levels`"
-        }
-    };
-    let explodes = "If long steps make the paths explode, raise `initial_steps` or leave it out";
-    let may_explode = record.problem.origin.has(&["method", "initial_steps"]) && record.stop != Stop::Unresolved;
-    Some(if may_explode { format!("{advice}. {explodes}") } else { advice.to_owned() })
 }

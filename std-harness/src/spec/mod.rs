@@ -12,7 +12,7 @@ pub use goal::{Goal, Phase};
 pub use model::{Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Parameters, PerAsset, Sde, State};
 pub use origin::{Change, Origin};
 pub use quantity::{PathValue, Quantity, Underlying, Written};
-pub use wording::in_file_terms;
+pub use wording::{better_steps, in_file_terms};
 
 use crate::Failure;
 use mlmc_kernel::formula::Binary;
@@ -101,13 +101,27 @@ impl Spec {
     /// Places an error of the kernel in the problem's file.
     pub(crate) fn check<T>(&self, result: Result<T, Error>) -> Result<T, Failure> {
         result.map_err(|error| {
-            let mut failure = self.origin.explain(error);
+            let mut failure = match error {
+                Error::Undefined { state, .. } => self.undefined(state),
+                _ => self.origin.explain(error),
+            };
+            failure.is_of_the_method = matches!(error, Error::Unstable { .. } | Error::Unresolvable);
             let has_a_power = || ["^", "**"].iter().any(|operator| self.to_toml().contains(operator));
             if matches!(error, Error::NotFinite { .. }) && self.revision().power() == Binary::Pow && has_a_power() {
-                failure.0 += ". Another is a negative number to a whole power that varies, for which set revision = 2 in [method]";
+                failure.message += ". Another is a negative number to a whole power that varies, for which set revision = 2 in [method]";
             }
             failure
         })
+    }
+
+    /// Blames the formulas of `state`, or else those of the quantity.
+    fn undefined(&self, state: Option<u32>) -> Failure {
+        let states = self.model.states();
+        let (path, subject) = match state.and_then(|state| states.get(state as usize)) {
+            Some(name) => (vec!["model", "state", name], format!("the state `{name}`")),
+            None => (vec!["quantity"], "the quantity".to_owned()),
+        };
+        self.origin.blame(&path, &format!("{subject} {}", Error::UNDEFINED))
     }
 
     /// The problem as a result stores it. The first revision is left out, so that its digests stay.

@@ -44,7 +44,7 @@ impl Origin {
             is_same_branch && (change.path.len() <= path.len() || found.keys < path.len())
         };
         match self.changes.iter().rfind(has_made) {
-            Some(change) => Failure(format!("{}, --set {}: {message}", self.name, change.argument)),
+            Some(change) => Failure::new(format!("{}, --set {}: {message}", self.name, change.argument)),
             None => self.at(found.span, message),
         }
     }
@@ -93,13 +93,13 @@ impl Origin {
     /// `message`, with the line and the column at which `span` starts.
     pub fn at(&self, span: Option<Range<usize>>, message: &str) -> Failure {
         let Some(before) = span.and_then(|span| self.text.get(..span.start)) else {
-            return Failure(format!("{}: {message}", self.name));
+            return Failure::new(format!("{}: {message}", self.name));
         };
         let number = before.matches('\n').count() + 1;
         let start = before.rfind('\n').map_or(0, |end| end + 1);
         let line = self.text[start..].lines().next().unwrap_or_default();
         let shown: String = line.chars().map(|c| if c.is_control() { ' ' } else { c }).take(SHOWN_CHARACTERS).collect();
         let column = before[start..].chars().count() + 1;
-        Failure(format!("{}:{number}:{column}: {message}\n  {number} | {shown}", self.name))
+        Failure::new(format!("{}:{number}:{column}: {message}\n  {number} | {shown}", self.name))
     }
 }

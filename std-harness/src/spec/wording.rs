@@ -25,6 +25,13 @@ fn translated(text: &str, mut keyed: bool) -> String {
         .collect()
 }
 
+/// The remedy for a method whose steps are too long or unguarded.
+pub fn better_steps(initial_steps: u32) -> String {
+    format!(
+        "Leave [method] empty, or set guarded = true and initial_steps = {initial_steps} there, without revision = 1"
+    )
+}
+
 pub fn in_file_terms(error: Error) -> String {
     match error {
         Error::Invalid { parameter, requirement, .. } => {
@@ -36,6 +43,10 @@ pub fn in_file_terms(error: Error) -> String {
         Error::Unused { parameter, .. } => {
             format!("the key `{parameter}` has no use for this problem and estimator; remove it")
         }
+        Error::Unstable { initial_steps, .. } => format!(
+            "under this method, paths explode or leave a formula's domain, although the model is sound. {}",
+            better_steps(initial_steps)
+        ),
         Error::OutOfMemory => "a thread would need more than the limit of 2 GiB; make the problem smaller".to_owned(),
         other => other.to_string(),
     }

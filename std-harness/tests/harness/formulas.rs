@@ -117,8 +117,11 @@ fn errors_point_at_the_column_and_suggest_a_name() {
     ] {
         with_file(HESTON.replace(good, bad), "run p.toml").assert_refused(&parts);
     }
-    with_file(HESTON.replace("sqrt(max(v, 0))*s", "sqrt(v)*s"), "run p.toml")
-        .assert_refused(&["of level", "guard it with max"]);
+    with_file(HESTON.replace("sqrt(max(v, 0))*s", "sqrt(v - 0.03)*s"), "run p.toml").assert_refused(&[
+        "p.toml:",
+        "`s` is not a finite number",
+        "guard it with max",
+    ]);
 }
 
 #[test]

@@ -5,6 +5,8 @@ mod command;
 mod estimators;
 mod files;
 mod formulas;
+mod hard;
+mod judged;
 mod layers;
 mod library;
 mod long_runs;

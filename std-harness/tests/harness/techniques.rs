@@ -51,7 +51,7 @@ fn a_cdf_is_monotone_and_within_its_tolerance_and_its_band() {
         }
         assert_one_digest(&case, 1e-2);
     }
-    assert!(!run("cdf; quantity.value=max(s, 100)", 1e-2).converged);
+    assert!(!run("cdf; quantity.value=max(s, 100); method.estimator=smoothed", 1e-2).converged);
     assert!(run("cdf; method.pilot=32", 1e-2).work < 2 * run("cdf", 1e-2).work);
 }
 

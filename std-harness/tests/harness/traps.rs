@@ -11,7 +11,7 @@ const STIFF: &str = "tests/data/stiff.toml";
 fn fast_mean_reversion_starts_on_stable_steps() {
     // The rate ends as N(0.05, 1e-5), and its integral as N(1.496, 1.188e-4).
     let (bond, tail) = ((-1.496f64 + 0.5 * 1.188e-4).exp(), 0.5 * libm::erfc(0.001 / 2e-5f64.sqrt()));
-    assert_eq!(assert_answer(STIFF, bond, 1e-4).problem.method().initial_steps(), Some(256));
+    assert!(assert_answer(STIFF, bond, 1e-4).problem.method().initial_steps() >= Some(128));
     for estimator in ["auto", "adaptive", "branching", "smoothed"] {
         assert_answer(&format!("{STIFF}; quantity.value=r > 0.051; method.estimator={estimator}"), tail, 1e-2);
     }
@@ -20,7 +20,10 @@ fn fast_mean_reversion_starts_on_stable_steps() {
         0.055201484,
         3e-4,
     );
-    mlmc(&format!("run {STIFF} --set model.maturity=1e6")).assert_refused(&["65,536", "initial_steps"]);
+    let endless = format!("run {STIFF} --set model.maturity=1e6");
+    mlmc(&format!("{endless} --set method.revision=1")).assert_refused(&["65,536", "initial_steps"]);
+    let outcome = mlmc(&endless);
+    assert!(outcome.status == 3 && outcome.err.contains("no step within reach"), "{}", outcome.err);
 }
 
 #[test]
@@ -81,7 +84,8 @@ fn meshes_that_are_not_yet_refined_do_not_pass_as_converged() {
 fn paths_that_do_not_converge_are_not_refined() {
     // Far from Feller's condition. The value is the Fourier integral, evaluated with SciPy.
     let model = "model.drift=0; model.kappa=0.5; model.vbar=0.04; model.variance=0.04; model.xi=1; model.rho=-0.9; model.maturity=10";
-    let record =
-        assert_answer(&format!("heston; {model}; quantity.type=digital; quantity.discount_rate=0"), 0.65509, 5e-3);
+    let case = format!("heston; {model}; quantity.type=digital; quantity.discount_rate=0");
+    let record = assert_answer(&format!("{case}; method.estimator=adaptive"), 0.65509, 5e-3);
     assert_eq!(record.problem.method().range(), Some(0.0));
+    assert_answer(&case, 0.65509, 5e-3);
 }

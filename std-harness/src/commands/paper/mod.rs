@@ -55,10 +55,11 @@ pub fn run(
     let chosen: Vec<_> = EXPERIMENTS.iter().filter(|(known, _)| name == "all" || name == *known).collect();
     if chosen.is_empty() {
         let names: Vec<&str> = EXPERIMENTS.iter().map(|(name, _)| *name).chain(["all"]).collect();
-        return Err(Failure(format!("there is no experiment `{name}`; {}", suggestion(name, &names))));
+        return Err(Failure::new(format!("there is no experiment `{name}`; {}", suggestion(name, &names))));
     }
-    let unwritable =
-        |error| Failure(format!("{}: cannot make this folder ({error}); choose another with --out", folder.display()));
+    let unwritable = |error| {
+        Failure::new(format!("{}: cannot make this folder ({error}); choose another with --out", folder.display()))
+    };
     std::fs::create_dir_all(folder).map_err(unwritable)?;
     files::check_outputs([&folder.join("index.html")], &[])?;
 

@@ -45,7 +45,7 @@ pub struct Row<'a> {
 
 /// `message`, at a row of the table `name`.
 fn blame_row(name: &str, number: u64, message: &str) -> Failure {
-    Failure(format!("{name}: row {number}: {message}"))
+    Failure::new(format!("{name}: row {number}: {message}"))
 }
 
 impl Sheet {
@@ -61,7 +61,7 @@ impl Sheet {
     /// A table from cells in the order of the layout. `usual` is the decimal mark if no number shows one.
     fn new(name: String, layout: Layout, rows: Vec<Record>, usual: Decimal) -> Result<Self, Failure> {
         if rows.is_empty() || rows.len() > MAX_ROWS {
-            return Err(Failure(format!("{name}: there must be between 1 and {MAX_ROWS} rows below the header")));
+            return Err(Failure::new(format!("{name}: there must be between 1 and {MAX_ROWS} rows below the header")));
         }
         let mut sheet = Self { name, layout, rows, decimal: usual };
         let cells = sheet.rows().flat_map(|row| layout.numeric.iter().map(move |column| row.text(column)));
@@ -100,7 +100,7 @@ impl Sheet {
 impl<'a> Row<'a> {
     /// `message`, at a cell.
     pub fn blame(&self, column: &str, message: &str) -> Failure {
-        Failure(format!("{}: row {}, column `{column}`: {message}", self.sheet.name, self.number))
+        Failure::new(format!("{}: row {}, column `{column}`: {message}", self.sheet.name, self.number))
     }
 
     /// A cell; empty if the file lacks the column.

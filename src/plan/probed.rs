@@ -1,10 +1,12 @@
-//! Measures a model before any method is chosen: its jumps in time, its noise, and the steps that it needs.
+//! A model as the estimators see it: on the solver's clock, with its noise tested, and with its guards.
 
 use super::clock::{Clock, Piece};
 use crate::error::suited;
 use crate::math::Real;
 use crate::path::Paths;
-use crate::sde::{Demands, Known, Noise, Point, SLACK, Scheme, Sde, Terms, commutes, for_each_switch};
+use crate::sde::{
+    Demands, Guard, Known, Noise, Point, SLACK, Scheme, Sde, Terms, commutes, for_each_switch, with_walls,
+};
 use crate::solve::State;
 use crate::{Error, Executor};
 
@@ -16,6 +18,8 @@ const MOST_STEPS: u32 = 1 << 16;
 pub struct Timing<'a> {
     /// Times that are known from the model's formulas, in any order.
     pub stated_jumps: &'a [f64],
+    /// Times at which a stop's condition switches. Revision 1 leaves them off the grid.
+    pub dates: &'a [f64],
     /// Whether the coefficients are searched for more.
     pub searches: bool,
     /// Whether the payoff is a mean over time, for which the steps must be equal.
@@ -26,6 +30,12 @@ impl Timing<'_> {
     /// The pieces that a clock needs beyond one for each stated jump: enough for a switch on each trading day of a year.
     /// If a search finds more, the time is left as it is and the judge decides.
     pub const SEARCHED_PIECES: usize = 256;
+
+    /// The pieces that [`Probed::new`] needs. With dates there are two clocks.
+    pub fn pieces(&self) -> usize {
+        let plain = self.stated_jumps.len() + Self::SEARCHED_PIECES;
+        if self.dates.is_empty() { plain } else { 2 * plain + self.dates.len() }
+    }
 }
 
 /// A model on the solver's clock, with what has been measured of it.
@@ -33,6 +43,11 @@ impl Timing<'_> {
 pub struct Probed<'a, M> {
     model: &'a M,
     pub(super) clock: Clock<'a>,
+    /// The clock that has the dates too.
+    dated_clock: Clock<'a>,
+    guards: &'a [Guard],
+    /// The same if any of them has a wall, and otherwise none.
+    pub(super) walls: &'a [Guard],
     /// Whether noise that the model calls general was found to commute.
     commutes: bool,
     demands: Demands,
@@ -41,7 +56,8 @@ pub struct Probed<'a, M> {
 impl<'a, M: Sde> Probed<'a, M> {
     /// A model of which nothing is measured.
     pub fn as_given(model: &'a M) -> Self {
-        Self { model, clock: Clock::plain(model.maturity()), commutes: false, demands: Demands::NONE }
+        let clock = Clock::plain(model.maturity());
+        Self { model, clock, dated_clock: clock, guards: &[], walls: &[], commutes: false, demands: Demands::NONE }
     }
 
     /// Measures `model`. Its clock is kept in `pieces`.
@@ -54,7 +70,11 @@ impl<'a, M: Sde> Probed<'a, M> {
         // No measurement may meet a model whose sizes are unsound.
         Paths::new(model, &State(0), Scheme::Euler)?;
         let known = model.known_beforehand();
-        let mut probed = Self { clock: clock(model, timing, pieces, executor)?, ..Self::as_given(model) };
+        let undated = Timing { dates: &[], ..timing };
+        let (own, spare) = pieces.split_at_mut_checked(undated.pieces()).ok_or(Error::OutOfMemory)?;
+        let plain_clock = clock(model, undated, own, executor)?;
+        let dated_clock = if timing.dates.is_empty() { plain_clock } else { clock(model, timing, spare, executor)? };
+        let mut probed = Self { clock: plain_clock, dated_clock, ..Self::as_given(model) };
         if !known.is_plain && matches!(model.noise(), Noise::General) {
             probed.commutes = executor.measure(|workspace| commutes(&probed, workspace))?;
         }
@@ -65,7 +85,17 @@ impl<'a, M: Sde> Probed<'a, M> {
         Ok(probed)
     }
 
-    /// The steps that level 0 needs, or as many as it can have.
+    /// The model with the dates on its grid, and with these `guards`.
+    pub(super) fn dated<'b>(&'b self, guards: &'b [Guard]) -> Probed<'b, M> {
+        Probed { clock: self.dated_clock, guards, walls: with_walls(guards), ..*self }
+    }
+
+    /// Whether it is a model of this crate, whose plain paths do not explode.
+    pub(super) fn is_built_in(&self) -> bool {
+        self.model.known_beforehand().is_plain
+    }
+
+    /// The steps of level 0 under revision 1, which guesses them from the coefficients at the start.
     pub(super) fn initial_steps(&self) -> u32 {
         self.demands.initial_steps().max(self.clock.steps).min(MOST_STEPS)
     }
@@ -83,7 +113,8 @@ fn clock<'a>(
 ) -> Result<Clock<'a>, Error> {
     let maturity = model.maturity();
     let slack = SLACK * maturity;
-    let inside = timing.stated_jumps.iter().filter(|&&time| time > slack && time < maturity - slack);
+    let inside =
+        timing.stated_jumps.iter().chain(timing.dates).filter(|&&time| time > slack && time < maturity - slack);
     let mut stated = 0;
     for &time in [0.0].iter().chain(inside) {
         *pieces.get_mut(stated).ok_or(Error::OutOfMemory)? = Piece::at(time);
@@ -143,13 +174,12 @@ impl<M: Sde> Sde for Probed<'_, M> {
 
     #[inline(always)]
     fn coefficients<T: Real>(&self, at: &mut Point<'_, T>, terms: &mut impl Terms<T>) {
-        // The first test is a constant, and spares a plain model's loop the second.
-        if self.model.known_beforehand().is_plain || self.clock.is_plain() {
+        if self.clock.is_plain() && self.walls.is_empty() {
             return self.model.coefficients(at, terms);
         }
         let reading = self.clock.for_step(at.time_in_place(), at.simd());
         let mut paced = Paced { terms, pace: &reading.pace, root_of_pace: &reading.root_of_pace };
-        self.model.coefficients(&mut at.at_time(&reading.time), &mut paced);
+        self.model.coefficients(&mut at.moved(&reading.time, self.walls), &mut paced);
     }
 
     #[inline(always)]
@@ -172,7 +202,12 @@ impl<M: Sde> Sde for Probed<'_, M> {
 
     #[inline(always)]
     fn registers(&self) -> usize {
-        self.model.registers()
+        self.model.registers() + self.walls.len()
+    }
+
+    #[inline(always)]
+    fn guards(&self) -> &[Guard] {
+        self.guards
     }
 
     #[inline(always)]

@@ -1,0 +1,301 @@
+//! Where the walls of a stop lie from a step, and the chance that the step has crossed one.
+//!
+//! Distances are measured to a wall itself, along the line on which the noise reaches it soonest. So they do not depend
+//! on how the condition is written. Each wall has its own chance. A coarse step passes through the fine increments'
+//! midpoint, but only for the likeliest wall, and all else is a function of its two ends. Its mean is then that of the same
+//! step taken alone, and the levels telescope.
+
+use super::boundary::{Line, Search};
+use crate::math::{Lanes, Real, entry, vectorised};
+use crate::path::monitor::Stopping;
+use crate::path::step::{Part, Step};
+use crate::workspace::row;
+
+/// A wall is searched for up to this many deviations of a step. Further off, its margin is taken as linear.
+const REACH: f64 = 12.0;
+/// The distance of a wall that the noise does not reach.
+const FAR: f64 = 1e100;
+/// A chance with a smaller logarithm than this is lost in rounding beside 1.
+const LEAST_EXPONENT: f64 = -40.0;
+
+/// The states that a step works with, in the walker's scratch.
+pub(super) struct Buffers<'a, const N: usize> {
+    pub before: &'a mut [Lanes<N>],
+    /// A line, and a point on it.
+    pub origin: &'a mut [Lanes<N>],
+    direction: &'a mut [Lanes<N>],
+    pub point: &'a mut [Lanes<N>],
+    /// The way to the likeliest wall, for one deviation.
+    way_out: &'a mut [Lanes<N>],
+    pub coefficients: &'a mut [Lanes<N>],
+}
+
+impl<'a, const N: usize> Buffers<'a, N> {
+    pub const ROWS: usize = 5;
+
+    pub fn new(mut scratch: &'a mut [Lanes<N>], states: usize) -> Self {
+        let [before, origin, direction, point, way_out] =
+            core::array::from_fn(|_| scratch.split_off_mut(..states).unwrap_or_default());
+        Self { before, origin, direction, point, way_out, coefficients: scratch }
+    }
+
+    /// Puts the point at `place` on the line.
+    #[inline(always)]
+    fn go_to(&mut self, place: &Lanes<N>) {
+        for ((point, &origin), &direction) in self.point.iter_mut().zip(&*self.origin).zip(&*self.direction) {
+            *point = origin + direction * *place;
+        }
+    }
+}
+
+/// The wall that a step is likeliest to have crossed.
+pub(super) struct Likeliest<const N: usize> {
+    /// Its number, and its margin at the step's end.
+    wall: Lanes<N>,
+    margin: Lanes<N>,
+    /// The product of the next two. If the end is beyond the wall it is below 0, and lowest for the nearest such wall.
+    rank: Lanes<N>,
+    /// Its distances from the step's two ends, in deviations of the step.
+    from_start: Lanes<N>,
+    from_end: Lanes<N>,
+    /// How much nearer to it the middle of a coarse step is than the middle of its chord.
+    bulge: Lanes<N>,
+    /// The chance that no other wall was crossed.
+    others_missed: Lanes<N>,
+}
+
+/// The chance that a bridge of unit variance stays clear of a wall, from the `product` of its ends' distances.
+#[inline(always)]
+fn chance_to_miss<const N: usize>(product: Lanes<N>) -> Lanes<N> {
+    1.0 - (product * -2.0).max(Lanes::constant(LEAST_EXPONENT)).exp()
+}
+
+#[inline(always)]
+pub(super) fn any<const N: usize>(flags: &Lanes<N>) -> bool {
+    flags.0.iter().fold(false, |any, &flag| any | (flag > 0.0))
+}
+
+/// 1 where `margin` is above 0 or NaN, which counts as beyond the boundary, and 0 elsewhere.
+#[inline(always)]
+pub(super) fn is_beyond<const N: usize>(margin: &Lanes<N>) -> Lanes<N> {
+    Lanes::from_fn(
+        #[inline(always)]
+        |lane| if margin.0[lane] <= 0.0 { 0.0 } else { 1.0 },
+    )
+}
+
+/// A moment of a path, at which its walls are located.
+pub(super) struct Moment<'a, const N: usize> {
+    pub time: &'a Lanes<N>,
+    /// The root of the step's length.
+    pub root: f64,
+    /// Above 0 on the lanes that run.
+    pub runs: &'a Lanes<N>,
+}
+
+/// Sets the `distance` of `wall` from the buffers' origin, and their direction to it. The model's coefficients must be
+/// those there. The monitor is left with the wall's loadings. Returns its margin.
+#[inline(never)]
+fn locate<const N: usize>(
+    monitor: &mut dyn Stopping<N>,
+    buffers: &mut Buffers<'_, N>,
+    wall: usize,
+    moment: &Moment<'_, N>,
+    distance: &mut Lanes<N>,
+) -> Lanes<N> {
+    let simd = monitor.simd();
+    let mut margin = Lanes::ZERO;
+    monitor.load_wall(wall, moment.time, buffers.origin, buffers.coefficients, &mut margin);
+    vectorised!(simd, Lanes<N>, {
+        let scale = 1.0 / monitor.variance().sqrt();
+        let count = buffers.origin.len();
+        for (state, direction) in buffers.direction.iter_mut().enumerate() {
+            let mut covariance = Lanes::ZERO;
+            for (noise, &loading) in monitor.loadings().iter().enumerate() {
+                covariance += entry(row(buffers.coefficients, 1 + noise, count), state) * loading;
+            }
+            *direction = covariance * (scale * moment.root);
+        }
+        let linear = margin * scale * (-1.0 / moment.root);
+        let mut limit = Lanes::ZERO;
+        for lane in 0..N {
+            let linear = linear.0[lane];
+            // Without noise it is NaN or infinite, and beyond the wall it is below 0.
+            distance.0[lane] = if (0.0..FAR).contains(&linear) { linear } else { FAR };
+            limit.0[lane] = if (distance.0[lane] < REACH) & (moment.runs.0[lane] > 0.0) { 2.0 * REACH } else { 0.0 };
+        }
+        if !any(&limit) {
+            return;
+        }
+        let search = Search::run(
+            Line { start: &margin, guess: distance, limit: &limit, beyond: &Lanes::constant(f64::INFINITY) },
+            simd,
+            &mut |place, margin| {
+                vectorised!(simd, Lanes<N>, buffers.go_to(place));
+                monitor.wall(wall, moment.time, buffers.point, margin);
+            },
+        );
+        *distance = limit.if_above(Lanes::ZERO, search.root.min(Lanes::constant(FAR)), *distance);
+    });
+    margin
+}
+
+/// Locates each wall from the buffers' origin, replaces its entry of `distances`, and returns the likeliest wall of a
+/// step from the old distances to the new.
+#[inline(never)]
+pub(super) fn survey_walls<const N: usize>(
+    monitor: &mut dyn Stopping<N>,
+    buffers: &mut Buffers<'_, N>,
+    distances: &mut [Lanes<N>],
+    moment: &Moment<'_, N>,
+    step: &Step<'_, N>,
+) -> Likeliest<N> {
+    let far = Lanes::constant(FAR);
+    let mut likeliest = Likeliest {
+        wall: Lanes::ZERO,
+        margin: Lanes::ZERO,
+        rank: Lanes::constant(FAR * FAR),
+        from_start: far,
+        from_end: far,
+        bulge: Lanes::ZERO,
+        others_missed: Lanes::constant(1.0),
+    };
+    for (wall, distance) in distances.iter_mut().enumerate() {
+        let from_start = *distance;
+        let margin = locate(monitor, buffers, wall, moment, distance);
+        vectorised!(monitor.simd(), Lanes<N>, {
+            let own = is_beyond(&margin).if_above(
+                Lanes::ZERO,
+                from_start.min(Lanes::constant(REACH)) - 2.0 * REACH,
+                from_start * *distance,
+            );
+            let best = likeliest.rank;
+            if wall > 0 {
+                likeliest.others_missed *= chance_to_miss(own.max(best).positive_part());
+            }
+            if step.part == Part::Whole {
+                let mut bulge = Lanes::ZERO;
+                for (noise, &loading) in monitor.loadings().iter().enumerate() {
+                    bulge += loading * (entry(step.pair.first, noise) - entry(step.pair.second, noise));
+                }
+                let bulge =
+                    far.if_above(*distance, bulge / monitor.variance().sqrt() * (0.5 / moment.root), Lanes::ZERO);
+                likeliest.bulge = best.if_above(own, bulge, likeliest.bulge);
+            }
+            likeliest.rank = own.min(best);
+            likeliest.wall = best.if_above(own, Lanes::constant(wall as f64), likeliest.wall);
+            likeliest.margin = best.if_above(own, margin, likeliest.margin);
+            likeliest.from_start = best.if_above(own, from_start, likeliest.from_start);
+            likeliest.from_end = best.if_above(own, *distance, likeliest.from_end);
+            for (way_out, &direction) in buffers.way_out.iter_mut().zip(&*buffers.direction) {
+                *way_out = best.if_above(own, direction, *way_out);
+            }
+        });
+    }
+    likeliest
+}
+
+/// Where and when a step has crossed, if it has. The states are the buffers' point.
+pub(super) struct Exit<const N: usize> {
+    pub time: Lanes<N>,
+    /// 1 on the lanes that have such a point.
+    pub exists: Lanes<N>,
+}
+
+/// Finds the exit of each lane that `may_cross`. If the step's `end` is beyond the wall, that is where its chord meets
+/// it. Otherwise it lies straight out from the point at which the chord to the end's mirror image would.
+#[inline(never)]
+pub(super) fn find_exit<const N: usize>(
+    monitor: &mut dyn Stopping<N>,
+    buffers: &mut Buffers<'_, N>,
+    end: &[Lanes<N>],
+    step: &Step<'_, N>,
+    likeliest: &Likeliest<N>,
+    may_cross: &Lanes<N>,
+) -> Exit<N> {
+    let simd = monitor.simd();
+    let zero = Lanes::ZERO;
+    vectorised!(simd, Lanes<N>, {
+        let beyond = (-likeliest.rank).step();
+        let share = likeliest.from_start / (likeliest.from_start + likeliest.from_end + f64::MIN_POSITIVE);
+        let share = beyond.if_above(zero, zero, share);
+        let lines = buffers.origin.iter_mut().zip(buffers.direction.iter_mut());
+        for ((origin, direction), ((&before, &end), &way_out)) in
+            lines.zip(buffers.before.iter().zip(end).zip(&*buffers.way_out))
+        {
+            *origin = before + (end - before) * share;
+            *direction = beyond.if_above(zero, end - before, way_out);
+        }
+        let start = *step.interval.start + *step.interval.length * share;
+        let duration = *step.interval.length * beyond;
+        let mut margin = zero;
+        likeliest.margin_at(monitor, &start, buffers.origin, &mut margin);
+        let is_there = is_beyond(&margin);
+
+        let guess = beyond.if_above(zero, margin / (margin - likeliest.margin), likeliest.from_end * share * 2.0);
+        let limit = beyond.if_above(zero, beyond, guess * 2.0 + REACH) * (*may_cross * (1.0 - is_there));
+        let limit = Lanes::from_fn(
+            #[inline(always)]
+            |lane| if limit.0[lane] > 0.0 { limit.0[lane] } else { 0.0 },
+        );
+        let known = beyond.if_above(zero, beyond, Lanes::constant(f64::INFINITY));
+        let search = Search::run(
+            Line { start: &margin, guess: &guess, limit: &limit, beyond: &known },
+            simd,
+            &mut |place, margin| {
+                let time = vectorised!(simd, Lanes<N>, {
+                    buffers.go_to(place);
+                    start + duration * *place
+                });
+                likeliest.margin_at(monitor, &time, buffers.point, margin);
+            },
+        );
+        let place = is_there.if_above(zero, zero, search.beyond);
+        buffers.go_to(&place);
+        // A condition that holds on a date alone holds at the end, but not at a point that rounding has moved.
+        let is_at_end = beyond * (1.0 - (1.0 - place).step());
+        for (point, &end) in buffers.point.iter_mut().zip(end) {
+            *point = is_at_end.if_above(zero, end, *point);
+        }
+        Exit {
+            time: is_at_end.if_above(zero, *step.interval.end, start + duration * place),
+            exists: *may_cross * (FAR - place).step(),
+        }
+    })
+}
+
+impl<const N: usize> Likeliest<N> {
+    /// 1 where the step may have crossed it, and 0 elsewhere.
+    #[inline(always)]
+    pub fn is_near(&self) -> Lanes<N> {
+        (self.rank * -2.0 - LEAST_EXPONENT).step()
+    }
+
+    /// The chance that the step has crossed no wall.
+    #[inline(always)]
+    pub fn missed(&self, part: Part) -> Lanes<N> {
+        let own = if part == Part::Whole {
+            // Each half has half the variance.
+            let twice_middle = (self.from_start + self.from_end - self.bulge * 2.0).positive_part();
+            chance_to_miss(self.from_start * twice_middle) * chance_to_miss(twice_middle * self.from_end)
+        } else {
+            chance_to_miss(self.from_start * self.from_end)
+        };
+        self.rank.if_above(Lanes::ZERO, self.others_missed * own, Lanes::ZERO)
+    }
+
+    /// Sets the `margin` of each lane's wall. That of the whole condition may belong to another, in other units.
+    #[inline(never)]
+    fn margin_at(&self, monitor: &mut dyn Stopping<N>, time: &Lanes<N>, states: &[Lanes<N>], margin: &mut Lanes<N>) {
+        monitor.wall(0, time, states, margin);
+        for wall in 1..monitor.walls() {
+            let mut own = Lanes::ZERO;
+            monitor.wall(wall, time, states, &mut own);
+            vectorised!(
+                monitor.simd(),
+                Lanes<N>,
+                *margin = (self.wall - wall as f64).abs().if_above(Lanes::ZERO, *margin, own)
+            );
+        }
+    }
+}

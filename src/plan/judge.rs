@@ -1,0 +1,196 @@
+//! Decides whether a run that has reached its tolerance can be believed, with what the probe knows of its problem.
+//!
+//! The judge only ever changes why a run ended. Its samples are no part of the answer or of its work.
+
+use super::choice::is_fatal;
+use super::executors::Aside;
+use super::task::Task;
+use super::{CurveMemory, Findings, Plan, Request};
+use crate::driver::Claim;
+use crate::math::{max, sqrt};
+use crate::random::derive_seed;
+use crate::solve::{Method, Solution};
+use crate::stats::Moments;
+use crate::{Error, Estimate, Executor, Level, Options, Revision, Stop, Tolerance, Warning};
+
+/// A run that is off by more than so many tolerances is wrong. Chance does that to fewer than one sound run in 1,000.
+const WRONG: f64 = 3.4;
+/// The errors of the second opinions, in tolerances of the run. Each is asked only if those before leave a doubt.
+const OPINIONS: [f64; 4] = [2.0, 1.0, 0.5, 0.25];
+/// An opinion settles it if it stands so many of its errors from the bound, less those that the last one has.
+const SETTLING_ERRORS: f64 = 2.5;
+/// The work of an opinion: this many times that of the run, and some tenths of a second at least.
+const OPINION_WORK: f64 = 2.0;
+const LEAST_OPINION_WORK: f64 = 4e8;
+/// The stage, far beyond those of any run, from which the opinions derive their seeds.
+const SEED_STAGE: u64 = 1 << 41;
+/// A variance is unknown if fewer samples than this carry it. That matters once their error is this share of the
+/// tolerance, since a few more of them would then exceed it.
+const FEW_EVENTS: f64 = 2.5;
+const NOTABLE_SHARE: f64 = 0.4;
+/// A run has missed a tail if that alone has this many times the variance that any level shows. That matters if the
+/// tail adds the second number of tolerances to the mean.
+const UNSEEN_TAIL: f64 = 100.0;
+const WEIGHTY_TAIL: f64 = 2.0;
+/// The squared flip of an indicator is at most this many times its variance times its kurtosis.
+const USUAL_SWING: f64 = 4.1;
+
+fn error_variance(terms: &Moments) -> f64 {
+    terms.variance() / terms.count().max(1) as f64
+}
+
+/// Whether the samples that carry a correction's variance are no larger than the payoff's usual swings, as the flips of an
+/// indicator are. The error bar leaves room for more of those.
+fn has_usual_events(row: &Level) -> bool {
+    let event = |terms: &Moments| terms.variance() * terms.kurtosis();
+    let fine = row.stats().fine();
+    fine.count() as f64 >= FEW_EVENTS * fine.kurtosis() && event(row.stats().difference()) <= USUAL_SWING * event(fine)
+}
+
+/// Whether one or two samples carry the variance of a term, and that matters to `tolerance`.
+fn is_thin(row: &Level, tolerance: f64) -> bool {
+    let terms = row.stats().difference();
+    (terms.count() as f64) < FEW_EVENTS * terms.kurtosis() && sqrt(error_variance(terms)) > NOTABLE_SHARE * tolerance
+}
+
+/// Whether `warning` should make a reader of `estimate` look twice.
+pub(crate) fn is_notable(warning: &Warning, estimate: &Estimate) -> bool {
+    match warning {
+        Warning::Kurtosis { level, .. } => {
+            let error = sqrt(estimate.levels.iter().map(|row| error_variance(row.stats().difference())).sum());
+            estimate.levels.iter().any(|row| row.level() == *level && is_thin(row, error) && !has_usual_events(row))
+        }
+        Warning::NoVariation { .. } => estimate.stop != Stop::FewEvents,
+        _ => true,
+    }
+}
+
+impl Plan<'_> {
+    /// What the probe finds; `None` if its paths fail where those of revision 1 have not.
+    pub(super) fn findings(&self, executor: &mut dyn Executor) -> Result<Option<Findings>, Error> {
+        match self.findings.map_or_else(|| self.problem.probe(executor), Ok) {
+            Err(error) if is_fatal(&error) => Err(error),
+            found => Ok(found.ok()),
+        }
+    }
+
+    /// One run of the method, which counts as converged only if the judge agrees.
+    pub(super) fn judged(
+        &self,
+        options: Options,
+        findings: Option<&Findings>,
+        curve: &mut CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Estimate, Error> {
+        self.with_task(executor, |task, executor| {
+            let mut estimate = self.run_task(task, options, curve, executor)?;
+            if estimate.converged() {
+                estimate.stop = self.verdict(task, &estimate, findings, options.seed, curve, executor)?;
+            }
+            Ok(estimate)
+        })
+    }
+
+    fn verdict(
+        &self,
+        task: Task<'_>,
+        estimate: &Estimate,
+        findings: Option<&Findings>,
+        seed: u64,
+        curve: &mut CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Stop, Error> {
+        let is_mean = matches!(task, Task::Mean(_) | Task::Quasi(..) | Task::Procedure(_));
+        let has_thin_base = estimate.levels.first().is_some_and(|row| is_thin(row, estimate.tolerance));
+        let tails =
+            findings.map(|findings| findings.tails).filter(|tails| tails.mean > WEIGHTY_TAIL * estimate.tolerance);
+        let has_missed_a_tail = tails.is_some_and(|tails| {
+            let largest = estimate.levels.iter().map(|row| row.stats().fine().variance()).fold(0.0, max);
+            tails.variance > UNSEEN_TAIL * largest
+        });
+        if is_mean && (estimate.has_seen_nothing() || has_thin_base || has_missed_a_tail) {
+            return Ok(Stop::FewEvents);
+        }
+        let claim = Claim::of(estimate, seed);
+        let doubts = findings.filter(|findings| self.problem.is_in_doubt(findings, &self.method, claim.last_level));
+        let is_refuted = match (doubts, task) {
+            (Some(findings), _) => {
+                let curve = &mut CurveMemory { storage: curve.storage, points: &mut [] };
+                self.is_contradicted(estimate, findings, seed, curve, &mut Aside(executor))?
+            }
+            (None, Task::Mean(sampler) | Task::Quasi(_, sampler)) => {
+                let cost = estimate.levels.last().map_or(1.0, |row| row.stats().cost());
+                claim.fails_a_glance(sampler, cost, executor)?
+            }
+            (None, _) => false,
+        };
+        Ok(if is_refuted { Stop::Unresolved } else { Stop::Converged })
+    }
+
+    /// Whether the method that would be chosen today shows `estimate` to be wrong.
+    fn is_contradicted(
+        &self,
+        estimate: &Estimate,
+        findings: &Findings,
+        seed: u64,
+        curve: &mut CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<bool, Error> {
+        let open = Plan::open(self.problem, Request::new(Method::new(), Some(Revision::NEWEST)), Some(*findings));
+        let tolerance = estimate.tolerance;
+        let [.., least_error] = OPINIONS;
+        let limit = max(OPINION_WORK * estimate.work as f64, LEAST_OPINION_WORK);
+        for (stage, share) in (SEED_STAGE..).zip(OPINIONS) {
+            let options = Options::new(Tolerance::Absolute(share * tolerance)).seed(derive_seed(seed, stage));
+            let found =
+                open.first_that_fits(executor).and_then(|plan| plan.unjudged(options.max_work(limit), curve, executor));
+            let opinion = match found {
+                Err(error) if is_fatal(&error) => return Err(error),
+                Ok(opinion) if opinion.converged() || opinion.stop == Stop::WorkLimit => opinion,
+                _ => return Ok(false),
+            };
+            let excess = (opinion.value - estimate.value).abs() - WRONG * tolerance;
+            let doubt = SETTLING_ERRORS * max(opinion.rms_error() - least_error * tolerance, 0.0);
+            if excess.abs() >= doubt || !opinion.converged() {
+                return Ok(excess > doubt);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The steps that level 0 needs, if this plan's are fewer or lack the guards that they need.
+    fn better_steps(&self, findings: &Findings) -> Option<u32> {
+        let steps = self.method.initial_steps.unwrap_or(1);
+        let lacks_guards = findings.needs_guards && self.method.guarded != Some(true);
+        (lacks_guards || steps < findings.initial_steps()).then(|| findings.initial_steps().max(steps))
+    }
+
+    /// `error`, or its cause if that is a sample that was no number.
+    pub(super) fn diagnosed(&self, error: Error, executor: &mut dyn Executor) -> Error {
+        if !matches!(error, Error::NotFinite { .. } | Error::Overflow { .. }) {
+            return error;
+        }
+        match self.findings.map_or_else(|| self.problem.probe(executor), Ok) {
+            Ok(findings) => {
+                self.better_steps(&findings).map_or(error, |initial_steps| Error::Unstable { initial_steps })
+            }
+            Err(_) => error,
+        }
+    }
+
+    /// `solution`, with what the probe can tell its reader.
+    pub(super) fn annotated(
+        &self,
+        mut solution: Solution,
+        findings: Option<&Findings>,
+        executor: &mut dyn Executor,
+    ) -> Result<Solution, Error> {
+        let Some(findings) = findings else { return Ok(solution) };
+        solution.horizon = self.problem.horizon(findings, executor)?;
+        solution.better_steps = self.better_steps(findings).filter(|_| !solution.converged());
+        if self.revision().plans_from_the_probe() {
+            solution.estimate.warnings = solution.notable_warnings().collect();
+        }
+        Ok(solution)
+    }
+}

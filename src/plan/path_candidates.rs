@@ -1,0 +1,79 @@
+//! The methods that suit the mean of a payoff, by its structure and by what the probe has found.
+
+use super::choice::named;
+use super::{Candidates, Findings};
+use crate::path::{Form, Watch};
+use crate::sde::Scheme::{self, Euler, Milstein};
+use crate::solve::Estimator::{self, *};
+use crate::solve::{Method, Sampling};
+
+/// The methods for an edge pay only on short paths. A model that needs a greater first depth than this has mostly
+/// forgotten what preintegration moves, and its few samples leave the queues of adaptive refinement empty.
+const DEEPEST_SHORT: u32 = 3;
+/// Sobol' points set the Brownian path at 32 times at most. Paths that run for less than this share of the maturity are
+/// gone before the first of them.
+const SHORT_LIFE: f64 = 1.0 / 64.0;
+
+/// Whether adaptive refinement is sound for the problem of these `findings`, and worth its while.
+pub(super) fn refines(findings: &Findings) -> bool {
+    findings.first_depth <= DEEPEST_SHORT && findings.has_even_errors
+}
+
+pub(super) const fn random(estimator: Estimator, scheme: Scheme) -> Method {
+    named(estimator).with_scheme(scheme)
+}
+
+pub(super) const fn sobol(estimator: Estimator, scheme: Scheme) -> Method {
+    random(estimator, scheme).with_sampling(Sampling::Sobol)
+}
+
+/// RI6 is no candidate: its weak order needs smooth coefficients, which the structure does not reveal.
+pub(super) fn by_structure(watch: Watch, form: Form, commutes: bool) -> Candidates {
+    const ANY: &[Method] = &[named(Adaptive), named(Uniform)];
+    let racing: &[Method] = match (watch, form, commutes) {
+        (Watch::Stop, ..) => const { &[random(ExitSplitting, Euler)] },
+        (Watch::Barrier, _, true) => const { &[sobol(Conditional, Milstein)] },
+        (Watch::Barrier, _, false) => const { &[sobol(Conditional, Euler)] },
+        (Watch::Nothing, Form::Digital, true) => {
+            // Where preintegration applies, nothing comes near it.
+            return Candidates {
+                racing: const { &[sobol(Preintegration, Milstein)] },
+                fallbacks: const { &[random(Adaptive, Milstein), named(Adaptive), named(Uniform)] },
+            };
+        }
+        (Watch::Nothing, Form::Digital, false) => const { &[sobol(Preintegration, Euler), random(Adaptive, Euler)] },
+        (Watch::Nothing, Form::Gated, true) => const { &[random(Adaptive, Milstein), sobol(Splitting, Milstein)] },
+        (Watch::Nothing, Form::Gated, false) => const { &[random(Adaptive, Euler)] },
+        (Watch::Nothing | Watch::Average, _, false) => const { &[sobol(Antithetic, Milstein), sobol(Uniform, Euler)] },
+        (.., true) => const { &[sobol(Uniform, Milstein)] },
+        (.., false) => const { &[sobol(Uniform, Euler)] },
+    };
+    Candidates { racing, fallbacks: ANY }
+}
+
+/// As [`by_structure`], but without a method whose assumptions the `findings` speak against.
+pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &Findings) -> Candidates {
+    const PLAIN: &[Method] = &[named(Uniform), named(Adaptive)];
+    let is_short_lived = findings.usual_life < SHORT_LIFE;
+    let integrates = findings.first_depth <= DEEPEST_SHORT && !findings.has_sticky_edge;
+    let racing: &[Method] = match (watch, form, milstein) {
+        (Watch::Stop, _, true) if is_short_lived => const { &[random(ExitWeights, Milstein)] },
+        (Watch::Stop, _, false) if is_short_lived => const { &[random(ExitWeights, Euler)] },
+        (Watch::Stop, _, true) => const { &[sobol(ExitWeights, Milstein)] },
+        (Watch::Stop, _, false) => const { &[sobol(ExitWeights, Euler)] },
+        (Watch::Nothing, Form::Digital | Form::Gated, _) if refines(findings) => {
+            return by_structure(watch, form, milstein);
+        }
+        (Watch::Nothing, Form::Digital, true) if integrates => {
+            const { &[sobol(Preintegration, Milstein), sobol(Uniform, Milstein)] }
+        }
+        (Watch::Nothing, Form::Digital, false) if integrates => {
+            const { &[sobol(Preintegration, Euler), sobol(Uniform, Euler)] }
+        }
+        (Watch::Nothing, Form::Digital | Form::Gated, true) => const { &[sobol(Uniform, Milstein)] },
+        (Watch::Nothing, Form::Digital | Form::Gated, false) => const { &[sobol(Uniform, Euler)] },
+        (Watch::Nothing | Watch::Average, _, false) if !findings.suits_milstein => const { &[sobol(Uniform, Euler)] },
+        _ => return by_structure(watch, form, milstein),
+    };
+    Candidates { racing, fallbacks: PLAIN }
+}

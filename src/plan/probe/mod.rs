@@ -1,0 +1,240 @@
+//! Looks at a problem from the fine end, before any method is chosen.
+//!
+//! The driver extrapolates upward from coarse levels, and those cannot see what they do not resolve. A few fine paths
+//! can. Their seed is fixed, so the findings belong to the problem and are independent of every run.
+
+mod domain;
+mod gauge;
+mod horizon;
+mod ladder;
+mod oblique;
+mod rung;
+mod tails;
+
+pub use horizon::Horizon;
+
+use super::asked::Asked;
+use super::{Measure, Probed};
+use crate::path::{Crossings, Form, Paths, Payoff, StrayIndex, Traits, Watch};
+use crate::sde::{Guard, Scheme, Sde, reads_time};
+use crate::{Error, Executor};
+use domain::{Domain, Singularity};
+use ladder::{Depths, Ladder};
+use rung::{Order, Rung};
+use tails::Tails;
+
+/// A model with more states has no guards, and only so many of its states are compared.
+const MOST_STATES: usize = 64;
+/// A model that needs no guards gets them all the same if its plain paths need this depth, and a state has a logarithm.
+const DEPTH_WORTH_LOGARITHMS: u32 = 4;
+/// Milstein's scheme is tried this many depths beyond the first, where the sum's middle levels are.
+const TRIED_BEYOND: u32 = 3;
+/// Paths in the tails, and those that tell what the maturity cuts off, go this many depths beyond the resolved one.
+const BEYOND_RESOLVED: u32 = 1;
+/// The driver counts on this share of the tails' variance, which a few paths give only roughly.
+const SHARE_OF_TAILS: f64 = 0.5;
+
+/// What is known of a problem before it is run.
+#[derive(Clone, Copy, Debug)]
+pub struct Findings {
+    /// log₂ of the steps of level 0.
+    pub(super) first_depth: u32,
+    /// The least depth from which the payoff too resembles that of finer paths.
+    pub(super) resolved_depth: u32,
+    /// Whether any depth within reach does.
+    pub(super) is_resolvable: bool,
+    /// The share of the maturity for which a path usually runs.
+    pub(super) usual_life: f64,
+    guards: [Guard; MOST_STATES],
+    guarded_states: usize,
+    /// Whether unguarded paths may explode or leave a formula's domain, or need far more steps.
+    pub(super) needs_guards: bool,
+    pub(super) suits_milstein: bool,
+    /// Whether paths come near a point where the coefficients have no derivative.
+    is_rough: bool,
+    pub(super) tails: Tails,
+    /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
+    pub(super) has_sticky_edge: bool,
+    /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
+    pub(super) has_even_errors: bool,
+    /// For a nested model whose loss is carried by rare inner events, the inner samples from which they show.
+    pub(super) lumpy_samples: Option<u32>,
+    pub(super) work: u64,
+}
+
+impl Findings {
+    pub(super) const NONE: Self = Self {
+        first_depth: 0,
+        resolved_depth: 0,
+        is_resolvable: true,
+        usual_life: 1.0,
+        guards: [Guard::NONE; MOST_STATES],
+        guarded_states: 0,
+        needs_guards: false,
+        suits_milstein: true,
+        is_rough: false,
+        tails: Tails::NONE,
+        has_sticky_edge: false,
+        has_even_errors: true,
+        lumpy_samples: None,
+        work: 0,
+    };
+
+    pub(super) fn of_inner_samples(lumpy_samples: Option<u32>, work: u64) -> Self {
+        Self { lumpy_samples, work, ..Self::NONE }
+    }
+
+    /// The guards if they are `wanted`, and otherwise none.
+    pub(super) fn guards(&self, wanted: bool) -> &[Guard] {
+        self.guards.get(..self.guarded_states).filter(|_| wanted).unwrap_or_default()
+    }
+
+    pub(super) fn traits(&self) -> Traits {
+        Traits { is_rough: self.is_rough, least_variance: SHARE_OF_TAILS * self.tails.variance }
+    }
+
+    pub(super) fn initial_steps(&self) -> u32 {
+        1 << self.first_depth
+    }
+}
+
+/// The probe of a payoff on the paths of a model.
+#[derive(Debug)]
+pub(super) struct Probe<'a, M, P> {
+    pub model: &'a Probed<'a, M>,
+    pub payoff: &'a P,
+    pub measure: Measure,
+}
+
+type ProbePaths<'a, M, P> = Paths<'a, Probed<'a, M>, Asked<'a, P>>;
+
+impl<M: Sde, P: Payoff> Probe<'_, M, P> {
+    /// Calls `work` with the paths under `guards` and `scheme`.
+    fn with_paths<R>(
+        &self,
+        guards: &[Guard],
+        scheme: Scheme,
+        work: impl FnOnce(ProbePaths<'_, M, P>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let model = self.model.dated(guards);
+        let payoff = Asked::new(self.payoff, &model, self.measure);
+        let paths = Paths::new(&model, &payoff, Scheme::Euler)?.with_scheme(scheme).with_crossings(Crossings::Weighted);
+        work(paths)
+    }
+
+    pub fn findings(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        let mut findings = Findings::NONE;
+        let domain = self.map_domain(&mut findings, executor)?;
+        let mut ladder = Ladder::new(self.shape(executor)?);
+        let reaches = ladder.reaches(&mut self.walk(&findings, Scheme::Euler, executor))?;
+        findings.guards.iter_mut().zip(reaches).for_each(|(guard, reach)| guard.reach = reach);
+        let depths = self.climb(&mut ladder, &mut findings, &domain, executor)?;
+
+        let tried = (depths.first + TRIED_BEYOND).min(depths.finest);
+        let milstein = ladder.walk(tried, &mut self.walk(&findings, Scheme::Milstein, executor))?;
+        // Outliers among the errors betray a singularity that lies on no axis.
+        let has_outliers = !milstein.has_even_errors && !findings.needs_guards && !self.model.is_built_in();
+        findings.needs_guards |= has_outliers;
+        let meets = |test: fn(&Singularity) -> bool| domain.has_within_reach(&findings.guards, test);
+        let suits_milstein = milstein.is_finite() && !meets(|found| found.is_steep);
+        let has_sticky_edge = meets(|found| found.is_on_the_edge);
+        let (tails, work) = self.tails(&findings, depths.resolved, executor)?;
+        Ok(Findings {
+            first_depth: depths.first,
+            resolved_depth: depths.resolved,
+            is_resolvable: depths.is_resolvable,
+            usual_life: depths.usual_life,
+            suits_milstein,
+            is_rough: meets(|_| true) || has_outliers || domain.has_oblique_wall,
+            has_sticky_edge,
+            has_even_errors: suits_milstein && milstein.has_even_errors && !findings.needs_guards && !has_sticky_edge,
+            tails,
+            work: ladder.work.saturating_add(work),
+            ..findings
+        })
+    }
+
+    /// Sets the guards of `findings` but for their reach, and whether the formulas alone show that they are needed.
+    fn map_domain(&self, findings: &mut Findings, executor: &mut dyn Executor) -> Result<Domain, Error> {
+        let states = self.model.states();
+        findings.guarded_states = if states <= MOST_STATES { states } else { 0 };
+        let guards = findings.guards.get_mut(..findings.guarded_states).unwrap_or_default();
+        let domain =
+            self.with_paths(&[], Scheme::Euler, |paths| executor.measure(|memory| Domain::map(paths, guards, memory)))?;
+        findings.needs_guards = domain.has_edges || (domain.grows_fast && !self.model.is_built_in());
+        Ok(domain)
+    }
+
+    /// Finds the depths, and turns the guards on if their logarithms save most of the steps.
+    fn climb(
+        &self,
+        ladder: &mut Ladder,
+        findings: &mut Findings,
+        domain: &Domain,
+        executor: &mut dyn Executor,
+    ) -> Result<Depths, Error> {
+        let stray = self.with_paths(&[], Scheme::Euler, |paths| Ok(paths.stray_index))?;
+        // That rung had guards without a reach.
+        ladder.lowest = ladder.lowest.filter(|_| !findings.needs_guards);
+        let depths = ladder.climb(&mut self.walk(findings, Scheme::Euler, executor));
+        let depths = depths.map_err(|error| stray.map_or(error, StrayIndex::error))?;
+        if findings.needs_guards || !domain.has_logarithms || depths.first < DEPTH_WORTH_LOGARITHMS {
+            return Ok(depths);
+        }
+        findings.needs_guards = true;
+        let guarded = ladder.climb(&mut self.walk(findings, Scheme::Euler, executor))?;
+        findings.needs_guards = guarded.first + 1 < depths.first;
+        Ok(if findings.needs_guards { guarded } else { depths })
+    }
+
+    /// The tails of a mean that is no probability, and the work of looking into them.
+    fn tails(&self, findings: &Findings, depth: u32, executor: &mut dyn Executor) -> Result<(Tails, u64), Error> {
+        if self.measure != Measure::Mean || self.payoff.form() == Form::Digital {
+            return Ok((Tails::NONE, 0));
+        }
+        self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
+            executor.measure(|workspace| Tails::measure(paths, depth + BEYOND_RESOLVED, workspace))
+        })
+    }
+
+    /// Walks a rung of some depth and count, under `scheme` and the guards that the `findings` ask for.
+    fn walk(
+        &self,
+        findings: &Findings,
+        scheme: Scheme,
+        executor: &mut dyn Executor,
+    ) -> impl FnMut(u32, u64) -> Result<Rung, Error> {
+        let (crossings, range) = match self.measure {
+            Measure::Cdf(range) => (Crossings::Drawn, range),
+            Measure::ValueAtRisk(_) | Measure::Shortfall(_) => (Crossings::Drawn, [f64::MIN, f64::MAX]),
+            _ => (Crossings::Weighted, [f64::MIN, f64::MAX]),
+        };
+        move |depth, count| {
+            self.with_paths(findings.guards(findings.needs_guards), scheme, |paths| {
+                let paths = paths.with_crossings(crossings);
+                executor.measure(|workspace| Rung::walk(paths, Order { depth, count, range }, workspace))
+            })
+        }
+    }
+
+    fn shape(&self, executor: &mut dyn Executor) -> Result<ladder::Shape, Error> {
+        Ok(ladder::Shape {
+            watch: self.payoff.watch(),
+            reads_time: executor.measure(|workspace| reads_time(self.model, workspace))?,
+            drops_levels: !matches!(self.measure, Measure::Cdf(_)),
+            least_depth: self.model.dated(&[]).clock.steps.ilog2(),
+        })
+    }
+
+    /// What the maturity cuts off, if the path can stop.
+    pub fn horizon(&self, findings: &Findings, executor: &mut dyn Executor) -> Result<Option<Horizon>, Error> {
+        if self.payoff.watch() != Watch::Stop {
+            return Ok(None);
+        }
+        self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
+            let depth = findings.resolved_depth + BEYOND_RESOLVED;
+            let horizon = executor.measure(|workspace| Horizon::measure(paths, depth, workspace))?;
+            Ok(horizon.map(|horizon| if self.measure == Measure::Mean { horizon } else { horizon.without_growth() }))
+        })
+    }
+}

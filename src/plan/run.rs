@@ -1,0 +1,120 @@
+//! Runs a plan. If the estimator was left open and the run fails, a sturdier method takes over.
+
+use super::choice::is_fatal;
+use super::executors::Meter;
+use super::task::Task;
+use super::{CurveMemory, Findings, Plan};
+use crate::nested::MOST_INNER_SAMPLES;
+use crate::sde::Scheme;
+use crate::solve::{Estimator, Method, Solution};
+use crate::{Error, Estimate, Executor, Options, Stop};
+
+/// The runs of one problem. Each further one has this many times the steps, or the inner samples.
+const ATTEMPTS: u32 = 3;
+const REFINEMENT: u32 = 8;
+/// No result claims an error below this share of its tolerance. Where the scheme is exact and nothing varies, rounding and
+/// the slack of a search for a root are left, which no level shows.
+const LEAST_CLAIM: f64 = 1e-3;
+
+impl Plan<'_> {
+    /// Runs the method, and has the judge look at the result.
+    pub fn run(
+        &self,
+        options: Options,
+        mut curve: CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Solution, Error> {
+        options.validate()?;
+        let findings = self.findings(executor)?;
+        let mut plan = *self;
+        let mut attempts = 1;
+        loop {
+            let before = plan.choice_work.saturating_add(plan.setup_work);
+            let meter = &mut Meter::new(executor, if plan.revision().limits_all_work() { before } else { 0 });
+            let outcome = plan.judged(meter.remaining(options), findings.as_ref(), &mut curve, meter);
+            let spent = before.saturating_add(meter.work);
+            let sturdier = match plan.sturdier(&outcome).filter(|_| attempts < ATTEMPTS) {
+                Some(candidate) => plan.rival(candidate, executor).map(Some),
+                None => Ok(None),
+            };
+            match sturdier {
+                Ok(Some(next)) if next.method != plan.method => plan = Self { choice_work: spent, ..next },
+                Err(error) if is_fatal(&error) => return Err(error),
+                _ => return plan.reported(outcome, findings.as_ref(), executor),
+            }
+            attempts += 1;
+            executor.restart();
+        }
+    }
+
+    /// One run of the method. Its work is without that of setting it up.
+    pub(super) fn unjudged(
+        &self,
+        options: Options,
+        curve: &mut CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Estimate, Error> {
+        self.with_task(executor, |task, executor| self.run_task(task, options, curve, executor))
+    }
+
+    pub(super) fn run_task(
+        &self,
+        task: Task<'_>,
+        options: Options,
+        curve: &mut CurveMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Estimate, Error> {
+        let mut estimate = task.run(options.revision(self.revision()), curve, executor)?;
+        estimate.work = estimate.work.saturating_sub(task.setup_work());
+        if !estimate.rms_error().is_finite() {
+            return Err(Error::invalid("quantity", "stated in larger units: its variance overflows"));
+        }
+        Ok(estimate)
+    }
+
+    /// What to try after `outcome`, if the method may change and another could do better.
+    fn sturdier(&self, outcome: &Result<Estimate, Error>) -> Option<Method> {
+        let method = self.method;
+        if !self.is_automatic() || self.findings.is_none() {
+            return None;
+        }
+        match outcome {
+            Ok(estimate) if estimate.stop == Stop::Rough => return Some(method.with_estimator(Estimator::Uniform)),
+            Ok(estimate) if estimate.stop == Stop::Unresolved => {}
+            Err(Error::NotFinite { .. } | Error::Overflow { .. }) if method.initial_steps.is_some() => {}
+            _ => return None,
+        }
+        // These assume nothing but that the paths converge.
+        let is_plain = |estimator: &Estimator| {
+            matches!(estimator, Estimator::ExitWeights | Estimator::Smoothed | Estimator::Uniform)
+        };
+        Some(Method {
+            estimator: method.estimator.filter(is_plain).or(Some(Estimator::Uniform)),
+            scheme: method.scheme.map(|_| Scheme::Euler),
+            sampling: method.sampling,
+            guarded: method.guarded.map(|_| true),
+            initial_steps: method.initial_steps.map(|steps| steps.saturating_mul(REFINEMENT)),
+            inner_samples: method.inner_samples.map(|samples| (samples * REFINEMENT).min(MOST_INNER_SAMPLES)),
+            ..Method::new()
+        })
+    }
+
+    fn reported(
+        &self,
+        outcome: Result<Estimate, Error>,
+        findings: Option<&Findings>,
+        executor: &mut dyn Executor,
+    ) -> Result<Solution, Error> {
+        let mut estimate = outcome.map_err(|error| self.diagnosed(error, executor))?;
+        let setup_work = self.choice_work.saturating_add(self.setup_work);
+        estimate.work = estimate.work.saturating_add(setup_work);
+        let least_error = LEAST_CLAIM * estimate.tolerance;
+        if self.revision().weighs_its_evidence() && estimate.converged() && estimate.rms_error() < least_error {
+            estimate.bias = least_error;
+        }
+        if self.revision().limits_all_work() {
+            estimate.projected_work += setup_work as f64;
+        }
+        self.annotated(Solution::new(estimate, self.method, self.revision(), setup_work), findings, executor)
+    }
+}

@@ -1,0 +1,86 @@
+//! Why a run did not reach its tolerance, and what its user can do.
+
+use super::{Machine, RunRecord};
+use crate::spec::better_steps;
+use mlmc_kernel::Stop;
+use std::time::Duration;
+
+/// A search that is cut short has no projection, and shows by one that is hardly above its work.
+const NO_PROJECTION: f64 = 1.1;
+/// The work limit that is advised, over the projection, which may be too low by that much.
+const ADVISED_LIMIT: f64 = 3.0;
+/// A level whose variance fewer samples than this carry has a tail too heavy for its error to be known.
+const FEW_SAMPLES: f64 = 5.0;
+/// A bias above this many tolerances needs levels of which the run has seen nothing.
+const FAR_BIAS: f64 = 4.0;
+
+/// The advice, if the run fell short.
+pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
+    let cause = cause(record, record.projected_work?, machine);
+    let Some(remedy) = record.remarks.better_steps.map(better_steps) else { return Some(cause) };
+    let steps = "this method's first steps are too long or unguarded for the model";
+    Some(match record.stop {
+        Stop::Unresolved => cause,
+        Stop::WorkLimit | Stop::FewEvents => format!("{cause}. Besides, {steps}. {remedy}"),
+        _ => format!("{steps}, so the estimate cannot be trusted. {remedy}"),
+    })
+}
+
+fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
+    let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
+    let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
+    let is_rough = record.bias > FAR_BIAS * record.tol || has_heavy_tail(record);
+    let need = if is_rough {
+        format!(
+            "the tolerance needs work of {projected:.0e} ({time} at this speed), or far more: the run is too short to tell"
+        )
+    } else {
+        format!("the tolerance needs work of about {projected:.1e}, or {time} at this speed")
+    };
+    let samples = record.levels.iter().map(|row| row.samples).max().unwrap_or(0);
+    match record.stop {
+        Stop::WorkLimit if projected <= NO_PROJECTION * record.work as f64 => "--max-work is spent; raise it".to_owned(),
+        Stop::WorkLimit => format!("--max-work is spent; {need}"),
+        Stop::TooMuchWork => {
+            format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", ADVISED_LIMIT * projected)
+        }
+        Stop::FewEvents if record.rms_error == 0.0 => format!(
+            "every sample was 0, so the answer is either 0 or comes from an event rarer than 3 in {samples}. To look \
+             further, raise `pilot` in [method]"
+        ),
+        Stop::FewEvents => "a rare, large payment matters here, and at most two samples have met it, so the error is \
+                            unknown. Raise `pilot` in [method] so that more do, or estimate that payment on its own"
+            .to_owned(),
+        Stop::NearZero if has_heavy_tail(record) => {
+            "a few samples carry the estimate, so its error is as large as it is. The event is too rare, or the payoff's \
+             tail too heavy, for a relative error; give an absolute one with --tol, or cap the payoff"
+                .to_owned()
+        }
+        Stop::NearZero => {
+            "the estimate cannot be told from 0, so no relative error can be reached; give an absolute one with --tol"
+                .to_owned()
+        }
+        Stop::Unresolved if record.automatic && record.problem.revision() == mlmc_kernel::Revision::NEWEST => {
+            "deeper levels contradict the bias that these levels show, so the estimate is off by more than its error. \
+             Loosen the tolerance, or raise `initial_steps` in [method]"
+                .to_owned()
+        }
+        Stop::Unresolved => "this method does not resolve the problem: a check shows that the estimate is off by more \
+                             than its error. Leave [method] empty, so that one is chosen that does"
+            .to_owned(),
+        Stop::Rough => ROUGH.to_owned(),
+        _ if !record.curve.is_empty() => format!("the bias does not fall far enough. Either {ROUGH}; or leave [method] empty"),
+        _ => "the bias does not fall far enough on the levels within reach; loosen the tolerance, or look at the level \
+              means with `mlmc levels`"
+            .to_owned(),
+    }
+}
+
+const ROUGH: &str = "the CDF jumps within its range or just beside it; narrow the range, or use estimator = \"uniform\" \
+                     with revision = 2 and at most 129 `points`";
+
+/// Whether a few samples carry the variance of the level that adds most to the error.
+fn has_heavy_tail(record: &RunRecord) -> bool {
+    let noisiest = record.levels.iter().max_by(|a, b| a.std_error().total_cmp(&b.std_error()));
+    noisiest.is_some_and(|row| FEW_SAMPLES * row.kurtosis > row.samples as f64)
+}

@@ -1,0 +1,184 @@
+//! Textbook problems whose coarse levels agree on a wrong answer, explode, or leave a formula's domain.
+
+use crate::command::{mlmc, with_file};
+use crate::estimators::assert_one_digest;
+use crate::{assert_answer, assert_within, levels, run};
+
+/// A file, its answer with the source, and a relative tolerance. A CDF's answer is that of the middle of its range.
+#[rustfmt::skip]
+const CASES: &[(&str, f64, f64)] = &[
+    ("log-population-survival", 0.876032365, 0.01), // inverse Gaussian law
+    ("sphere-escape", 0.9224053212, 0.015), // Smoluchowski: 1 - a/r erfc((r - a)/sqrt(2T))
+    ("ddm-accuracy", 0.9525741268, 0.01), // closed form
+    ("ruin-survival", 0.8646647168, 0.01), // inverse Gaussian law
+    ("gambler-ruin", 0.3, 0.01), // closed form
+    ("allee-extinction", 0.9729303274, 0.01), // backward Kolmogorov equation
+    ("cev-absorbed", 0.801951, 0.012), // incomplete gamma function
+    ("merton-put-one-day", 0.378351, 0.01), // Merton's series
+    ("autocall-3y", 1.00107, 0.01), // Sobol' points on the exact law
+    ("nested-rare-inner", 0.147126, 0.1), // Gaussian
+    ("double-well-moment", 0.8934683461, 0.01), // backward Kolmogorov equation
+    ("three-halves", 0.8366755989, 0.01), // 1/v is a square-root process; quadrature of the noncentral chi-square
+    ("oscillator-moment", 0.4528935198, 0.05), // Gaussian; moment equations
+    ("bessel3", 1.66144296, 0.01), // noncentral chi-square
+    ("ou-cdf", 0.5, 0.01), // Gaussian: normcdf(x/0.70060129)
+    ("ddm-time-cdf", 0.8908167432, 0.01), // inverse Gaussian law with mean 1 and shape 1
+    ("cir-plain-sqrt", 0.820228, 0.01), // closed form
+    ("cev-beta15-put", 1.60702, 0.01), // QuantLib
+    ("sabr-lognormal-5y", 135.859, 0.01), // Lewis, Option Valuation under Stochastic Volatility II
+    ("sabr-10y", 0.0465858, 0.05), // BENCHOP-SLV, set II
+    ("gompertz", 0.158655, 0.04), // log x is Gaussian
+];
+
+pub fn file(name: &str) -> String {
+    format!("tests/data/hard/{name}.toml")
+}
+
+/// A typed model of one state.
+pub fn one_state(maturity: f64, state: &str, quantity: &str) -> String {
+    format!("model = {{ type = 'sde', maturity = {maturity}, state.x = {{ {state} }} }}\nquantity = {{ {quantity} }}")
+}
+
+#[test]
+#[ignore = "long"]
+fn auto_gets_each_right() {
+    for (name, exact, share) in CASES {
+        assert_answer(&file(name), *exact, share * exact);
+    }
+}
+
+#[test]
+#[ignore = "long"]
+fn a_named_estimator_is_right_or_says_what_to_do() {
+    let mut refusals = 0;
+    for (name, exact, share) in CASES {
+        for estimator in ["uniform", "adaptive", "exit-splitting", "preintegration"] {
+            let tol = share * exact;
+            let keys = format!("--json --tol {tol} --max-work 2e7 --set method.estimator={estimator}");
+            let outcome = mlmc(&format!("run {} {keys}", file(name)));
+            let case = format!("{name}, {estimator}: {}", outcome.err);
+            match outcome.status {
+                0 => assert_within(&case, outcome.json()["estimate"].as_f64().unwrap(), *exact, tol),
+                2 => assert!(outcome.err.contains("method.estimator="), "{case}"),
+                _ => assert!(outcome.err.contains("[method]") || outcome.err.contains("--max-work"), "{case}"),
+            }
+            refusals += usize::from(outcome.err.contains("a check shows"));
+        }
+    }
+    assert!(refusals >= 10, "{refusals}");
+}
+
+#[test]
+fn the_probe_and_the_new_steps_have_one_digest() {
+    for name in ["ddm-accuracy", "three-halves", "bessel3", "cir-plain-sqrt", "merton-put-one-day"] {
+        assert_one_digest(&file(name), 0.02);
+    }
+    assert_one_digest(&file("ddm-time-cdf"), 0.1);
+}
+
+#[test]
+fn a_stop_does_not_depend_on_how_it_is_written() {
+    // The scheme is exact, so that only the search for the boundary can tell the conditions apart.
+    let estimate = |stop: &str| {
+        let keys = format!("quantity.stop={stop}; quantity.event=not ({stop}); method.estimator=exit-weights");
+        levels(&format!("{}; {keys}; method.initial_steps=4", file("log-population-survival")), 0..=0, 4096).levels[0]
+            .mean
+    };
+    let plain = estimate("y <= log(0.5)");
+    // The weights' variance is below ¼.
+    assert_within("survival", plain, 0.876032365, (0.25f64 / 4096.0).sqrt());
+    for stop in
+        ["exp(y) <= 0.5", "(y - log(0.5))^3 <= 0", "1e9*tanh(y) <= 1e9*tanh(log(0.5)) or y > 1e3", "exp(-y) > 2"]
+    {
+        assert!((estimate(stop) - plain).abs() < 1e-4, "{stop}: {} and {plain}", estimate(stop));
+    }
+}
+
+#[test]
+fn walls_in_different_units_count_separately() {
+    let stop = "quantity.stop=1e6*x <= 0 or 1e-6*x >= 1e-6";
+    let record = assert_answer(&format!("{}; {stop}; model.maturity=1e5", file("gambler-ruin")), 0.3, 3e-3);
+    assert!(record.work < 3_000_000, "{}", record.work);
+}
+
+#[test]
+fn weighted_and_drawn_stops_telescope_between_two_walls_and_on_a_curved_one() {
+    for case in [
+        format!("{}; model.maturity=1; method.initial_steps=1; method.sampling=random", file("gambler-ruin")),
+        "tests/data/disc.toml; method.initial_steps=8; method.sampling=random".to_owned(),
+        "exit-time; quantity.type=var; quantity.probability=0.3; method.initial_steps=16; method.pilot=32".to_owned(),
+    ] {
+        let samples = 100_000;
+        for pair in levels(&case, 0..=2, samples).levels.windows(2) {
+            let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
+            assert_within(
+                &case,
+                pair[1].fine_mean - pair[1].mean,
+                pair[0].fine_mean,
+                (variance / samples as f64).sqrt(),
+            );
+        }
+    }
+}
+
+#[test]
+fn the_share_that_never_stopped_is_shown_and_a_cut_mean_time_warned_of() {
+    let survival = run(&file("ruin-survival"), 0.01);
+    assert_within("share", survival.unstopped_share.unwrap(), 0.8646647168, (0.25f64 / 1024.0).sqrt());
+    assert!(survival.warnings.notable.is_empty());
+    for estimator in ["auto", "exit-splitting"] {
+        let warns = |maturity: f64| {
+            let keys = format!("--set model.maturity={maturity} --set method.estimator={estimator}");
+            let outcome = mlmc(&format!("run exit-time --tol 0.03 {keys}"));
+            assert!(outcome.status == 0 && outcome.out.contains("not stopped"), "{}", outcome.err);
+            outcome.err.contains("raise the maturity")
+        };
+        assert_eq!([warns(1.0), warns(16.0)], [true, false]);
+    }
+}
+
+#[test]
+fn only_a_formula_that_is_undefined_on_the_true_path_is_bad_input() {
+    let status = |state: &str, value: &str| {
+        let text = one_state(1.0, state, &format!("type = 'formula', value = '{value}'"));
+        with_file(text, "run p.toml --tol 0.02").status
+    };
+    assert_eq!(status("initial = 0.5, diffusion = ['1']", "sqrt(x)"), 2);
+    assert_eq!(status("initial = 0.5, drift = '-1', diffusion = ['sqrt(x)']", "x"), 2);
+    assert_eq!(status("initial = 2, drift = 'x^2'", "x"), 2);
+    assert_eq!(status("initial = 0.5, drift = '1', diffusion = ['2*sqrt(x)']", "sqrt(x)"), 0);
+    assert_eq!(status("initial = 0.5, diffusion = ['1.5*x']", "log(x)"), 0);
+}
+
+#[test]
+fn a_state_between_two_walls_keeps_its_law() {
+    // Wright and Fisher's heterozygosity falls like e^(−t).
+    let text =
+        one_state(1.0, "initial = 0.3, diffusion = ['sqrt(x*(1 - x))']", "type = 'formula', value = 'x*(1 - x)'");
+    let result = with_file(text, "run p.toml --json --tol 5e-4").json();
+    assert_eq!(result["problem"]["method"]["guarded"], true);
+    assert_within("heterozygosity", result["estimate"].as_f64().unwrap(), 0.21 * (-1f64).exp(), 5e-4);
+}
+
+#[test]
+fn a_wall_across_the_axes_is_forgiven_only_if_no_path_can_cross_it() {
+    let run = |noise: &str| {
+        let states = format!(
+            "state.x = {{ initial = 0.3, drift = '-x', diffusion = ['{noise}', '0'] }}\n\
+             state.y = {{ initial = 0, drift = '-y', diffusion = ['0', '{noise}'] }}"
+        );
+        let quantity = "quantity = { type = 'formula', value = 'x^2 + y^2' }";
+        with_file(format!("{quantity}\n[model]\ntype = 'sde'\nmaturity = 1\n{states}"), "run p.toml --json --tol 3e-3")
+    };
+    // The mean m of the squared radius has m′ = 2 − 4m.
+    let estimate = run("sqrt(1 - x^2 - y^2)").json()["estimate"].as_f64().unwrap();
+    assert_within("radius", estimate, 0.5 - 0.41 * (-4f64).exp(), 3e-3);
+    run("0.5 + sqrt(1 - x^2 - y^2)").assert_refused(&["not a finite number"]);
+}
+
+#[test]
+fn a_gaussian_cdf_converges_on_every_seed() {
+    for seed in 1..=20 {
+        assert_eq!(mlmc(&format!("run {} --seed {seed}", file("ou-cdf"))).status, 0, "seed {seed}");
+    }
+}

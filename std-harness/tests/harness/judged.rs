@@ -1,0 +1,121 @@
+//! What the judge refuses, how `auto` goes on from there, and what the user is told.
+
+use crate::command::{mlmc, mlmc_in, with_file};
+use crate::hard::{file, one_state};
+use crate::{assert_within, run};
+
+#[test]
+fn no_run_converges_on_nothing() {
+    for estimator in ["auto", "uniform"] {
+        let outcome = mlmc(&format!("run {} --json --set method.estimator={estimator}", file("deep-otm-zero")));
+        assert!(outcome.status == 3 && outcome.err.contains("every sample was 0"), "{}", outcome.err);
+        assert_eq!(outcome.json()["stop"], "few-events");
+        assert_eq!(with_file(outcome.out, "verify p.toml").status, 0);
+    }
+}
+
+#[test]
+fn a_rare_large_payment_beside_a_smooth_one_is_not_missed() {
+    // It adds 1,000·Φ(−4) to the mean.
+    let text =
+        one_state(1.0, "initial = 0, diffusion = ['1']", "type = 'formula', value = '1 + 0.1*x + if(x > 4, 1e3, 0)'");
+    let found = with_file(&text, "run p.toml --json --tol 5e-3").json();
+    assert_within("mean", found["estimate"].as_f64().unwrap(), 1.031671242, 5e-3);
+    let named = with_file(&text, "run p.toml --json --tol 5e-3 --set method.estimator=uniform");
+    assert!(named.status == 3 && named.json()["stop"] == "few-events", "{}", named.out);
+}
+
+#[test]
+fn a_named_method_that_a_sound_model_breaks_ends_with_the_remedy() {
+    let named = format!("run {} --set method.estimator=uniform", file("double-well-moment"));
+    let outcome = mlmc(&named);
+    assert!(outcome.status == 3 && outcome.err.contains("guarded = true and initial_steps = 32"), "{}", outcome.err);
+    assert_eq!(mlmc(&format!("{named} --set method.guarded=true --set method.initial_steps=32")).status, 0);
+    mlmc(&format!("{named} --set method.guarded=true --set method.revision=1")).assert_refused(&["revision"]);
+}
+
+#[test]
+fn a_second_opinion_refutes_a_stop_on_the_wrong_side() {
+    let outcome =
+        mlmc(&format!("run {} --json --set method.estimator=exit-splitting", file("log-population-survival")));
+    assert!(outcome.status == 3 && outcome.json()["stop"] == "unresolved" && outcome.err.contains("[method] empty"));
+}
+
+#[test]
+fn adaptive_steps_are_right_on_a_jump_at_the_maturity_or_refused() {
+    // The stop is out of reach, so y ends as N(0.1, 0.25).
+    let keys = "quantity.stop=y < -50; quantity.event=y > 0.6; method.estimator=adaptive-steps";
+    let curved = "model.state.y.drift=-2*y + 0.1/0.43233; model.state.y.diffusion=['0.5/0.49540']";
+    let record = run(&format!("{}; {keys}; {curved}", file("log-population-survival")), 5e-3);
+    if record.converged {
+        assert_within("jump", record.estimate, 0.158655, 5e-3);
+    } else {
+        assert_eq!(record.stop.code(), "unresolved");
+    }
+}
+
+/// The wall of x moves with y, so no guard knows it, and a few of Euler's coarse paths cross it.
+const MOVING_WALL: &str = "[model]\ntype = 'sde'\nmaturity = 1\nstate.y = { initial = 1, drift = '1' }\n\
+    state.x = { initial = 2, drift = '1', diffusion = ['0.4*(x - y)'] }\n\
+    [quantity]\ntype = 'formula'\nvalue = 'log(x - y)'\n[method]\nscheme = 'euler'";
+
+#[test]
+fn auto_turns_to_a_sturdier_method_and_the_result_still_resumes_and_verifies() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("p.toml"), MOVING_WALL).unwrap();
+    let mlmc = |arguments: &str| mlmc_in(folder.path(), arguments);
+    let planned = mlmc("show p.toml --json").json()["method"]["initial_steps"].as_u64();
+    for tol in [2e-3, 1e-3] {
+        let outcome = mlmc(&format!("run p.toml --json --tol {tol} --checkpoint c"));
+        let result = outcome.json();
+        assert!(outcome.status == 0 && result["problem"]["method"]["initial_steps"].as_u64() > planned, "{result}");
+        assert_within("logarithm", result["estimate"].as_f64().unwrap(), -0.08, tol);
+        let verified = with_file(outcome.out, "verify p.toml");
+        assert_eq!(verified.status, 0, "{}", verified.out);
+    }
+}
+
+#[test]
+fn a_cdf_with_an_atom_is_estimated_without_smoothing() {
+    let record = run("cdf; quantity.value=max(s, 100)", 1e-2);
+    assert!(record.converged && record.problem.method().to_string().starts_with("uniform"));
+    for point in &record.curve {
+        let exact = 0.5 * libm::erfc(-((point.x / 100.0).ln() - 0.03) / 0.2 / 2f64.sqrt());
+        assert_within("CDF", point.value, if point.x < 100.0 { 0.0 } else { exact }, 1e-2);
+    }
+}
+
+#[test]
+fn the_work_limit_covers_the_pilots() {
+    for problem in ["digital", "heston", "barrier", "stopped", "nested"] {
+        for limit in [4e6, 8e6] {
+            let result = mlmc(&format!("run {problem} --json --rel-tol 1e-7 --max-work {limit}")).json();
+            let work = result["work"].as_f64().unwrap();
+            assert!((0.7 * limit..1.05 * limit).contains(&work), "{problem}: {work} of {limit}");
+            assert_eq!(with_file(result.to_string(), "verify p.toml").status, 0, "{problem}");
+        }
+    }
+}
+
+#[test]
+fn sobol_runs_have_students_interval_and_drop_noisy_levels() {
+    let reach = |revision: u32| {
+        let keys = "method.estimator=uniform; method.sampling=sobol; method.initial_steps=1";
+        let record = run(&format!("dr-nonlinear; {keys}; method.revision={revision}"), 0.02);
+        ((record.interval[1] - record.estimate - record.bias) / record.std_error, record.levels[0].level)
+    };
+    let [(normal, first), (student, raised)] = [1, 2].map(reach);
+    assert!((normal - 1.96).abs() < 1e-9 && (student - 2.04).abs() < 1e-9 && first == 0 && raised > 0, "{raised}");
+}
+
+#[test]
+fn healthy_runs_warn_of_nothing() {
+    for problem in ["digital", "call", "heston", "barrier", "stopped", "merton", "cdf"] {
+        for seed in 0..5 {
+            assert_eq!(mlmc(&format!("run {problem} --seed {seed}")).err, "", "{problem}");
+        }
+    }
+    for seed in 0..10 {
+        assert_eq!(mlmc(&format!("run digital --tol 1e-3 --set method.estimator=adaptive --seed {seed}")).err, "");
+    }
+}
