@@ -137,7 +137,7 @@ impl fmt::Display for Error {
             Self::Undefined { state: None } => write!(f, "the payoff {}", Self::UNDEFINED),
             Self::Unresolvable => f.write_str(
                 "no step within reach resolves this model: the finest paths still differ from those on twice their \
-                 step. Check the units of the time and the rates, or set `initial_steps` to go on anyway",
+                 step. Check the units of the time and the rates, or shorten the maturity",
             ),
             Self::Interrupted => f.write_str("the run was interrupted"),
             Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),

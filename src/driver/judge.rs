@@ -128,7 +128,7 @@ struct Tail {
     work: u64,
 }
 
-/// `estimate`, which no longer counts as converged if it is 0 ± 0, or if deeper levels of `sampler` refute it.
+/// `estimate`, which ends as [`Stop::Unresolved`] if it has converged and deeper levels of `sampler` refute that.
 pub(super) fn judged(
     mut estimate: Estimate,
     sampler: &dyn Sampler,
@@ -137,8 +137,6 @@ pub(super) fn judged(
 ) -> Estimate {
     if estimate.converged() && Claim::of(&estimate, seed).is_refuted(sampler, executor) {
         estimate.stop = Stop::Unresolved;
-    } else if estimate.converged() && estimate.has_seen_nothing() {
-        estimate.stop = Stop::FewEvents;
     }
     estimate
 }

@@ -66,6 +66,7 @@ pub struct Plan<'a> {
     /// The work of the probe, of a race, and of the runs that were given up.
     pub(super) choice_work: u64,
     pub(super) can_go_on: bool,
+    pub(super) is_judged: bool,
     pub(super) rivals: &'static [Method],
 }
 
@@ -88,7 +89,17 @@ impl<'a> Plan<'a> {
     pub(super) fn open(problem: &'a dyn Problem, request: Request, findings: Option<Findings>) -> Self {
         let choice_work = findings.as_ref().map_or(0, |findings| findings.work);
         let method = request.method;
-        Self { problem, request, findings, method, setup_work: 0, choice_work, can_go_on: false, rivals: &[] }
+        Self {
+            problem,
+            request,
+            findings,
+            method,
+            setup_work: 0,
+            choice_work,
+            can_go_on: false,
+            is_judged: true,
+            rivals: &[],
+        }
     }
 
     pub(super) fn first_that_fits(&self, executor: &mut dyn Executor) -> Result<Self, Error> {
@@ -122,6 +133,12 @@ impl<'a> Plan<'a> {
     #[must_use]
     pub fn after(self, work: u64) -> Self {
         Self { setup_work: 0, choice_work: work, ..self }
+    }
+
+    /// The same plan, whose runs are neither probed nor judged. An experiment on a method measures that method alone.
+    #[must_use]
+    pub fn without_the_judge(self) -> Self {
+        Self { is_judged: false, ..self }
     }
 
     /// The method, with every choice and every measured constant filled in.

@@ -19,8 +19,8 @@ const WRONG: f64 = 3.4;
 const OPINIONS: [f64; 4] = [2.0, 1.0, 0.5, 0.25];
 /// An opinion settles it if it stands so many of its errors from the bound, less those that the last one has.
 const SETTLING_ERRORS: f64 = 2.5;
-/// The work of an opinion: this many times that of the run, and some tenths of a second at least.
-const OPINION_WORK: f64 = 2.0;
+/// The work of an opinion: this share of that of the run, and some tenths of a second at least.
+const OPINION_WORK: f64 = 0.5;
 const LEAST_OPINION_WORK: f64 = 4e8;
 /// The stage, far beyond those of any run, from which the opinions derive their seeds.
 const SEED_STAGE: u64 = 1 << 41;
@@ -84,7 +84,7 @@ impl Plan<'_> {
     ) -> Result<Estimate, Error> {
         self.with_task(executor, |task, executor| {
             let mut estimate = self.run_task(task, options, curve, executor)?;
-            if estimate.converged() {
+            if estimate.converged() && self.is_judged {
                 estimate.stop = self.verdict(task, &estimate, findings, options.seed, curve, executor)?;
             }
             Ok(estimate)
@@ -101,6 +101,7 @@ impl Plan<'_> {
         executor: &mut dyn Executor,
     ) -> Result<Stop, Error> {
         let is_mean = matches!(task, Task::Mean(_) | Task::Quasi(..) | Task::Procedure(_));
+        let is_blind = estimate.has_seen_nothing() && !findings.is_some_and(|findings| findings.is_decided);
         let has_thin_base = estimate.levels.first().is_some_and(|row| is_thin(row, estimate.tolerance));
         let tails =
             findings.map(|findings| findings.tails).filter(|tails| tails.mean > WEIGHTY_TAIL * estimate.tolerance);
@@ -108,7 +109,7 @@ impl Plan<'_> {
             let largest = estimate.levels.iter().map(|row| row.stats().fine().variance()).fold(0.0, max);
             tails.variance > UNSEEN_TAIL * largest
         });
-        if is_mean && (estimate.has_seen_nothing() || has_thin_base || has_missed_a_tail) {
+        if is_mean && (is_blind || has_thin_base || has_missed_a_tail) {
             return Ok(Stop::FewEvents);
         }
         let claim = Claim::of(estimate, seed);

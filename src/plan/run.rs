@@ -25,7 +25,7 @@ impl Plan<'_> {
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
         options.validate()?;
-        let findings = self.findings(executor)?;
+        let findings = if self.is_judged { self.findings(executor)? } else { None };
         let mut plan = *self;
         let mut attempts = 1;
         loop {

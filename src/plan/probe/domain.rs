@@ -6,7 +6,7 @@
 
 use super::MOST_STATES;
 use crate::math::{Lanes, entry, ln, max, min};
-use crate::path::{Monitor, Paths, Payoff};
+use crate::path::{Monitor, Paths, Payoff, Watch};
 use crate::random::derive_seed;
 use crate::sde::{Guard, Scheme, Sde, Stepper};
 use crate::{Error, Job, Simd, Term, Workspace};
@@ -64,7 +64,10 @@ pub(super) struct Domain {
     pub has_edges: bool,
     /// Whether a wall lies across the axes, as that of √(1 − x − y) does. It counts as an edge.
     pub has_oblique_wall: bool,
-    pub has_logarithms: bool,
+    /// Whether every state has a logarithm.
+    pub is_logarithmic: bool,
+    /// Whether the start is beyond a barrier, and nothing is paid after that.
+    pub is_knocked_out: bool,
     /// Whether the coefficients grow faster than the states, so that Euler's paths can explode.
     pub grows_fast: bool,
 }
@@ -99,7 +102,8 @@ impl Domain {
         singularities: [None; MOST_STATES],
         has_edges: false,
         has_oblique_wall: false,
-        has_logarithms: false,
+        is_logarithmic: false,
+        is_knocked_out: false,
         grows_fast: false,
     };
 
@@ -117,6 +121,14 @@ impl Domain {
         let mut stepper = Stepper::<_, Lanes<1>>::new(model, &[Scheme::Euler], &mut workspace)?;
         let mut monitor = Monitor::<_, 1>::new(payoff, &mut workspace)?;
         let maturity = model.maturity();
+        let states: &mut [Lanes<1>] = workspace.take(count)?;
+        states.iter_mut().enumerate().for_each(|(index, state)| *state = Lanes([model.initial(index)]));
+        let is_knocked_out = payoff.watch() == Watch::Barrier && {
+            let [mut watched, mut amount, mut margin] = [Lanes::ZERO; 3];
+            monitor.watched(&Lanes::ZERO, states, &mut watched);
+            monitor.outcome(&Lanes([maturity]), states, &watched, &mut amount, &mut margin);
+            watched.0[0] <= 0.0 && margin.0[0] <= 0.0
+        };
         let evaluate = &mut |time: f64, states: &[Lanes<1>], rows: &mut [Lanes<1>]| {
             stepper.coefficients(&Lanes([time]), states, rows);
             let [mut amount, mut margin] = [Lanes::ZERO; 2];
@@ -127,8 +139,8 @@ impl Domain {
             *guard = Guard { start: model.initial(state), ..Guard::NONE };
         }
         let rows = workspace.take(count * (model.noises() + 1))?;
-        let mut explorer = Explorer { evaluate, guards, states: workspace.take(count)?, rows, maturity };
-        let mut domain = explorer.explore();
+        let mut explorer = Explorer { evaluate, guards, states, rows, maturity };
+        let mut domain = Self { is_knocked_out, ..explorer.explore() };
         domain.has_oblique_wall = explorer.has_oblique_wall();
         domain.has_edges |= domain.has_oblique_wall;
         guards.iter_mut().for_each(|guard| guard.is_forgiving = domain.has_oblique_wall);
@@ -169,9 +181,9 @@ impl Explorer<'_> {
             }
             guard.is_logarithmic = guard.start != 0.0 && self.vanishes_with(state, guard.start);
             domain.has_edges |= guard.has_wall() || guard.has_pole();
-            domain.has_logarithms |= guard.is_logarithmic;
             self.guards.iter_mut().skip(state).take(1).for_each(|slot| *slot = guard);
         }
+        domain.is_logarithmic = self.guards.iter().all(|guard| guard.is_logarithmic);
         domain.grows_fast = [-1.0, 1.0].into_iter().any(|sign| {
             let large = self.total_far_out(sign * LARGE);
             let larger = self.total_far_out(sign * LARGE * LARGE);

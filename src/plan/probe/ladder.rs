@@ -14,7 +14,7 @@ const FIRST_DEPTH_IN_TIME: u32 = 12;
 const STRIDE: u32 = 2;
 /// The paths of a rung. Deeper ones have half as many. Those that stop have twice as many, since only some meet the wall.
 const PATHS: u64 = 2 * BLOCK;
-/// The climb ends once a rung has taken this effort, some tens of milliseconds.
+/// The climb ends once a rung has taken this effort: some tens of milliseconds for each state.
 const MOST_EFFORT: u64 = 1 << 23;
 /// Paths that stop within a few steps agree with their coarsening whatever happens on the way. So the finest ones must take
 /// the first number of steps, and those that count as resolved the second.

@@ -15,7 +15,7 @@ pub use horizon::Horizon;
 
 use super::asked::Asked;
 use super::{Measure, Probed};
-use crate::path::{Crossings, Form, Paths, Payoff, StrayIndex, Traits, Watch};
+use crate::path::{Crossings, Form, Paths, Payoff, Traits, Watch};
 use crate::sde::{Guard, Scheme, Sde, reads_time};
 use crate::{Error, Executor};
 use domain::{Domain, Singularity};
@@ -25,7 +25,7 @@ use tails::Tails;
 
 /// A model with more states has no guards, and only so many of its states are compared.
 const MOST_STATES: usize = 64;
-/// A model that needs no guards gets them all the same if its plain paths need this depth, and a state has a logarithm.
+/// A model that needs no guards gets them all the same if its plain paths need this depth, and each state has a logarithm.
 const DEPTH_WORTH_LOGARITHMS: u32 = 4;
 /// Milstein's scheme is tried this many depths beyond the first, where the sum's middle levels are.
 const TRIED_BEYOND: u32 = 3;
@@ -53,6 +53,8 @@ pub struct Findings {
     /// Whether paths come near a point where the coefficients have no derivative.
     is_rough: bool,
     pub(super) tails: Tails,
+    /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
+    pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
     pub(super) has_sticky_edge: bool,
     /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
@@ -74,6 +76,7 @@ impl Findings {
         suits_milstein: true,
         is_rough: false,
         tails: Tails::NONE,
+        is_decided: false,
         has_sticky_edge: false,
         has_even_errors: true,
         lumpy_samples: None,
@@ -149,6 +152,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             has_sticky_edge,
             has_even_errors: suits_milstein && milstein.has_even_errors && !findings.needs_guards && !has_sticky_edge,
             tails,
+            is_decided: domain.is_knocked_out || !milstein.has_noise,
             work: ladder.work.saturating_add(work),
             ..findings
         })
@@ -177,8 +181,13 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         // That rung had guards without a reach.
         ladder.lowest = ladder.lowest.filter(|_| !findings.needs_guards);
         let depths = ladder.climb(&mut self.walk(findings, Scheme::Euler, executor));
-        let depths = depths.map_err(|error| stray.map_or(error, StrayIndex::error))?;
-        if findings.needs_guards || !domain.has_logarithms || depths.first < DEPTH_WORTH_LOGARITHMS {
+        let depths = depths.map_err(|error| match (error, stray) {
+            (Error::Undefined { .. }, Some(stray)) => stray.error(),
+            // Steps that are too long for the mean reversion overflow just as a model that explodes does.
+            (Error::Undefined { .. }, _) if self.model.is_too_stiff() => Error::Unresolvable,
+            _ => error,
+        })?;
+        if findings.needs_guards || !domain.is_logarithmic || depths.first < DEPTH_WORTH_LOGARITHMS {
             return Ok(depths);
         }
         findings.needs_guards = true;

@@ -20,8 +20,9 @@ pub(super) const BLOCK: u64 = LANES as u64;
 const FINE_SHARE: f64 = 2.0 / 3.0;
 /// Two depths are alike in law if the typical sizes of their states are within this factor.
 const ALIKE: f64 = 1.5;
-/// Errors are even if none is this many times their mean. For 64 normal ones the largest is 3.3 times.
-const EVEN: f64 = 12.0;
+/// Errors are even if none is more than this share of their sum. Of 64 normal ones the largest has a twentieth, and the
+/// product of normals and a lognormal that Milstein's scheme leaves of a price can have a quarter.
+const EVEN: f64 = 0.5;
 
 /// Why a path is no number.
 #[derive(Clone, Copy, Debug)]
@@ -43,12 +44,14 @@ pub(super) struct Rung {
     /// Of what a path pays, and of its margin or its weight.
     pub payoff: [Gauge; 2],
     pub has_even_errors: bool,
+    /// Whether any two paths differ.
+    pub has_noise: bool,
     /// How far each state typically moves from its start; 0 if it does not.
     pub ranges: [f64; MOST_STATES],
     /// The steps of a fine path: their mean, or their geometric mean if its stop is drawn and so its time may matter.
     pub usual_steps: f64,
     pub work: u64,
-    /// The work if each path of a block went on for as long as the longest, as vector lanes do.
+    /// The steps if each path of a block went on for as long as the longest, as vector lanes do.
     pub effort: u64,
 }
 
@@ -116,6 +119,7 @@ fn walk<M: Sde, P: Payoff, const N: usize>(
     let mut work = 0;
     let mut effort = 0.0;
     let mut log_steps = 0.0;
+    let [mut shortest, mut latest] = [f64::INFINITY, 0.0];
     let mut walked = 0;
     while walked < count && tally.breakdowns == 0 {
         let mut longest = 0.0;
@@ -134,19 +138,24 @@ fn walk<M: Sde, P: Payoff, const N: usize>(
                 let steps = max(fine.time.0[lane] / walker.h, 1.0);
                 log_steps += ln(steps);
                 longest = max(longest, steps);
+                shortest = min(shortest, steps);
+                latest = max(latest, steps);
             }
             work += walker.work(N);
             Ok(())
         })?;
         walked += BLOCK;
-        effort += longest * (BLOCK * paths.step_work()) as f64 / FINE_SHARE;
+        effort += longest * BLOCK as f64 / FINE_SHARE;
     }
     let usual_steps = if stops && paths.crossings == Some(Crossings::Drawn) {
         exp(log_steps / walked as f64)
     } else {
         FINE_SHARE * (work / paths.step_work().max(1)) as f64 / walked as f64
     };
-    Ok(Rung { work, effort: effort as u64, usual_steps, ..tally.verdict() })
+    let rung = tally.verdict();
+    // Paths that stop before the first comparison leave no trace in the states, but do in their steps.
+    let has_noise = rung.has_noise || shortest < latest;
+    Ok(Rung { work, effort: effort as u64, usual_steps, has_noise, ..rung })
 }
 
 /// The ends of the paths on all lanes.
@@ -233,6 +242,7 @@ impl<'a> Tally<'a> {
             states_are_alike: true,
             payoff_resembles: [&self.amount, &self.edge].iter().all(|gauge| gauge.resembles(gauge.mean_size())),
             has_even_errors: true,
+            has_noise: self.states.iter().chain([&self.amount, &self.edge]).any(|gauge| gauge.spread > 0.0),
             ranges: [0.0; MOST_STATES],
             usual_steps: 0.0,
             effort: 0,
@@ -247,7 +257,7 @@ impl<'a> Tally<'a> {
             rung.states_resemble &= all.resembles(all.mean_size()) && last.resembles(all.mean_size());
             rung.states_are_alike &=
                 all.typical_sizes().is_none_or(|[fine, coarse]| fine <= ALIKE * coarse && coarse <= ALIKE * fine);
-            rung.has_even_errors &= last.worst * last.count <= EVEN * last.error;
+            rung.has_even_errors &= last.worst <= EVEN * last.error;
             *range = by_time().filter_map(Gauge::typical_sizes).fold(0.0, |range, [fine, _]| max(range, fine));
         }
         rung

@@ -68,20 +68,8 @@ impl Threads {
             Wave { outcomes, is_interrupted: signals.is_raised() }
         })
     }
-}
 
-/// At most `count` jobs of the round from number `first` on, each with the index of its request.
-fn next_jobs(round: &Round, mut first: u64, count: usize) -> (Vec<usize>, Vec<Job>) {
-    let jobs = round.requests().iter().enumerate().flat_map(|(index, request)| {
-        let skipped = first.min(request.jobs());
-        first -= skipped;
-        (skipped..request.jobs()).map(move |job| (index, request.job(job)))
-    });
-    jobs.take(count).unzip()
-}
-
-impl Threads {
-    /// Runs a round, and keeps it in the checkpoint if there is one and it `is_kept`.
+    /// Runs a round. If it `is_kept`, its work counts, and it goes into the checkpoint.
     fn run_round(
         &mut self,
         sampler: &dyn Sampler,
@@ -106,7 +94,7 @@ impl Threads {
                 let stats = outcome?;
                 partial.totals[request * outputs..].iter_mut().zip(&stats).for_each(|(total, part)| total.merge(part));
                 partial.jobs += 1;
-                self.computed = self.computed.saturating_add(stats[0].work());
+                self.computed = self.computed.saturating_add(if is_kept { stats[0].work() } else { 0 });
             }
             if let Some(checkpoint) = self.checkpoint.as_mut().filter(|_| is_kept) {
                 checkpoint.advance(&partial);
@@ -114,7 +102,7 @@ impl Threads {
             if wave.is_interrupted {
                 return Err(Error::Interrupted);
             }
-            if let Some(progress) = &self.progress {
+            if let Some(progress) = self.progress.as_ref().filter(|_| is_kept) {
                 let in_round: u64 = partial.totals.iter().step_by(outputs).map(LevelStats::work).sum();
                 progress.show(self.computed, (round.work_done() + in_round) as f64, round.projected_work());
             }
@@ -122,6 +110,16 @@ impl Threads {
         partial.totals.chunks(outputs).enumerate().for_each(|(index, stats)| record(index, stats));
         Ok(())
     }
+}
+
+/// At most `count` jobs of the round from number `first` on, each with the index of its request.
+fn next_jobs(round: &Round, mut first: u64, count: usize) -> (Vec<usize>, Vec<Job>) {
+    let jobs = round.requests().iter().enumerate().flat_map(|(index, request)| {
+        let skipped = first.min(request.jobs());
+        first -= skipped;
+        (skipped..request.jobs()).map(move |job| (index, request.job(job)))
+    });
+    jobs.take(count).unzip()
 }
 
 impl Executor for Threads {

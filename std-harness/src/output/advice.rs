@@ -20,7 +20,7 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
     let Some(remedy) = record.remarks.better_steps.map(better_steps) else { return Some(cause) };
     let steps = "this method's first steps are too long or unguarded for the model";
     Some(match record.stop {
-        Stop::Unresolved => cause,
+        Stop::Unresolved => format!("{cause}. This one would need more `initial_steps` or guards, at the least"),
         Stop::WorkLimit | Stop::FewEvents => format!("{cause}. Besides, {steps}. {remedy}"),
         _ => format!("{steps}, so the estimate cannot be trusted. {remedy}"),
     })

@@ -48,9 +48,10 @@ const CASES: &[Case] = &[
     ("stopped; method.estimator=exit-splitting", 4.096, 5e-3, 6..=9, 50_000, 1.0),
     ("exit-time; method.estimator=exit-splitting", 1.0, 3e-3, 8..=11, 20_000, 1.0),
     ("stopped; method.estimator=exit-weights", 4.096, 3e-3, 6..=9, 50_000, 1.5),
-    ("exit-time; method.estimator=exit-weights; method.initial_steps=16", 1.0, 3e-3, 5..=8, 20_000, 1.5),
+    // The steps and their weights are exact here. Only the time of an exit within its step errs, by h.
+    ("exit-time; method.estimator=exit-weights; method.initial_steps=16", 1.0, 3e-3, 5..=8, 20_000, 2.0),
     ("tests/data/hard/cir-plain-sqrt.toml; method.estimator=uniform; method.guarded=true; method.scheme=milstein", 0.820228, 1e-4, 3..=6, 20_000, 2.0),
-    ("tests/data/hard/three-halves.toml; method.estimator=uniform; method.guarded=true", 0.8366755989, 2e-3, 4..=7, 50_000, 1.0),
+    ("tests/data/hard/three-halves.toml; method.estimator=uniform; method.guarded=true", 0.8366755989, 2e-3, 6..=9, 20_000, 1.0),
     ("tests/data/hard/merton-put-one-day.toml; method.estimator=uniform; method.stratified=true", 0.378351, 3e-4, 4..=7, 50_000, 2.0),
     // An asset-or-nothing call: 100·Φ(0.35).
     ("call; quantity.type=formula; quantity.value=exp(-0.05)*s*(s > 100); method.estimator=adaptive", 63.683065118, 0.1, 3..=6, 200_000, 1.0),

@@ -15,6 +15,18 @@ fn no_run_converges_on_nothing() {
 }
 
 #[test]
+fn a_zero_that_is_certain_is_an_answer() {
+    for keys in [
+        "barrier --set quantity.barrier=110",
+        "exit-time --set model.state.x.initial=2",
+        "call --set model.volatility=0 --set quantity.strike=200",
+    ] {
+        let result = mlmc(&format!("run {keys} --json --tol 0.01 --set method.pilot=32")).json();
+        assert!(result["converged"] == true && result["estimate"] == 0.0, "{keys}");
+    }
+}
+
+#[test]
 fn a_rare_large_payment_beside_a_smooth_one_is_not_missed() {
     // It adds 1,000·Φ(−4) to the mean.
     let text =

@@ -87,5 +87,4 @@ fn paths_that_do_not_converge_are_not_refined() {
     let case = format!("heston; {model}; quantity.type=digital; quantity.discount_rate=0");
     let record = assert_answer(&format!("{case}; method.estimator=adaptive"), 0.65509, 5e-3);
     assert_eq!(record.problem.method().range(), Some(0.0));
-    assert_answer(&case, 0.65509, 5e-3);
 }

@@ -59,6 +59,7 @@ impl Results {
 }
 
 fn timed(planned: Planned<'_>, tol: f64, seed: u64, executor: &mut dyn Executor) -> Result<(RunRecord, f64), Failure> {
+    let planned = Planned { plan: planned.plan.without_the_judge(), ..planned };
     let start = Instant::now();
     let record = planned.check(planned.solve(Goal::absolute(tol), seed, executor))?.into_record();
     if !record.converged {
