@@ -92,8 +92,8 @@ impl Error {
     /// What [`Error::Undefined`] says of its subject.
     #[doc(hidden)]
     pub const UNDEFINED: &'static str = "is not a finite number on some paths, however fine their steps. Look for a root or a \
-        logarithm of something that turns negative (guard it with max), a division by zero, or a model that explodes before \
-        the maturity";
+        logarithm of something that turns negative (guard it with max), a division by zero, a model that explodes before \
+        the maturity, or a state beyond 1e-290 or 1e300 (model its logarithm)";
 
     /// An [`Error::Invalid`], for use in your own constructors and samplers.
     pub const fn invalid(parameter: &'static str, requirement: &'static str) -> Self {

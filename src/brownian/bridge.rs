@@ -135,6 +135,12 @@ impl<'a, const N: usize> Bridge<'a, N> {
         self.steps(self.depth, 0, self.group_steps())
     }
 
+    /// The same, to be changed. No other group and no coarse increment follows them.
+    pub(crate) fn increments_mut(&mut self) -> &mut [Lanes<N>] {
+        let count = self.increments().len();
+        row_mut(self.groups, self.depth as usize, GROUP * self.components).get_mut(..count).unwrap_or_default()
+    }
+
     /// The increments over the same time at the depth above: half as many steps. Empty at depth 0.
     pub fn coarse_increments(&self) -> &[Lanes<N>] {
         let half = (self.held.unwrap_or(0) & 1) as usize;

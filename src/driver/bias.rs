@@ -23,6 +23,8 @@ const MOST_RATES: i32 = 64;
 /// Where a profile declares no rate: the one to expect, between the usual ½ and 1, and the fastest to believe.
 const USUAL_RATE: f64 = 0.7;
 const FASTEST_USUAL_RATE: f64 = 2.0;
+/// A wary driver expects the rate that rough coefficients and missed exits have.
+const ROUGH_RATE: f64 = 0.5;
 /// The rate is believed to lie within this of the declared one, until the means say otherwise.
 const RATE_SPREAD: f64 = 0.35;
 /// Means that grow or change sign have no law yet: their tail is taken as this many times their size.
@@ -104,7 +106,7 @@ struct AverageFit {
 }
 
 pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
-    let expected = profile.weak_rate.unwrap_or(USUAL_RATE);
+    let expected = if profile.doubts_its_rate() { ROUGH_RATE } else { profile.weak_rate.unwrap_or(USUAL_RATE) };
     let fastest = profile.weak_rate.unwrap_or(FASTEST_USUAL_RATE);
     if profile.exact && tables.last == profile.max_level {
         return Bias { size: profile.known_bias, believed: profile.known_bias, alpha: expected };

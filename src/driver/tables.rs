@@ -252,7 +252,9 @@ impl Tables {
             event_size(own, own, profile).or(event_size(neighbour, neighbour, profile))
         };
         let seen = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
-        let variance = if seen > 0.0 { max(seen, profile.least_variance) } else { seen };
+        // Samples that are all 0 end the run instead: they give no scale for a relative tolerance.
+        let has_a_scale = seen > 0.0 || own.mean() != 0.0;
+        let variance = if has_a_scale { max(seen, profile.least_variance) } else { seen };
         // Another level has no Sobol' points yet. Its paths have more dimensions, so it is expected to gain the root of what
         // the present one does.
         let is_elsewhere = profile.quasi && level != self.first;

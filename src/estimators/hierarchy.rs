@@ -14,7 +14,8 @@ pub(super) const MEMORY: usize = 4;
 const MARGIN: usize = 0;
 const AMOUNT: usize = 1;
 const UNCERTAINTY: usize = 2;
-const FIRST_MEMORY: usize = 3;
+const NOTE: usize = 3;
+const FIRST_MEMORY: usize = 4;
 
 /// The approximation at one depth of `N` samples of amount·1{g > 0}.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
@@ -44,6 +45,12 @@ impl<const N: usize> Approximation<N> {
     #[inline(always)]
     pub fn uncertainty(&mut self) -> &mut Lanes<N> {
         &mut self.0[UNCERTAINTY]
+    }
+
+    /// A number that the hierarchy leaves for its own [`Hierarchy::half`]. It is not kept from one depth to the next.
+    #[inline(always)]
+    pub(crate) fn note(&mut self) -> &mut Lanes<N> {
+        &mut self.0[NOTE]
     }
 
     /// What the sample keeps from one depth to the next: the first [`Hierarchy::memory`] of these four.

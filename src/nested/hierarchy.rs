@@ -18,8 +18,10 @@ pub(super) struct InnerMeans<'a, M> {
 
 impl<M: Nested> InnerMeans<'_, M> {
     #[inline(always)]
-    fn describe<const N: usize>(&self, [mean, squares]: &InnerMoments<N>, count: u64, out: &mut Approximation<N>) {
-        (*out.amount(), *out.margin()) = self.setup.probe.parts(*mean);
+    fn describe<const N: usize>(&self, moments: &InnerMoments<N>, count: u64, out: &mut Approximation<N>) {
+        let [_, squares] = moments;
+        let loss = self.setup.loss(moments, Lanes::constant(count as f64), out.note());
+        (*out.amount(), *out.margin()) = self.setup.probe.parts(loss);
         *out.uncertainty() = (*squares * (1.0 / count as f64)).sqrt();
     }
 }
@@ -35,6 +37,7 @@ impl<M: Nested> Hierarchy for InnerMeans<'_, M> {
     ) -> Result<(), Error> {
         let mut scenarios = Scenarios::new(self.setup.model, &mut workspace.lend())?;
         scenarios.draw(streams);
+        *out.note() = self.setup.dither(streams);
         // The samples of each half: so far, and at this depth.
         let had = previous.map_or(0, |depth| self.setup.samples(depth) / 2);
         let count = self.setup.samples(depth) / 2;
@@ -77,6 +80,7 @@ impl<M: Nested> Hierarchy for InnerMeans<'_, M> {
 
     #[inline(always)]
     fn half<const N: usize>(&self, depth: u32, half: usize, whole: &mut Approximation<N>, out: &mut Approximation<N>) {
+        *out.note() = *whole.note();
         if let Some(moments) = whole.memory().as_chunks::<2>().0.get(half) {
             self.describe(moments, self.setup.samples(depth) / 2, out);
         }

@@ -2,7 +2,7 @@
 
 use super::Nested;
 use crate::math::{Lanes, Real, vectorised};
-use crate::random::{Draws, Purposes, Streams};
+use crate::random::{Draws, Purpose, Purposes, Streams};
 use crate::risk::Probe;
 use crate::{Error, Profile, Workspace};
 
@@ -12,6 +12,10 @@ const QUAD: u64 = 4;
 pub(super) const MAX_DEPTH: u32 = 30;
 /// The level that a run must reach. Depth 0 is already a mean of many samples, so the asymptotic law sets in early.
 const LEAST_LAST_LEVEL: u32 = 3;
+/// A mean of inner samples that count an event takes only a lattice of values. The threshold then acts as if it lay midway
+/// between two of them, and that error can stand still for many levels, so that no correction shows it. A normal dither of
+/// so many standard errors blurs the lattice from four events on, and adds a sixteenth to the bias that the levels do show.
+const DITHER: f64 = 0.25;
 
 /// A model, what is asked of its loss, and the N₀·2ᵏ inner samples of depth k.
 #[derive(Debug)]
@@ -19,6 +23,8 @@ pub(super) struct Setup<'a, M> {
     pub model: &'a M,
     pub probe: Probe,
     pub base_samples: u64,
+    /// Whether a mean gets the [`DITHER`] before it is probed.
+    pub is_dithered: bool,
 }
 
 impl<M> Clone for Setup<'_, M> {
@@ -29,7 +35,32 @@ impl<M> Clone for Setup<'_, M> {
 
 impl<M> Copy for Setup<'_, M> {}
 
-impl<M: Nested> Setup<'_, M> {
+impl<'a, M: Nested> Setup<'a, M> {
+    /// The setup that gives the plain means themselves.
+    pub fn of_means(model: &'a M, base_samples: u64) -> Self {
+        Self { model, probe: Probe::Value, base_samples, is_dithered: false }
+    }
+
+    /// The dither of each scenario of `streams`, in standard errors.
+    pub fn dither<const N: usize>(&self, streams: &Streams<N>) -> Lanes<N> {
+        let mut normals = [Lanes::ZERO; 4];
+        if self.is_dithered {
+            streams.fill_normals(Purpose::Dither, 0, 0, &mut normals);
+        }
+        normals[0] * DITHER
+    }
+
+    /// The loss that the moments of `count` samples stand for.
+    #[inline(always)]
+    pub fn loss<const N: usize>(
+        &self,
+        [mean, squares]: &InnerMoments<N>,
+        count: Lanes<N>,
+        dither: &Lanes<N>,
+    ) -> Lanes<N> {
+        if self.is_dithered { *mean + *dither * squares.sqrt() / count } else { *mean }
+    }
+
     pub fn samples(&self, depth: u32) -> u64 {
         self.base_samples << depth.min(MAX_DEPTH)
     }
@@ -159,24 +190,31 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
     pub fn block_averages(
         &mut self,
         streams: &Streams<N>,
-        probe: Probe,
+        setup: &Setup<'_, M>,
         units: Units,
         sizes: &[Lanes<N>; 2],
         terms: &mut [Lanes<N>; 2],
     ) {
-        // For each term, the sum of the units' means in its present block, and how many those are.
+        let dither = setup.dither(streams);
+        // For each term's present block: the sum of the units' means, the squared deviations, and the number of units.
         let mut sums = [Lanes::ZERO; 2];
+        let mut squares = [Lanes::ZERO; 2];
         let mut filled = [Lanes::ZERO; 2];
         let mut moments = [Lanes::ZERO; 2];
         *terms = [Lanes::ZERO; 2];
         for index in 0..units.count {
             self.run(streams, Supply::Estimate, index * units.samples, units.samples, &mut moments);
-            let [mean, _] = &moments;
+            let [mean, own_squares] = &moments;
             vectorised!(streams.simd(), Lanes<N>, {
                 for t in 0..2 {
                     let sum = sums[t] + *mean;
                     let count = filled[t] + 1.0;
-                    let share = probe.of(sum / sizes[t]) * sizes[t] * (1.0 / units.count as f64);
+                    let gap = *mean - sums[t] / filled[t].max(Lanes::constant(1.0));
+                    let between = gap * gap * filled[t] / count * units.samples as f64;
+                    let block = [sum / sizes[t], squares[t] + *own_squares + between];
+                    let loss = setup.loss(&block, sizes[t] * units.samples as f64, &dither);
+                    let share = setup.probe.of(loss) * sizes[t] * (1.0 / units.count as f64);
+                    squares[t] = sizes[t].if_above(count, block[1], Lanes::ZERO);
                     terms[t] += sizes[t].if_above(count, Lanes::ZERO, share);
                     sums[t] = sizes[t].if_above(count, sum, Lanes::ZERO);
                     filled[t] = sizes[t].if_above(count, count, Lanes::ZERO);

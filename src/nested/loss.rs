@@ -13,7 +13,7 @@ use crate::{Error, Sampler};
 
 /// The standard errors that make a sign certain, unless they are set: C in Giles and Haji-Ali, and c·√N₀ in Haji-Ali,
 /// Spence and Teckentrup.
-const CONFIDENCE: f64 = 3.0;
+pub(crate) const CONFIDENCE: f64 = 3.0;
 /// The r with which [`Method::Adaptive`] samples a mean excess: the middle of its range.
 const EXCESS_R: f64 = 1.5;
 
@@ -78,6 +78,7 @@ pub struct NestedLoss<'a, M> {
     model: &'a M,
     base_samples: u64,
     method: Method,
+    is_dithered: bool,
 }
 
 impl<'a, M: Nested> NestedLoss<'a, M> {
@@ -88,7 +89,7 @@ impl<'a, M: Nested> NestedLoss<'a, M> {
             Method::Uniform { gamma, .. } => require((1..=2).contains(gamma), "gamma", "1 or 2")?,
             Method::Adaptive { refinement, antithetic } => {
                 *refinement = refinement.or_confidence(CONFIDENCE / sqrt(inner_samples.into()));
-                let setup = Setup { model, probe: Probe::Value, base_samples: inner_samples.into() };
+                let setup = Setup::of_means(model, inner_samples.into());
                 let gamma = Adaptive::unmeasured(InnerMeans { setup, antithetic: false }, *refinement)?.gamma;
                 suited(
                     gamma == 1 || !*antithetic,
@@ -102,13 +103,19 @@ impl<'a, M: Nested> NestedLoss<'a, M> {
             }
             Method::NestedMc | Method::Sequential => {}
         }
-        Ok(Self { model, base_samples: inner_samples.into(), method })
+        Ok(Self { model, base_samples: inner_samples.into(), method, is_dithered: false })
+    }
+
+    /// The same loss, whose inner means are dithered for an event if that is `wanted`.
+    pub(crate) fn dithered(self, wanted: bool) -> Self {
+        Self { is_dithered: wanted && !self.model.is_exact(), ..self }
     }
 }
 
 impl<M: Nested> Loss for NestedLoss<'_, M> {
     fn with_sampler(&self, probe: Probe, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
-        let setup = Setup { model: self.model, probe, base_samples: self.base_samples };
+        let is_dithered = self.is_dithered && probe.is_event();
+        let setup = Setup { model: self.model, probe, base_samples: self.base_samples, is_dithered };
         let plain = Uniform { setup, gamma: 1, antithetic: true };
         match self.method {
             _ if self.model.is_exact() || probe == Probe::Value => work(&plain),

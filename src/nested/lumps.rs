@@ -8,7 +8,6 @@ use super::Nested;
 use super::inner::Setup;
 use super::uniform::Uniform;
 use crate::random::derive_seed;
-use crate::risk::Probe;
 use crate::stats::LevelStats;
 use crate::{Error, Executor, Job, Term};
 
@@ -41,7 +40,7 @@ impl Lumps {
         if model.is_exact() {
             return Ok(lumps);
         }
-        let first_cost = Setup { model, probe: Probe::Value, base_samples: 0 }.work(FIRST_SAMPLES.into());
+        let first_cost = Setup::of_means(model, 0).work(FIRST_SAMPLES.into());
         let mut scenarios = (FIRST_WORK / first_cost.max(1)).min(MOST_SCENARIOS);
         let mut samples = FIRST_SAMPLES;
         let mut earlier = None;
@@ -74,7 +73,7 @@ fn is_sparse(errors: &LevelStats) -> bool {
 
 /// The differences of two independent means, of `samples` and of half as many. The scenarios are the same each time.
 fn errors(model: &impl Nested, samples: u32, scenarios: u64, executor: &mut dyn Executor) -> Result<LevelStats, Error> {
-    let setup = Setup { model, probe: Probe::Value, base_samples: u64::from(samples / 2) };
+    let setup = Setup::of_means(model, u64::from(samples / 2));
     let job = Job::new(derive_seed(0, 0), 1, Term::Correction, 0..scenarios);
     executor.measure(|workspace| job.run(&Uniform { setup, gamma: 1, antithetic: false }, workspace))
 }

@@ -9,7 +9,7 @@ mod sequential;
 mod uniform;
 mod values;
 
-pub(crate) use loss::MOST_INNER_SAMPLES;
+pub(crate) use loss::{CONFIDENCE, MOST_INNER_SAMPLES};
 pub use loss::{Method, NestedLoss};
 pub(crate) use lumps::Lumps;
 pub(crate) use values::InnerValues;

@@ -101,7 +101,7 @@ impl<M: Nested, const N: usize> Run<'_, M, N> {
         let sizes = [0, 1].map(|term| Lanes::from_fn(|lane| power_of_two(doublings(term, batch * N + lane))));
         let units = Units { count: 1 << (depth - unit_depth), samples: setup.samples(unit_depth) };
         let mut terms = [Lanes::ZERO; 2];
-        self.scenarios.block_averages(&self.streams, setup.probe, units, &sizes, &mut terms);
+        self.scenarios.block_averages(&self.streams, setup, units, &sizes, &mut terms);
         if let (Some(fine), Some(coarse)) = (lanes_of(&mut group.fine, batch), lanes_of(&mut group.coarse, batch)) {
             *fine = terms[0].0;
             *coarse = terms[1].0;

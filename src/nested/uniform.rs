@@ -32,15 +32,16 @@ impl<M: Nested> LaneSampler for Uniform<'_, M> {
             if self.antithetic && coarse > 0 {
                 let sizes = [Lanes::constant(f64::from(1u32 << self.gamma)), Lanes::constant(1.0)];
                 let units = Units { count: 1 << self.gamma, samples: coarse };
-                scenarios.block_averages(streams, setup.probe, units, &sizes, &mut terms);
+                scenarios.block_averages(streams, setup, units, &sizes, &mut terms);
                 return out.push_lanes(streams, &terms[0], &terms[1], setup.work(fine));
             }
             // The coarse term's samples follow the fine term's.
+            let dither = setup.dither(streams);
             let parts = [(0, fine), (fine, coarse)];
             for (term, (start, count)) in terms.iter_mut().zip(parts).filter(|(_, (_, count))| *count > 0) {
                 scenarios.run(streams, Supply::Estimate, start, count, &mut moments);
-                let [mean, _] = &moments;
-                vectorised!(simd, Lanes<N>, *term = setup.probe.of(*mean));
+                let count = Lanes::constant(count as f64);
+                vectorised!(simd, Lanes<N>, *term = setup.probe.of(setup.loss(&moments, count, &dither)));
             }
             out.push_lanes(streams, &terms[0], &terms[1], setup.work(fine + coarse))
         })

@@ -5,7 +5,6 @@ use super::inner::{Scenarios, Setup};
 use crate::cdf::Values;
 use crate::math::{Lanes, vectorised};
 use crate::random::Streams;
-use crate::risk::Probe;
 use crate::{Error, Job, Profile, Recorder, Workspace};
 
 pub(crate) struct InnerValues<'a, M>(Setup<'a, M>);
@@ -14,7 +13,7 @@ impl<'a, M: Nested> InnerValues<'a, M> {
     /// Level 0 has `inner_samples` for each scenario.
     pub fn new(model: &'a M, inner_samples: u32) -> Result<Self, Error> {
         super::loss::check_inner_samples(inner_samples)?;
-        Ok(Self(Setup { model, probe: Probe::Value, base_samples: inner_samples.into() }))
+        Ok(Self(Setup::of_means(model, inner_samples.into())))
     }
 }
 

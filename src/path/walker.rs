@@ -171,14 +171,20 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     pub fn walk_observed(&mut self, streams: &Streams<N>, mut observe: impl FnMut(&Self, u64)) {
         self.reset();
         self.drive(streams, |walker, first, _| {
-            if walker.watcher().is_idle() {
-                walker.walk_group(first, 0);
-            } else {
-                (0..walker.bridge.group_steps().div_ceil(2)).for_each(|pair| walker.walk_pair(streams, first, pair));
-            }
+            walker.walk_loaded(streams, first);
             observe(walker, first / walker.bridge.group_steps().max(1) as u64 + 1);
             !walker.has_stopped()
         });
+    }
+
+    /// Walks the loaded group, which starts at fine step `first`, with all that the payoff watches.
+    #[inline(always)]
+    pub fn walk_loaded(&mut self, streams: &Streams<N>, first: u64) {
+        if self.watcher().is_idle() {
+            self.walk_group(first, 0);
+        } else {
+            (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair));
+        }
     }
 
     /// Walks each path up to its last step, for a payoff that watches nothing.

@@ -7,15 +7,14 @@ use super::task::Task;
 use super::{Builder, Candidates, Findings, Measure, Problem};
 use crate::cdf::Distribution;
 use crate::math::sqrt;
-use crate::nested::{self, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
+use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
 use crate::risk::{Loss, Probe};
 use crate::solve::{Estimator, Method};
 use crate::{Error, Executor};
 
-// The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀, C and the r of `Resampled`, and
+// The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀ and the r of `Resampled`, and
 // Haji-Ali, Spence and Teckentrup's for the r and θ of `Adaptive`.
 const INNER_SAMPLES: u32 = 32;
-const CONFIDENCE: f64 = 3.0;
 const RESAMPLED_STRICTNESS: f64 = 1.5;
 const ADAPTIVE_STRICTNESS: f64 = 1.95;
 const ADAPTIVE_RANGE: f64 = 1.0;
@@ -79,21 +78,16 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
     }
 
     fn is_in_doubt(&self, findings: &Findings, method: &Method, _: u32) -> bool {
-        let trusts_variances = !matches!(method.estimator, Some(Estimator::Uniform | Estimator::Smoothed));
-        findings.lumpy_samples.is_some()
-            && (trusts_variances || method.inner_samples < Some(inner_samples(Some(findings))))
+        // A scenario that has missed the rare event looks certain.
+        let is_short = method.inner_samples < Some(inner_samples(Some(findings)));
+        findings.lumpy_samples.is_some() && is_short
     }
 
-    fn candidates(&self, findings: Option<&Findings>) -> Candidates {
+    fn candidates(&self, _: Option<&Findings>) -> Candidates {
         match self.measure {
             Measure::Cdf(_) => FOR_A_CURVE,
             // The mean of all inner samples has no bias to refine away.
             Measure::Mean => Candidates { racing: const { &[named(Estimator::Uniform)] }, fallbacks: &[] },
-            // A scenario that has missed the rare event would look certain.
-            _ if findings.is_some_and(|findings| findings.lumpy_samples.is_some()) => Candidates {
-                racing: const { &[named(Estimator::Uniform)] },
-                fallbacks: const { &[named(Estimator::Adaptive)] },
-            },
             _ => Candidates {
                 racing: const { &[named(Estimator::Adaptive)] },
                 fallbacks: const { &[named(Estimator::Uniform)] },
@@ -108,7 +102,8 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
             let curve = Distribution::new(InnerValues::new(self.model, inner_samples)?, range, curve_form(estimator)?)?;
             return builder.finish(Task::Curve(&curve));
         }
-        let loss = NestedLoss::new(self.model, inner_samples, inner_method(estimator, inner_samples, builder)?)?;
+        let method = inner_method(estimator, inner_samples, builder)?;
+        let loss = NestedLoss::new(self.model, inner_samples, method)?.dithered(builder.findings.is_some());
         let probe = match self.measure {
             Measure::Mean => Probe::Value,
             Measure::Above(threshold) => Probe::Exceeds(threshold),

@@ -16,7 +16,7 @@ const SHORT_LIFE: f64 = 1.0 / 64.0;
 
 /// Whether adaptive refinement is sound for the problem of these `findings`, and worth its while.
 pub(super) fn refines(findings: &Findings) -> bool {
-    findings.first_depth <= DEEPEST_SHORT && findings.has_even_errors
+    findings.depths.first <= DEEPEST_SHORT && findings.has_even_errors
 }
 
 pub(super) const fn random(estimator: Estimator, scheme: Scheme) -> Method {
@@ -54,8 +54,8 @@ pub(super) fn by_structure(watch: Watch, form: Form, commutes: bool) -> Candidat
 /// As [`by_structure`], but without a method whose assumptions the `findings` speak against.
 pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &Findings) -> Candidates {
     const PLAIN: &[Method] = &[named(Uniform), named(Adaptive)];
-    let is_short_lived = findings.usual_life < SHORT_LIFE;
-    let integrates = findings.first_depth <= DEEPEST_SHORT && !findings.has_sticky_edge;
+    let is_short_lived = findings.depths.usual_life < SHORT_LIFE;
+    let integrates = findings.depths.first <= DEEPEST_SHORT && !findings.has_sticky_edge;
     let racing: &[Method] = match (watch, form, milstein) {
         (Watch::Stop, _, true) if is_short_lived => const { &[random(ExitWeights, Milstein)] },
         (Watch::Stop, _, false) if is_short_lived => const { &[random(ExitWeights, Euler)] },

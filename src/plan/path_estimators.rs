@@ -80,7 +80,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
     /// The steps of level 0: the caller's, or else what the model needs, and `least` at least.
     fn initial_steps(&self, builder: &mut Builder<'_>, least: u32) -> Result<u32, Error> {
         if let Some(findings) = builder.findings {
-            if builder.offered.initial_steps.is_none() && !findings.is_resolvable {
+            if builder.offered.initial_steps.is_none() && !findings.depths.is_resolvable {
                 return Err(Error::Unresolvable);
             }
             return Ok(builder.or(setting!(initial_steps), findings.initial_steps().max(least)));

@@ -102,7 +102,7 @@ pub(super) fn curve_form(estimator: Estimator) -> Result<cdf::Form, Error> {
 /// Whether a sum of `method` that ends on `last_level` is too coarse, or unguarded, for the `findings`.
 pub(super) fn is_too_crude(findings: &Findings, method: &Method, last_level: u32) -> bool {
     let last_depth = method.initial_steps.unwrap_or(1).ilog2() + method.gamma.unwrap_or(1) * last_level;
-    last_depth < findings.resolved_depth + RESOLVED_CORRECTIONS
+    last_depth < findings.depths.resolved + RESOLVED_CORRECTIONS
         || (findings.needs_guards && method.guarded != Some(true))
 }
 

@@ -71,7 +71,7 @@ impl Plan<'_> {
     pub fn raced(self, options: Options, executor: &mut dyn Executor) -> Result<Self, Error> {
         let is_too_short =
             self.revision().limits_all_work() && options.max_work.is_some_and(|limit| limit <= WORTH_A_RACE);
-        let has_long_paths = self.findings.is_some_and(|findings| findings.first_depth > DEEPEST_RACED);
+        let has_long_paths = self.findings.is_some_and(|findings| findings.depths.first > DEEPEST_RACED);
         if self.rivals.is_empty() || is_too_short || has_long_paths {
             return Ok(self);
         }

@@ -45,6 +45,8 @@ pub(crate) enum Purpose {
     Scramble = 17,
     /// The uniform that decides in which step a path has crossed a boundary.
     Crossing = 18,
+    /// The dither of a nested model's inner mean.
+    Dither = 19,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.

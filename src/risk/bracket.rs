@@ -32,6 +32,10 @@ const LOGISTIC_SCALE: f64 = 0.55;
 const CLEAR_ERRORS: f64 = 3.5;
 /// A probability that is not clear is estimated again with its error divided by this, for nine times the work.
 const SHARPENING: f64 = 3.0;
+/// A rough probability costs in proportion to its size. So a first look, with this many times its error, finds out whether
+/// it is so large that nothing more need be known: more than the second number times the tail's.
+const FIRST_LOOK: f64 = 20.0;
+const FAR_OFF: f64 = 3.0;
 
 /// Where a search starts.
 #[derive(Clone, Copy)]
@@ -63,6 +67,20 @@ pub(super) fn first_guess(session: &mut Session<'_>) -> Result<Guess, Halt> {
     Ok(Guess { quantile: mean + spread * logistic_quantile, spread })
 }
 
+/// The chance that the loss exceeds `threshold`, as sharp as a mark needs it.
+fn rough_probability(session: &mut Session<'_>, threshold: f64) -> Result<f64, Halt> {
+    let tolerance = ROUGH * session.tail();
+    // For a wider tail the look would cost more than it can save.
+    if session.stages.options.rules().leaves_far_thresholds() && FIRST_LOOK * session.tail() < 1.0 {
+        let look = session.run(Probe::Exceeds(threshold), FIRST_LOOK * tolerance, Role::Steering)?;
+        let in_the_tail = if session.probability < 0.5 { look.value } else { 1.0 - look.value };
+        if in_the_tail - CLEAR_ERRORS * look.error() > FAR_OFF * session.tail() {
+            return Ok(look.value);
+        }
+    }
+    Ok(session.run(Probe::Exceeds(threshold), tolerance, Role::Steering)?.value)
+}
+
 /// The thresholds between which the quantile surely lies.
 pub(super) struct Bracket {
     pub low: Mark,
@@ -76,7 +94,7 @@ impl Bracket {
         let mut search = Exploration { marks: heapless::Vec::new(), stride: FIRST_STRIDE * guess.spread, guess, width };
         let mut threshold = guess.quantile;
         loop {
-            let probability = session.run(Probe::Exceeds(threshold), ROUGH * session.tail(), Role::Steering)?.value;
+            let probability = rough_probability(session, threshold)?;
             let mark = Mark { threshold, gap: session.gap(probability) };
             search.marks.push(mark).map_err(|_| Halt::Stopped(Stop::Bias))?;
             if let (Some(low), Some(high)) = (search.sure(Side::Below), search.sure(Side::Above)) {

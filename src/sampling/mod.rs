@@ -5,6 +5,7 @@ mod profile;
 mod recorder;
 
 pub use job::{Job, Term};
+pub(crate) use profile::FINE_SHARE;
 pub use profile::{MAX_LEVEL, Profile};
 pub use recorder::Recorder;
 

@@ -11,7 +11,7 @@ const MOST_WEAK_RATE: f64 = 8.0;
 /// From level 0, this level gives the four corrections to which the bias is fitted.
 const LEAST_LAST_LEVEL: u32 = 4;
 /// The fine path's share of the steps of a pair, if it has twice those of the coarse one.
-const FINE_SHARE: f64 = 2.0 / 3.0;
+pub(crate) const FINE_SHARE: f64 = 2.0 / 3.0;
 
 /// Facts about a hierarchy that follow from its construction. The driver measures everything else.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,6 +86,11 @@ impl Profile {
     pub const fn indicator(mut self, indicator: bool) -> Self {
         self.indicator = indicator;
         self
+    }
+
+    /// Whether a wary driver must find the weak rate from the level means alone.
+    pub(crate) fn doubts_its_rate(&self) -> bool {
+        self.is_wary && self.weak_rate.is_none()
     }
 
     /// `error`, or its cause if that is known.

@@ -15,8 +15,9 @@ use crate::math::{Real, vectorised};
 
 /// The longest step of a logarithm. Geometric Brownian motion then stays exact up to a deviation of 1 in a step.
 const LONGEST_LOG_STEP: f64 = 4.0;
-/// A logarithmic state stops falling at this share of its start, where the squares of its coefficients are still numbers.
-const LEAST_SHARE: f64 = 1e-100;
+/// The sizes at which a logarithmic state may come to rest. Below the first its steps lose digits. The second leaves room for
+/// the squares that a stop takes.
+pub(crate) const RESTING_SIZES: [f64; 2] = [1e-290, 1e100];
 /// A state below the first share of its start, whose step is the second number times its size, has coefficients that
 /// do not vanish with it after all. It takes a plain step, which may change its sign.
 const TINY_SHARE: f64 = 1e-20;
@@ -32,6 +33,9 @@ pub struct Guard {
     pub(crate) walls: [f64; 2],
     pub(crate) poles: [f64; 2],
     pub(crate) is_logarithmic: bool,
+    /// Whether it rests at each of the [`RESTING_SIZES`], since nothing depends on how far beyond it goes. A state that needs
+    /// to pass the lower one is NaN.
+    pub(crate) rests: [bool; 2],
     /// Whether a formula takes a root or a power of a negative number as 0. The same for all states.
     pub(crate) is_forgiving: bool,
     /// The longest step from the start.
@@ -40,24 +44,14 @@ pub struct Guard {
 
 /// What a step would add to a state without its guard.
 pub(super) struct Change<T> {
+    /// From [`Guard::scale`].
+    pub scale: T,
     pub euler: T,
     /// If that is the scheme.
     pub milstein: Option<T>,
-    /// The noise's part of Euler's step, and its variance.
+    /// The noise's part of Euler's step, and the variance of that times the scale.
     pub noise: T,
     pub variance: T,
-}
-
-impl<T: Real> Change<T> {
-    /// Euler's step, and under Milstein's scheme its further term plus `extra`. That term is of the second order, so where
-    /// it would outgrow the noise the step is too long for it, and it is cut.
-    #[inline(always)]
-    fn tamed(&self, extra: T) -> T {
-        match self.milstein {
-            Some(milstein) => self.euler + within(milstein - self.euler + extra, self.variance.sqrt()),
-            None => self.euler,
-        }
-    }
 }
 
 #[inline(always)]
@@ -72,6 +66,7 @@ impl Guard {
         walls: Self::OPEN,
         poles: Self::OPEN,
         is_logarithmic: false,
+        rests: [false; 2],
         is_forgiving: false,
         reach: f64::INFINITY,
     };
@@ -89,6 +84,12 @@ impl Guard {
         self.poles != Self::OPEN
     }
 
+    /// The factor that takes a change of `x` to the coordinate in which it is stepped.
+    #[inline(always)]
+    pub(super) fn scale<T: Real>(&self, x: T) -> T {
+        if self.is_logarithmic { 1.0 / x } else { T::constant(1.0) }
+    }
+
     /// Takes `x` through a step.
     #[inline(never)]
     pub(super) fn step<T: Real>(&self, x: &mut T, change: &Change<T>, simd: Simd) {
@@ -97,7 +98,7 @@ impl Guard {
                 self.log_step(*x, change)
             } else {
                 let longest = (*x - self.start).abs() * SHARE_OF_DISTANCE + self.reach;
-                *x + within(change.tamed(T::constant(0.0)), longest)
+                *x + within(change.milstein.unwrap_or(change.euler), longest)
             };
             let [lower, upper] = self.poles;
             if lower.is_finite() {
@@ -112,12 +113,22 @@ impl Guard {
 
     #[inline(always)]
     fn log_step<T: Real>(&self, x: T, change: &Change<T>) -> T {
-        let inverse = 1.0 / x;
+        let [least, most] = RESTING_SIZES.map(T::constant);
+        let noise = change.noise * change.scale;
         // The logarithm adds Itô's term to Euler's step, and that term's own noise to Milstein's.
-        let ito = change.variance * inverse * -0.5;
-        let growth = (change.tamed(change.noise * change.noise * inverse * -0.5 - ito) + ito) * inverse;
-        let next = x * within(growth, T::constant(LONGEST_LOG_STEP)).exp();
-        let next = next.abs().if_above(T::constant(LEAST_SHARE * self.start.abs()), next, x);
+        let ito = change.variance * -0.5;
+        let euler = change.euler * change.scale;
+        let mut growth = euler + ito;
+        if let Some(milstein) = change.milstein {
+            // That term is of the second order, so where it would outgrow the noise the step is too long for it. Only
+            // here may it be cut: beside a root, where paths can stay for long, that would give them a drift.
+            growth += within(milstein * change.scale - euler - noise * noise * 0.5 - ito, change.variance.sqrt());
+        }
+        let mut next = x * within(growth, T::constant(LONGEST_LOG_STEP)).exp();
+        next = least.if_above(next.abs(), if self.rests[0] { x } else { T::constant(f64::NAN) }, next);
+        if self.rests[1] {
+            next = most.if_above(x.abs(), within(next, most), x);
+        }
         let if_tiny = (x.abs() * OUTSIZED_STEP).if_above(change.euler.abs(), next, x + change.euler);
         x.abs().if_above(T::constant(TINY_SHARE * self.start.abs()), next, if_tiny)
     }

@@ -19,7 +19,7 @@ pub(crate) use demands::Family;
 pub use demands::{Demands, Known};
 #[doc(hidden)]
 pub use guard::Guard;
-pub(crate) use guard::with_walls;
+pub(crate) use guard::{RESTING_SIZES, with_walls};
 pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;

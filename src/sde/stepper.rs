@@ -133,16 +133,17 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
                     self.advance_freely(scheme, &time, h, stepped, dw);
                 }
                 for (index, (state, guard)) in states.iter_mut().zip(model.guards()).enumerate() {
+                    let scale = guard.scale(*state);
                     let mut noise = T::constant(0.0);
                     let mut variance = T::constant(0.0);
                     for (column, &increment) in dw.iter().enumerate() {
                         let coefficient = entry(row(rows, 1 + column, stepped.len()), index);
                         noise += coefficient * increment;
-                        variance += coefficient * coefficient;
+                        variance += (coefficient * scale) * (coefficient * scale);
                     }
                     let euler = entry(rows, index) * *h + noise;
                     let milstein = if is_milstein { Some(entry(stepped, index) - *state) } else { None };
-                    guard.step(state, &Change { euler, milstein, noise, variance: variance * *h }, simd);
+                    guard.step(state, &Change { scale, euler, milstein, noise, variance: variance * *h }, simd);
                 }
                 time += *h;
             }

@@ -64,7 +64,8 @@ impl Driver {
                 && work(last + 1, deeper_bias) < DEEPENING_GAIN * work(last, view.bias.size)
         };
         let limit = if view.error() <= target { ACCEPTED_BIAS } else { PLANNED_BIAS };
-        if self.can_deepen() && (view.bias.believed > limit * target || pays()) {
+        let is_needed = view.bias.believed > limit * target && !self.has_blunt_gauge(view, target);
+        if self.can_deepen() && (is_needed || pays()) {
             self.tables.last += 1;
             view.bias.size = deeper_bias;
         }

@@ -8,6 +8,10 @@ use crate::math::compact::{max, min};
 use crate::random::RANDOMISATIONS;
 use crate::{Job, Term};
 
+/// Under a limit on all work, a level without samples is taken to cost this many times the guess. One that refines its
+/// samples can.
+const UNMEASURED_COST: f64 = 2.0;
+
 /// A term, with the samples that it should have.
 struct Order {
     level: u32,
@@ -24,7 +28,9 @@ impl Order {
 
 impl Driver {
     pub(super) fn work_of(&self, view: &View, plan: &Plan) -> f64 {
-        self.orders(view, plan).map(|order| order.missing() * order.figures.cost).sum()
+        let caution = if self.options.rules().limits_all_work() { UNMEASURED_COST } else { 1.0 };
+        let cost = |figures: Figures| figures.cost * if figures.samples > 0.0 { 1.0 } else { caution };
+        self.orders(view, plan).map(|order| order.missing() * cost(order.figures)).sum()
     }
 
     /// The terms that lack samples, deepest first.

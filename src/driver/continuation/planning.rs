@@ -19,6 +19,11 @@ const QUASI_STRIDE: f64 = 0.72;
 const VARIANCE_AIM: f64 = 0.98;
 /// The share of the work that may go into sharpening one mean, for the sake of the bias alone.
 const GAUGE_SHARE: f64 = 0.1;
+/// Where the rate is in doubt, noise passes for a long tail of bias, and a further level may be as noisy as the last. The means
+/// are then sharpened whatever that costs, by this factor in each round, before a level is added.
+const GAUGE_GROWTH: f64 = 4.0;
+/// A mean is blunt if it has less than this share of the samples that would make it sharp.
+const BLUNT_SHARE: f64 = 0.5;
 /// The factor by which the last level's samples grow while a change of sign is only suspected.
 const SUSPICION_GROWTH: f64 = 2.0;
 /// A quantity that has not varied is sampled for so many pilots before it is taken as constant: 131,072 samples by
@@ -70,13 +75,22 @@ impl Driver {
     fn add_gauges(&self, view: &View, target: f64, work: f64, plan: &mut Plan) {
         let gauges = view.bias.gauges(&self.tables, &view.corrections, target);
         for (level, sharp) in gauges.filter(|_| !self.profile.exact || self.can_deepen()) {
-            let wanted = min(sharp, GAUGE_SHARE * work / view.corrections[level].cost);
+            let figures = view.corrections[level];
+            let grown = if self.profile.doubts_its_rate() { GAUGE_GROWTH * figures.samples } else { 0.0 };
+            let wanted = min(sharp, max(GAUGE_SHARE * work / figures.cost, grown));
             plan.corrections[level] = max(plan.corrections[level], wanted);
         }
         if view.bias.size > max(view.bias.believed, PLANNED_BIAS * target) {
             let last = self.tables.last;
             plan.corrections[last] = max(plan.corrections[last], SUSPICION_GROWTH * view.corrections[last].samples);
         }
+    }
+
+    /// Whether a mean must be sharpened for `target` before the bias can be believed.
+    pub(super) fn has_blunt_gauge(&self, view: &View, target: f64) -> bool {
+        let mut gauges = view.bias.gauges(&self.tables, &view.corrections, target);
+        self.profile.doubts_its_rate()
+            && gauges.any(|(level, sharp)| view.corrections[level].samples < BLUNT_SHARE * sharp)
     }
 
     /// The samples without which no variance can be trusted.

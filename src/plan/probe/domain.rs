@@ -12,7 +12,7 @@ use crate::sde::{Guard, Scheme, Sde, Stepper};
 use crate::{Error, Job, Simd, Term, Workspace};
 
 /// What is found at the start must hold at so many other points and times, each within this share of the start.
-const POINTS: u64 = 16;
+pub(super) const POINTS: u64 = 16;
 const NUDGE: f64 = 0.01;
 /// An axis is scanned from the first of these shares of the state's size to the second, growing by the third.
 const NEAREST: f64 = 1e-6;
@@ -62,8 +62,8 @@ pub(super) struct Domain {
     pub singularities: [Option<Singularity>; MOST_STATES],
     /// Whether any state has a wall or a pole.
     pub has_edges: bool,
-    /// Whether a wall lies across the axes, as that of √(1 − x − y) does. It counts as an edge.
-    pub has_oblique_wall: bool,
+    /// Whether a wall or a pole lies across the axes, as those of √(1 − x − y) and 1/(x − y) do. It counts as an edge.
+    pub has_oblique_edge: bool,
     /// Whether every state has a logarithm.
     pub is_logarithmic: bool,
     /// Whether the start is beyond a barrier, and nothing is paid after that.
@@ -77,16 +77,24 @@ pub(super) struct Domain {
 pub(super) struct Reading {
     /// Whether each coefficient of the model is finite there, and the payoff a number.
     is_defined: bool,
-    drift: f64,
+    pub drift: f64,
     /// The sum of the sizes of its noise's coefficients, and of all coefficients of all states.
-    noise: f64,
+    pub noise: f64,
     pub total: f64,
-    /// Of the payoff's event.
-    margin: f64,
+    pub payment: Payment,
 }
 
-/// Sets the model's coefficients at a time and at some states. Returns the payoff's margin, or NaN if the payoff is.
-type Evaluate<'a> = &'a mut dyn FnMut(f64, &[Lanes<1>], &mut [Lanes<1>]) -> f64;
+/// A payoff at one point.
+#[derive(Clone, Copy)]
+pub(super) struct Payment {
+    pub amount: f64,
+    pub margin: f64,
+    /// What counts of its watched number: all of it, or its sign, or nothing.
+    pub watched: f64,
+}
+
+/// Sets the model's coefficients at a time and at some states, and returns the payoff there.
+type Evaluate<'a> = &'a mut dyn FnMut(f64, &[Lanes<1>], &mut [Lanes<1>]) -> Payment;
 
 pub(super) struct Explorer<'a> {
     evaluate: Evaluate<'a>,
@@ -101,7 +109,7 @@ impl Domain {
     const PLAIN: Self = Self {
         singularities: [None; MOST_STATES],
         has_edges: false,
-        has_oblique_wall: false,
+        has_oblique_edge: false,
         is_logarithmic: false,
         is_knocked_out: false,
         grows_fast: false,
@@ -131,9 +139,14 @@ impl Domain {
         };
         let evaluate = &mut |time: f64, states: &[Lanes<1>], rows: &mut [Lanes<1>]| {
             stepper.coefficients(&Lanes([time]), states, rows);
-            let [mut amount, mut margin] = [Lanes::ZERO; 2];
+            let [mut amount, mut margin, mut watched] = [Lanes::ZERO; 3];
             monitor.outcome(&Lanes([maturity]), states, &Lanes([1.0]), &mut amount, &mut margin);
-            if amount.0[0].is_nan() { f64::NAN } else { margin.0[0] }
+            if payoff.watch() != Watch::Nothing {
+                monitor.watched(&Lanes([time]), states, &mut watched);
+            }
+            let is_a_condition = matches!(payoff.watch(), Watch::Stop | Watch::Barrier);
+            let watched = if is_a_condition { f64::from(watched.0[0] > 0.0) } else { watched.0[0] };
+            Payment { amount: amount.0[0], margin: margin.0[0], watched }
         };
         for (state, guard) in guards.iter_mut().enumerate() {
             *guard = Guard { start: model.initial(state), ..Guard::NONE };
@@ -141,9 +154,11 @@ impl Domain {
         let rows = workspace.take(count * (model.noises() + 1))?;
         let mut explorer = Explorer { evaluate, guards, states, rows, maturity };
         let mut domain = Self { is_knocked_out, ..explorer.explore() };
-        domain.has_oblique_wall = explorer.has_oblique_wall();
-        domain.has_edges |= domain.has_oblique_wall;
-        guards.iter_mut().for_each(|guard| guard.is_forgiving = domain.has_oblique_wall);
+        let has_oblique_wall = explorer.has_oblique_wall();
+        let may_have_a_pole = count > 1 && !domain.has_edges && !model.known_beforehand().is_plain;
+        domain.has_oblique_edge = has_oblique_wall || (may_have_a_pole && explorer.has_oblique_pole());
+        domain.has_edges |= domain.has_oblique_edge;
+        guards.iter_mut().for_each(|guard| guard.is_forgiving = has_oblique_wall);
         Ok(domain)
     }
 
@@ -180,6 +195,7 @@ impl Explorer<'_> {
                 }
             }
             guard.is_logarithmic = guard.start != 0.0 && self.vanishes_with(state, guard.start);
+            guard.rests = [0, 1].map(|side| guard.is_logarithmic && self.may_rest(state, guard.start, side));
             domain.has_edges |= guard.has_wall() || guard.has_pole();
             self.guards.iter_mut().skip(state).take(1).for_each(|slot| *slot = guard);
         }
@@ -194,21 +210,21 @@ impl Explorer<'_> {
 
     /// The reading of `state` at the present point.
     pub fn read(&mut self, time: f64, state: usize) -> Reading {
-        let margin = (self.evaluate)(time, self.states, self.rows);
+        let payment = (self.evaluate)(time, self.states, self.rows);
         let count = self.states.len().max(1);
         let size = |coefficient: &Lanes<1>| coefficient.0[0].abs();
         let total: f64 = self.rows.iter().map(size).sum();
         Reading {
-            is_defined: total.is_finite() && !margin.is_nan(),
+            is_defined: total.is_finite() && !payment.amount.is_nan() && !payment.margin.is_nan(),
             drift: entry(self.rows, state).0[0],
             noise: self.rows.iter().skip(count + state).step_by(count).map(size).sum(),
             total,
-            margin,
+            payment,
         }
     }
 
     /// The reading with `state` at `value`. Point 0 has the others at their start, and the time 0.
-    fn at(&mut self, point: u64, state: usize, value: f64) -> Reading {
+    pub fn at(&mut self, point: u64, state: usize, value: f64) -> Reading {
         let mut time = 0.0;
         for (index, (slot, guard)) in self.states.iter_mut().zip(self.guards.iter()).enumerate() {
             *slot = Lanes([if index == state { value } else { guard.start }]);
@@ -299,7 +315,7 @@ impl Explorer<'_> {
         (pole.is_finite() || ROOTS.contains(&power)).then(|| Singularity {
             distance: (edge - ray.start).abs(),
             is_steep: !pole.is_finite() && power < STEEP_ROOT,
-            is_on_the_edge: close.margin.abs() <= VANISHING * near.margin.abs(),
+            is_on_the_edge: close.payment.margin.abs() <= VANISHING * near.payment.margin.abs(),
         })
     }
 

@@ -43,14 +43,24 @@ pub(super) struct Shape {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Depths {
+pub(crate) struct Depths {
+    /// log₂ of the steps of level 0.
     pub first: u32,
+    /// The least from which the payoff too resembles that of finer paths.
     pub resolved: u32,
     /// The deepest that was walked.
     pub finest: u32,
+    /// Whether any depth within reach resolves the problem.
     pub is_resolvable: bool,
     /// The share of the maturity for which a path usually runs.
     pub usual_life: f64,
+}
+
+impl Depths {
+    /// The same, if level 0 must have this `depth` at least.
+    pub(super) fn at_least(self, depth: u32) -> Self {
+        Self { first: self.first.max(depth), resolved: self.resolved.max(depth), ..self }
+    }
 }
 
 pub(super) struct Ladder {
@@ -59,13 +69,15 @@ pub(super) struct Ladder {
     foot: u32,
     /// The rung there, if it has been walked under the guards that the climb has.
     pub lowest: Option<Rung>,
+    /// Whether the first fine path that breaks down ends a climb, because there are guards to turn to.
+    pub is_impatient: bool,
     pub work: u64,
 }
 
 impl Ladder {
     pub fn new(shape: Shape) -> Self {
         let usual = if shape.reads_time { FIRST_DEPTH_IN_TIME } else { FIRST_DEPTH };
-        Self { shape, foot: usual.max(shape.least_depth + STRIDE), lowest: None, work: 0 }
+        Self { shape, foot: usual.max(shape.least_depth + STRIDE), lowest: None, is_impatient: false, work: 0 }
     }
 
     pub fn walk(&mut self, depth: u32, walk: Walk<'_>) -> Result<Rung, Error> {
@@ -84,6 +96,9 @@ impl Ladder {
         let mut depth = self.foot;
         loop {
             let rung = self.lowest.take().map_or_else(|| self.walk(depth, walk), Ok)?;
+            if let Some(Breakdown { state }) = rung.fine_breakdown.filter(|_| self.is_impatient) {
+                return Err(Error::Undefined { state });
+            }
             let is_last = rung.effort >= MOST_EFFORT || depth >= most_initial_depth(self.shape.watch) + STRIDE;
             if is_last || (good(&rung) && rung.usual_steps >= STEPS_OF_THE_FINEST) {
                 return Ok((depth, rung));

@@ -4,6 +4,7 @@
 //! can. Their seed is fixed, so the findings belong to the problem and are independent of every run.
 
 mod domain;
+mod extremes;
 mod gauge;
 mod horizon;
 mod ladder;
@@ -37,14 +38,7 @@ const SHARE_OF_TAILS: f64 = 0.5;
 /// What is known of a problem before it is run.
 #[derive(Clone, Copy, Debug)]
 pub struct Findings {
-    /// log₂ of the steps of level 0.
-    pub(super) first_depth: u32,
-    /// The least depth from which the payoff too resembles that of finer paths.
-    pub(super) resolved_depth: u32,
-    /// Whether any depth within reach does.
-    pub(super) is_resolvable: bool,
-    /// The share of the maturity for which a path usually runs.
-    pub(super) usual_life: f64,
+    pub(super) depths: Depths,
     guards: [Guard; MOST_STATES],
     guarded_states: usize,
     /// Whether unguarded paths may explode or leave a formula's domain, or need far more steps.
@@ -66,10 +60,7 @@ pub struct Findings {
 
 impl Findings {
     pub(super) const NONE: Self = Self {
-        first_depth: 0,
-        resolved_depth: 0,
-        is_resolvable: true,
-        usual_life: 1.0,
+        depths: Depths { first: 0, resolved: 0, finest: 0, is_resolvable: true, usual_life: 1.0 },
         guards: [Guard::NONE; MOST_STATES],
         guarded_states: 0,
         needs_guards: false,
@@ -97,7 +88,7 @@ impl Findings {
     }
 
     pub(super) fn initial_steps(&self) -> u32 {
-        1 << self.first_depth
+        1 << self.depths.first
     }
 }
 
@@ -129,9 +120,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let mut findings = Findings::NONE;
         let domain = self.map_domain(&mut findings, executor)?;
         let mut ladder = Ladder::new(self.shape(executor)?);
-        let reaches = ladder.reaches(&mut self.walk(&findings, Scheme::Euler, executor))?;
-        findings.guards.iter_mut().zip(reaches).for_each(|(guard, reach)| guard.reach = reach);
-        let depths = self.climb(&mut ladder, &mut findings, &domain, executor)?;
+        let depths = self.depths(&mut ladder, &mut findings, &domain, executor)?;
 
         let tried = (depths.first + TRIED_BEYOND).min(depths.finest);
         let milstein = ladder.walk(tried, &mut self.walk(&findings, Scheme::Milstein, executor))?;
@@ -141,19 +130,16 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let meets = |test: fn(&Singularity) -> bool| domain.has_within_reach(&findings.guards, test);
         let suits_milstein = milstein.is_finite() && !meets(|found| found.is_steep);
         let has_sticky_edge = meets(|found| found.is_on_the_edge);
-        let (tails, work) = self.tails(&findings, depths.resolved, executor)?;
+        let tails = self.tails(&findings, depths, milstein.amount_spread(), executor)?;
         Ok(Findings {
-            first_depth: depths.first,
-            resolved_depth: depths.resolved,
-            is_resolvable: depths.is_resolvable,
-            usual_life: depths.usual_life,
+            depths: depths.at_least(tails.depth),
             suits_milstein,
-            is_rough: meets(|_| true) || has_outliers || domain.has_oblique_wall,
+            is_rough: meets(|_| true) || has_outliers || domain.has_oblique_edge,
             has_sticky_edge,
             has_even_errors: suits_milstein && milstein.has_even_errors && !findings.needs_guards && !has_sticky_edge,
             tails,
             is_decided: domain.is_knocked_out || !milstein.has_noise,
-            work: ladder.work.saturating_add(work),
+            work: ladder.work.saturating_add(tails.work),
             ..findings
         })
     }
@@ -169,8 +155,22 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         Ok(domain)
     }
 
-    /// Finds the depths, and turns the guards on if their logarithms save most of the steps.
+    /// Sets the reach of each guard, and then climbs.
     fn climb(
+        &self,
+        ladder: &mut Ladder,
+        findings: &mut Findings,
+        executor: &mut dyn Executor,
+    ) -> Result<Depths, Error> {
+        let reaches = ladder.reaches(&mut self.walk(findings, Scheme::Euler, executor))?;
+        findings.guards.iter_mut().zip(reaches).for_each(|(guard, reach)| guard.reach = reach);
+        // That rung had guards without a reach.
+        ladder.lowest = ladder.lowest.filter(|_| !findings.needs_guards);
+        ladder.climb(&mut self.walk(findings, Scheme::Euler, executor))
+    }
+
+    /// Finds the depths, and turns the guards on if plain paths overflow, or if logarithms save most of the steps.
+    fn depths(
         &self,
         ladder: &mut Ladder,
         findings: &mut Findings,
@@ -178,9 +178,12 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         executor: &mut dyn Executor,
     ) -> Result<Depths, Error> {
         let stray = self.with_paths(&[], Scheme::Euler, |paths| Ok(paths.stray_index))?;
-        // That rung had guards without a reach.
-        ladder.lowest = ladder.lowest.filter(|_| !findings.needs_guards);
-        let depths = ladder.climb(&mut self.walk(findings, Scheme::Euler, executor));
+        ladder.is_impatient = !findings.needs_guards && findings.guards.iter().any(|guard| guard.rests[1]);
+        let mut depths = self.climb(ladder, findings, executor);
+        if core::mem::take(&mut ladder.is_impatient) && matches!(depths, Err(Error::Undefined { .. })) {
+            findings.needs_guards = true;
+            depths = self.climb(ladder, findings, executor);
+        }
         let depths = depths.map_err(|error| match (error, stray) {
             (Error::Undefined { .. }, Some(stray)) => stray.error(),
             // Steps that are too long for the mean reversion overflow just as a model that explodes does.
@@ -196,13 +199,20 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         Ok(if findings.needs_guards { guarded } else { depths })
     }
 
-    /// The tails of a mean that is no probability, and the work of looking into them.
-    fn tails(&self, findings: &Findings, depth: u32, executor: &mut dyn Executor) -> Result<(Tails, u64), Error> {
+    /// The tails of a mean that is no probability, whose payments usually have this `spread`.
+    fn tails(
+        &self,
+        findings: &Findings,
+        depths: Depths,
+        spread: f64,
+        executor: &mut dyn Executor,
+    ) -> Result<Tails, Error> {
         if self.measure != Measure::Mean || self.payoff.form() == Form::Digital {
-            return Ok((Tails::NONE, 0));
+            return Ok(Tails::NONE);
         }
         self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
-            executor.measure(|workspace| Tails::measure(paths, depth + BEYOND_RESOLVED, workspace))
+            let depth = depths.resolved + BEYOND_RESOLVED;
+            executor.measure(|workspace| Tails::measure(paths, depth, spread, workspace))
         })
     }
 
@@ -241,7 +251,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             return Ok(None);
         }
         self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
-            let depth = findings.resolved_depth + BEYOND_RESOLVED;
+            let depth = findings.depths.resolved + BEYOND_RESOLVED;
             let horizon = executor.measure(|workspace| Horizon::measure(paths, depth, workspace))?;
             Ok(horizon.map(|horizon| if self.measure == Measure::Mean { horizon } else { horizon.without_growth() }))
         })

@@ -1,7 +1,8 @@
-//! Finds walls that lie across the axes, along rays in random directions.
+//! Finds walls and poles that lie across the axes, by moves in random directions.
 //!
 //! No guard can put a state back on such a wall. Instead the formulas forgive it: a root of a negative number is 0. That
-//! is sound only if the true path cannot cross, which each edge that a ray meets is tested for.
+//! is sound only if the true path cannot cross, which each edge that a ray meets is tested for. Beside such a pole the
+//! steps are tamed.
 
 use super::MOST_STATES;
 use super::domain::Explorer;
@@ -21,6 +22,17 @@ const NEAR: f64 = 1e-2;
 /// The close point is pushed by each coefficient, for so long that those at the near point would move it this many times
 /// its distance from the edge. It stays inside if their part across the edge vanishes like a third root or faster.
 const PUSH: f64 = 100.0;
+/// So many climbs look for a pole, each of so many moves. That takes one to a millionth of a pole in two or three dimensions,
+/// and paths hardly come near a point in more.
+const CLIMBS: u64 = 8;
+const MOVES: u64 = 100;
+/// A climb keeps within this many units of the start.
+const CLIMBED_RANGE: f64 = 4.0;
+/// A move that fails makes the next one this share as long, and one that succeeds longer by the second factor.
+const SHORTENING: f64 = 0.5;
+const LENGTHENING: f64 = 1.3;
+/// On a pole the drift is this many times what it is [`NEAR`] it.
+const POLE_PEAK: f64 = 300.0;
 
 type Vector = [f64; MOST_STATES];
 
@@ -29,11 +41,7 @@ impl Explorer<'_> {
     pub(super) fn has_oblique_wall(&mut self) -> bool {
         let mut edges = 0;
         for ray in 0..RAYS {
-            let streams = Job::new(derive_seed(0, 0), 0, Term::Base, 0..0).streams::<1>(ray, Simd::SCALAR);
-            let mut direction = [0.0; MOST_STATES];
-            for (index, (part, guard)) in direction.iter_mut().zip(self.guards.iter()).enumerate() {
-                *part = streams.normals(0, index as u64)[0].0[0] * guard.unit();
-            }
+            let direction = self.direction(ray);
             if let Some(distance) = self.edge_along(&direction) {
                 if !self.holds_back(&direction.map(|part| part * distance)) {
                     return false;
@@ -42,6 +50,50 @@ impl Explorer<'_> {
             }
         }
         edges > 0
+    }
+
+    /// Whether a climb up the size of the drift ends on a peak without bound.
+    pub(super) fn has_oblique_pole(&mut self) -> bool {
+        (0..CLIMBS).any(|climb| {
+            let mut offset = [0.0; MOST_STATES];
+            let mut peak = 0.0;
+            let mut length = 1.0;
+            for number in climb * MOVES..(climb + 1) * MOVES {
+                let direction = self.direction(number);
+                let before = peak;
+                for sign in [length, -length] {
+                    let size = self.drift_at(&offset, &direction, sign);
+                    if size > peak && before == peak {
+                        peak = size;
+                        offset.iter_mut().zip(direction).for_each(|(offset, part)| *offset += sign * part);
+                    }
+                }
+                length = min(length * if peak > before { LENGTHENING } else { SHORTENING }, 1.0);
+            }
+            let aside = self.direction(climb);
+            let beside = max(self.drift_at(&offset, &aside, NEAR), self.drift_at(&offset, &aside, -NEAR));
+            beside > 0.0 && peak > POLE_PEAK * beside
+        })
+    }
+
+    /// The size of the drift at the start plus `offset` plus `length` times `direction`; 0 where no climb may go.
+    fn drift_at(&mut self, offset: &Vector, direction: &Vector, length: f64) -> f64 {
+        let moved = |index: usize| offset[index % MOST_STATES] + length * direction[index % MOST_STATES];
+        let is_within = self.guards.iter().enumerate().all(|(index, guard)| {
+            let keeps_its_sign = !guard.is_logarithmic || moved(index) / guard.start > -1.0;
+            keeps_its_sign && moved(index).abs() <= CLIMBED_RANGE * guard.unit()
+        });
+        if is_within && !self.is_beyond(0.0, moved) { self.size_of(0) } else { 0.0 }
+    }
+
+    /// A random direction, in the units of the states.
+    fn direction(&self, number: u64) -> Vector {
+        let streams = Job::new(derive_seed(0, 0), 0, Term::Base, 0..0).streams::<1>(number, Simd::SCALAR);
+        let mut direction = [0.0; MOST_STATES];
+        for (index, (part, guard)) in direction.iter_mut().zip(self.guards.iter()).enumerate() {
+            *part = streams.normals(0, index as u64)[0].0[0] * guard.unit();
+        }
+        direction
     }
 
     /// Whether the model is undefined at the start plus `offset`, within the walls of the axes.

@@ -5,6 +5,7 @@ use super::gauge::Gauge;
 use crate::math::{LANES, Lanes, entry, exp, ln, max, min};
 use crate::path::{COARSE, Company, Crossings, FINE, Form, Paths, Payoff, Walker, Watch};
 use crate::random::derive_seed;
+use crate::sampling::FINE_SHARE;
 use crate::sde::Sde;
 use crate::workspace::row_mut;
 use crate::{Error, Job, Term, Workspace};
@@ -16,8 +17,6 @@ const EVEN_TIMES: u64 = 8;
 const ENOUGH_PATHS: f64 = 8.0;
 /// The paths are walked in blocks of this many, and after one in which a path broke down no other follows.
 pub(super) const BLOCK: u64 = LANES as u64;
-/// Two of each three steps are fine ones.
-const FINE_SHARE: f64 = 2.0 / 3.0;
 /// Two depths are alike in law if the typical sizes of their states are within this factor.
 const ALIKE: f64 = 1.5;
 /// Errors are even if none is more than this share of their sum. Of 64 normal ones the largest has a twentieth, and the
@@ -75,6 +74,12 @@ impl Rung {
         } else {
             walk::<M, P, 1>(paths, order, workspace.lend())
         }
+    }
+
+    /// The mean distance between the payments of two paths.
+    pub fn amount_spread(&self) -> f64 {
+        let [amount, _] = self.payoff;
+        amount.spread / max(amount.count, 1.0)
     }
 
     pub fn is_finite(&self) -> bool {

@@ -29,7 +29,9 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
 fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
     let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
-    let is_rough = record.bias > FAR_BIAS * record.tol || has_heavy_tail(record);
+    // A search for a quantile projects only the run that it is in.
+    let is_searching = record.problem.is_risk_measure() && record.rms_error > FAR_BIAS * record.tol;
+    let is_rough = record.bias > FAR_BIAS * record.tol || is_searching || has_heavy_tail(record);
     let need = if is_rough {
         format!(
             "the tolerance needs work of {projected:.0e} ({time} at this speed), or far more: the run is too short to tell"
@@ -44,13 +46,14 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
         Stop::TooMuchWork => {
             format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", ADVISED_LIMIT * projected)
         }
-        Stop::FewEvents if record.rms_error == 0.0 => format!(
+        Stop::FewEvents if record.rms_error == 0.0 && record.estimate == 0.0 => format!(
             "every sample was 0, so the answer is either 0 or comes from an event rarer than 3 in {samples}. To look \
              further, raise `pilot` in [method]"
         ),
-        Stop::FewEvents => "a rare, large payment matters here, and at most two samples have met it, so the error is \
-                            unknown. Raise `pilot` in [method] so that more do, or estimate that payment on its own"
-            .to_owned(),
+        Stop::FewEvents => format!(
+            "a rare, large payment matters here, and at most two of {samples} samples have met it, so the error is \
+             unknown. Ask for a tolerance of a third of this one or less, or raise `pilot` in [method], so that more do"
+        ),
         Stop::NearZero if has_heavy_tail(record) => {
             "a few samples carry the estimate, so its error is as large as it is. The event is too rare, or the payoff's \
              tail too heavy, for a relative error; give an absolute one with --tol, or cap the payoff"

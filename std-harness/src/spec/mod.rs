@@ -16,7 +16,7 @@ pub use wording::{better_steps, in_file_terms};
 
 use crate::Failure;
 use mlmc_kernel::formula::Binary;
-use mlmc_kernel::plan::Request;
+use mlmc_kernel::plan::{Measure, Request};
 use mlmc_kernel::solve::{Method, Named};
 use mlmc_kernel::{Error, Options, Revision};
 use serde::{Serialize, Serializer};
@@ -91,6 +91,10 @@ impl Spec {
     /// What is estimated, as in `P[r < 0.02] at t = 2`.
     pub fn describe(&self) -> String {
         self.quantity.describe(&self.model)
+    }
+
+    pub(crate) fn is_risk_measure(&self) -> bool {
+        matches!(self.quantity.measure(), Measure::ValueAtRisk(_) | Measure::Shortfall(_))
     }
 
     /// The problem as the text of a file.

@@ -39,6 +39,15 @@ pub fn one_state(maturity: f64, state: &str, quantity: &str) -> String {
     format!("model = {{ type = 'sde', maturity = {maturity}, state.x = {{ {state} }} }}\nquantity = {{ {quantity} }}")
 }
 
+#[track_caller]
+fn assert_telescopes(case: &str) {
+    let samples = 100_000;
+    for pair in levels(case, 0..=2, samples).levels.windows(2) {
+        let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
+        assert_within(case, pair[1].fine_mean - pair[1].mean, pair[0].fine_mean, (variance / samples as f64).sqrt());
+    }
+}
+
 #[test]
 #[ignore = "long"]
 fn auto_gets_each_right() {
@@ -108,16 +117,21 @@ fn weighted_and_drawn_stops_telescope_between_two_walls_and_on_a_curved_one() {
         "tests/data/disc.toml; method.initial_steps=8; method.sampling=random".to_owned(),
         "exit-time; quantity.type=var; quantity.probability=0.3; method.initial_steps=16; method.pilot=32".to_owned(),
     ] {
+        assert_telescopes(&case);
+    }
+}
+
+#[test]
+fn dithered_means_telescope_and_have_no_lattice() {
+    for estimator in ["uniform", "uniform; method.antithetic=false", "adaptive", "resampled"] {
+        let case = format!("tests/data/count.toml; method.revision=2; method.estimator={estimator}");
+        assert_telescopes(&format!("{case}; method.inner_samples=8"));
+        // Of 32 samples each count has the chance 1/33, and both thresholds lie between 16 and 17 of them.
         let samples = 100_000;
-        for pair in levels(&case, 0..=2, samples).levels.windows(2) {
-            let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
-            assert_within(
-                &case,
-                pair[1].fine_mean - pair[1].mean,
-                pair[0].fine_mean,
-                (variance / samples as f64).sqrt(),
-            );
-        }
+        let [low, high] = [0.502, 0.529]
+            .map(|threshold| levels(&format!("{case}; quantity.threshold={threshold}"), 0..=0, samples).levels[0].mean);
+        let between = 0.027 * 32.0 / 33.0;
+        assert_within(&case, low - high, between, (between / samples as f64).sqrt());
     }
 }
 
@@ -161,6 +175,19 @@ fn a_state_between_two_walls_keeps_its_law() {
 }
 
 #[test]
+fn guards_add_no_drift_beside_a_root() {
+    // The rate is far from Feller's condition, and is near 0 for most of the time. The bond has a closed form.
+    let keys = "model.parameters.rate=r; model.state.r.drift=0.1*(0.1 - r)";
+    for scheme in ["euler", "milstein"] {
+        let case =
+            format!("cir-bond; {keys}; method.scheme={scheme}; method.initial_steps=256; method.sampling=random");
+        let record = levels(&case, 0..=0, 20_000);
+        assert_eq!(record.problem.method().guarded(), Some(true));
+        assert_within(scheme, record.levels[0].mean, 0.640149507, record.levels[0].std_error());
+    }
+}
+
+#[test]
 fn a_wall_across_the_axes_is_forgiven_only_if_no_path_can_cross_it() {
     let run = |noise: &str| {
         let states = format!(
@@ -174,6 +201,37 @@ fn a_wall_across_the_axes_is_forgiven_only_if_no_path_can_cross_it() {
     let estimate = run("sqrt(1 - x^2 - y^2)").json()["estimate"].as_f64().unwrap();
     assert_within("radius", estimate, 0.5 - 0.41 * (-4f64).exp(), 3e-3);
     run("0.5 + sqrt(1 - x^2 - y^2)").assert_refused(&["not a finite number"]);
+}
+
+#[test]
+fn a_pole_across_the_axes_is_guarded() {
+    let text = "quantity = { type = 'formula', value = 'abs(x - y)' }\n[model]\ntype = 'sde'\nmaturity = 1\n\
+        state.x = { initial = 0, drift = '1/(x - y)', diffusion = ['1', '0'] }\n\
+        state.y = { initial = 0.5, drift = '1/(y - x)', diffusion = ['0', '1'] }";
+    let result = with_file(text, "run p.toml --json --tol 0.05 --max-work 1e8").json();
+    assert!(result["converged"] == true && result["problem"]["method"]["guarded"] == true);
+    // The gap over √2 is the distance of a Brownian motion in three dimensions: the mean of a noncentral χ.
+    assert_within("gap", result["estimate"].as_f64().unwrap(), 2.3035, 0.05);
+}
+
+#[test]
+#[ignore = "long"]
+fn a_state_rests_at_the_end_of_the_numbers_only_if_nothing_depends_on_it() {
+    let run = |maturity: f64, drift: f64, quantity: &str| {
+        let state = format!("initial = 1, drift = '{drift}*x', diffusion = ['x']");
+        with_file(one_state(maturity, &state, quantity), "run p.toml --json --rel-tol 0.15 --max-work 1e8")
+    };
+    let assert_right = |result: serde_json::Value, exact: f64| {
+        assert_eq!(result["converged"], true);
+        assert_within("mean", result["estimate"].as_f64().unwrap(), exact, result["rms_error"].as_f64().unwrap());
+    };
+    // The logarithm has the drift −1, and then 1, for which the chance of ever falling to ½ is ¼.
+    let logarithm = "type = 'formula', value = 'log(x)'";
+    assert_right(run(400.0, -0.5, logarithm).json(), -400.0);
+    run(1000.0, -0.5, logarithm).assert_refused(&["model its logarithm"]);
+    assert_right(run(1000.0, -0.5, "type = 'formula', value = '1 - x'").json(), 1.0);
+    assert_right(run(800.0, 1.5, "type = 'probability', event = 'x <= 0.5', stop = 'x <= 0.5'").json(), 0.25);
+    run(800.0, 1.5, logarithm).assert_refused(&["model its logarithm"]);
 }
 
 #[test]

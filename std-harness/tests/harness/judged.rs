@@ -2,7 +2,8 @@
 
 use crate::command::{mlmc, mlmc_in, with_file};
 use crate::hard::{file, one_state};
-use crate::{assert_within, run};
+use crate::{assert_within, run, run_on};
+use std_harness::Threads;
 
 #[test]
 fn no_run_converges_on_nothing() {
@@ -35,6 +36,48 @@ fn a_rare_large_payment_beside_a_smooth_one_is_not_missed() {
     assert_within("mean", found["estimate"].as_f64().unwrap(), 1.031671242, 5e-3);
     let named = with_file(&text, "run p.toml --json --tol 5e-3 --set method.estimator=uniform");
     assert!(named.status == 3 && named.json()["stop"] == "few-events", "{}", named.out);
+}
+
+#[test]
+fn so_is_one_that_goes_with_the_last_moves_of_a_path() {
+    // The state ends as N(0, 1), whatever the end of its Brownian motion is. The payment adds 1e5·Φ(−4.6), or 0.21.
+    let quantity = "type = 'formula', value = '1 + 0.1*x + if(x > 4.6, 1e5, 0)'";
+    let text = one_state(20.0, "initial = 0, drift = '-2*x', diffusion = ['2']", quantity);
+    let outcome = with_file(text, "run p.toml --json --tol 0.02 --max-work 2e7");
+    assert!(outcome.status == 3 && outcome.json()["projected_work"].as_f64() > Some(1e9), "{}", outcome.out);
+}
+
+#[test]
+fn level_zero_resolves_a_tail_that_carries_the_variance() {
+    // By reflection, the barrier is met with the chance 3.11326e-4. One step of Milstein's scheme shows half of that.
+    let keys = "quantity.type=formula; quantity.value=1 + 1e4*(s <= 50); quantity.stop=s <= 50";
+    let record = run(&format!("call; {keys}"), 0.3);
+    assert!(record.converged && record.problem.method().initial_steps() >= Some(4));
+    assert_within("mean", record.estimate, 4.11326, 0.3);
+}
+
+#[test]
+fn levels_are_not_added_for_noise_alone() {
+    // The corrections' variance hardly falls, and the bias is within the tolerance from 256 steps on.
+    for seed in 0..3 {
+        let record = run_on("cir-bond", 0.01, seed, &mut Threads::default());
+        assert_within("bond", record.estimate, 0.640149507, 0.01);
+        assert!(record.converged && record.work < 60_000_000, "{}", record.work);
+    }
+}
+
+#[test]
+#[ignore = "long"]
+fn a_search_leaves_a_threshold_that_is_far_from_the_quantile() {
+    // The loss is tanh(y), whose spread says little of its upper 0.3% quantile: tanh(2.747781).
+    let text = "model = { type = 'nested', outer = ['y'], inner = ['z'], loss = 'tanh(y) + 0.01*z' }\n\
+        quantity = { type = 'var', probability = 0.003 }";
+    let work = |revision: u32| {
+        let result = with_file(text, &format!("run p.toml --json --tol 0.05 --set method.revision={revision}")).json();
+        assert_within("VaR", result["estimate"].as_f64().unwrap(), 0.991824, 0.05);
+        result["work"].as_f64().unwrap()
+    };
+    assert!(2.0 * work(2) < work(1));
 }
 
 #[test]
@@ -100,7 +143,7 @@ fn a_cdf_with_an_atom_is_estimated_without_smoothing() {
 #[test]
 fn the_work_limit_covers_the_pilots() {
     for problem in ["digital", "heston", "barrier", "stopped", "nested"] {
-        for limit in [4e6, 8e6] {
+        for limit in [1e6, 8e6] {
             let result = mlmc(&format!("run {problem} --json --rel-tol 1e-7 --max-work {limit}")).json();
             let work = result["work"].as_f64().unwrap();
             assert!((0.7 * limit..1.05 * limit).contains(&work), "{problem}: {work} of {limit}");

@@ -34,7 +34,7 @@ pub fn square_root(draw: &mut Draw) -> Problem {
     let maturity = draw.duration();
     let rate = draw.decades(0.1, 30.0) / maturity;
     let level = draw.unit();
-    let shape = draw.decades(0.4, 20.0);
+    let shape = draw.decades(0.08, 20.0);
     let variance = 2.0 * rate * level / shape;
     let start = level * draw.decades(0.2, 3.0);
     let root = ["sqrt(r)", "r^0.5", "sqrt(max(r, 0))", "sqrt(abs(r))"][draw.below(4) as usize];
