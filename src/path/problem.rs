@@ -32,6 +32,8 @@ pub enum WorkUnit {
 pub(crate) struct Traits {
     /// Whether paths meet a point where the coefficients have no derivative.
     pub is_rough: bool,
+    /// log₂ of the steps that the last level must have.
+    pub least_last_depth: u32,
     /// As in [`Profile`].
     pub least_variance: f64,
 }
@@ -190,12 +192,14 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             profile = profile.weak_rate(f64::from(gamma) * if self.scheme == Scheme::Ri6 { 2.0 } else { 1.0 });
         }
         let fine = f64::from(1u32 << gamma);
+        let lacking_depth = traits.least_last_depth.saturating_sub(self.head_start);
         Profile {
             fine_share: fine / (fine + 1.0),
             noises: self.model.noises(),
             stray_index: self.stray_index,
             head_start: if self.traits.is_some() { self.head_start } else { 0 },
             least_variance: traits.least_variance,
+            least_last_level: profile.least_last_level.max(lacking_depth.div_ceil(gamma.max(1))),
             ..profile.max_level((crate::brownian::MAX_DEPTH - self.head_start) / gamma.max(1))
         }
     }

@@ -32,6 +32,8 @@ const NOTABLE_SHARE: f64 = 0.4;
 /// tail adds the second number of tolerances to the mean.
 const UNSEEN_TAIL: f64 = 100.0;
 const WEIGHTY_TAIL: f64 = 2.0;
+/// The variances' rate means something if so many samples carry each of them, on half of the levels at least.
+const EVENTS_FOR_A_RATE: f64 = 16.0;
 /// The squared flip of an indicator is at most this many times its variance times its kurtosis.
 const USUAL_SWING: f64 = 4.1;
 
@@ -59,6 +61,13 @@ pub(crate) fn is_notable(warning: &Warning, estimate: &Estimate) -> bool {
         Warning::Kurtosis { level, .. } => {
             let error = sqrt(estimate.levels.iter().map(|row| error_variance(row.stats().difference())).sum());
             estimate.levels.iter().any(|row| row.level() == *level && is_thin(row, error) && !has_usual_events(row))
+        }
+        Warning::Uncoupled { .. } => {
+            let corrections = estimate.levels.iter().skip(1).map(|row| row.stats().difference());
+            let is_measured = |terms: &&Moments| {
+                terms.variance() > 0.0 && terms.count() as f64 >= EVENTS_FOR_A_RATE * terms.kurtosis()
+            };
+            2 * corrections.clone().filter(is_measured).count() >= corrections.count()
         }
         Warning::NoVariation { .. } => estimate.stop != Stop::FewEvents,
         _ => true,

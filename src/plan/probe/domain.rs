@@ -1,8 +1,8 @@
 //! Reads a problem's formulas along the axis of each state, to find what its guard must do.
 //!
 //! A wall is a value beyond which a formula is undefined, at which the state's noise vanishes and its drift does not
-//! point out. The true path cannot pass it. If the noise does not vanish, the formula is undefined where the true path
-//! goes, and no guard may hide that.
+//! point out. The true path cannot pass it. Nor can it pass the 0 of a formula such as √|r|, which is a wall too.
+//! If the noise does not vanish, the formula is undefined where the true path goes, and no guard may hide that.
 
 use super::MOST_STATES;
 use crate::math::{Lanes, entry, ln, max, min};
@@ -180,6 +180,18 @@ struct Ray {
     sign: f64,
 }
 
+impl Ray {
+    /// Whether the noise vanishes and the drift does not point out, by the readings `close` to an edge and `near` it.
+    fn is_held_back(self, close: Reading, near: Reading) -> bool {
+        close.noise <= VANISHING * near.noise && self.sign * close.drift <= VANISHING * near.drift.abs()
+    }
+}
+
+/// The power of the distance from an edge with which the noise vanishes.
+fn power_of_the_noise(close: Reading, near: Reading) -> f64 {
+    ln(close.noise / near.noise) / ln(CLOSE / NEAR)
+}
+
 impl Explorer<'_> {
     fn explore(&mut self) -> Domain {
         let mut domain = Domain::PLAIN;
@@ -276,18 +288,29 @@ impl Explorer<'_> {
     }
 
     fn wall(&mut self, ray: Ray) -> Option<f64> {
-        let edge = self.scan(ray, |reading| reading.is_defined, Self::is_wall)?;
+        let Some(edge) = self.scan(ray, |reading| reading.is_defined, Self::is_wall) else {
+            return self.has_mirrored_root(ray).then_some(0.0);
+        };
         Some(if self.at(0, ray.state, edge).is_defined { edge } else { edge - ray.sign * JUST_INSIDE })
     }
 
     fn is_wall(&mut self, ray: Ray, edge: f64) -> bool {
         (0..POINTS + 1).all(|point| {
             let [beyond, close, near] = self.around(point, ray, edge);
-            let holds_back =
-                close.noise <= VANISHING * near.noise && ray.sign * close.drift <= VANISHING * near.drift.abs();
             // Another state may be beyond a wall of its own.
-            !beyond.is_defined && (holds_back || (point > 0 && !near.is_defined))
+            !beyond.is_defined && (ray.is_held_back(close, near) || (point > 0 && !near.is_defined))
         })
+    }
+
+    /// Whether the true path cannot pass 0 along `ray`, although the formulas have noise beyond it that a step could feed on.
+    fn has_mirrored_root(&mut self, ray: Ray) -> bool {
+        ray.sign * ray.start < 0.0
+            && (0..POINTS + 1).all(|point| {
+                let [beyond, close, near] = self.around(point, ray, 0.0);
+                // Under a steeper root the true path need not stay.
+                let is_a_root = (STEEP_ROOT..ROOTS.end).contains(&power_of_the_noise(close, near));
+                is_a_root && beyond.noise > 0.0 && ray.is_held_back(close, near)
+            })
     }
 
     fn pole(&mut self, ray: Ray) -> Option<f64> {
@@ -311,7 +334,7 @@ impl Explorer<'_> {
         let zero = if ray.sign * ray.start <= 0.0 { 0.0 } else { f64::INFINITY };
         let edge = [pole, wall, zero].into_iter().find(|edge| edge.is_finite())?;
         let [_, close, near] = self.around(0, ray, edge);
-        let power = ln(close.noise / near.noise) / ln(CLOSE / NEAR);
+        let power = power_of_the_noise(close, near);
         (pole.is_finite() || ROOTS.contains(&power)).then(|| Singularity {
             distance: (edge - ray.start).abs(),
             is_steep: !pole.is_finite() && power < STEEP_ROOT,

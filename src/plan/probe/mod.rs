@@ -32,6 +32,9 @@ const DEPTH_WORTH_LOGARITHMS: u32 = 4;
 const TRIED_BEYOND: u32 = 3;
 /// Paths in the tails, and those that tell what the maturity cuts off, go this many depths beyond the resolved one.
 const BEYOND_RESOLVED: u32 = 1;
+/// Where the edge of an event lies on a root of the noise, the level means stay level for long before they fall: up to about
+/// 32 steps. The four to which the bias is fitted must come after that.
+const DEPTH_AT_A_STICKY_EDGE: u32 = 8;
 /// The driver counts on this share of the tails' variance, which a few paths give only roughly.
 const SHARE_OF_TAILS: f64 = 0.5;
 
@@ -84,7 +87,11 @@ impl Findings {
     }
 
     pub(super) fn traits(&self) -> Traits {
-        Traits { is_rough: self.is_rough, least_variance: SHARE_OF_TAILS * self.tails.variance }
+        Traits {
+            is_rough: self.is_rough,
+            least_last_depth: if self.has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { 0 },
+            least_variance: SHARE_OF_TAILS * self.tails.variance,
+        }
     }
 
     pub(super) fn initial_steps(&self) -> u32 {

@@ -188,6 +188,30 @@ fn guards_add_no_drift_beside_a_root() {
 }
 
 #[test]
+fn a_root_of_the_absolute_value_is_a_wall_too() {
+    // Unguarded paths fall far below 0. The answer is the Laplace transform of a noncentral χ².
+    let state = "initial = 1, drift = '4*(1 - x)', diffusion = ['6*sqrt(abs(x))']";
+    let text = one_state(1.0, state, "type = 'formula', value = 'exp(-x)'");
+    let result = with_file(text, "run p.toml --json --tol 0.02 --max-work 2e8").json();
+    let spread = 1.0 + 4.5 * (1.0 - (-4f64).exp());
+    let exact = spread.powf(-2.0 / 9.0) * (-(-4f64).exp() / spread).exp();
+    assert!(result["converged"] == true && result["problem"]["method"]["guarded"] == true);
+    assert_within("transform", result["estimate"].as_f64().unwrap(), exact, 0.02);
+}
+
+#[test]
+fn the_chance_of_absorption_is_not_read_from_the_first_levels() {
+    // The means of levels 2 to 5 are all about 0.004, and the bias on level 4 is 0.017. The answer is an incomplete gamma function.
+    let state = "initial = 1, diffusion = ['4.834473971963482*x^0.34016966938580406']";
+    let text = one_state(0.03579353871767919, state, "type = 'probability', event = 'x > 0'");
+    for seed in 0..5 {
+        let result = with_file(&text, &format!("run p.toml --json --tol 0.02 --seed {seed}")).json();
+        assert!(result["levels"].as_array().unwrap().last().unwrap()["level"].as_u64() >= Some(8));
+        assert_within("survival", result["estimate"].as_f64().unwrap(), 0.827376918, 0.02);
+    }
+}
+
+#[test]
 fn a_wall_across_the_axes_is_forgiven_only_if_no_path_can_cross_it() {
     let run = |noise: &str| {
         let states = format!(
