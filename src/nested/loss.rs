@@ -108,7 +108,7 @@ impl<'a, M: Nested> NestedLoss<'a, M> {
 
     /// The same loss, whose inner means are dithered for an event if that is `wanted`.
     pub(crate) fn dithered(self, wanted: bool) -> Self {
-        Self { is_dithered: wanted && !self.model.is_exact(), ..self }
+        Self { is_dithered: wanted, ..self }
     }
 }
 

@@ -80,7 +80,8 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
     fn is_in_doubt(&self, findings: &Findings, method: &Method, _: u32) -> bool {
         // A scenario that has missed the rare event looks certain.
         let is_short = method.inner_samples < Some(inner_samples(Some(findings)));
-        findings.lumpy_samples.is_some() && is_short
+        let has_a_lattice = method.dithered != Some(true) && !matches!(self.measure, Measure::Cdf(_));
+        findings.lumpy_samples.is_some() && (is_short || has_a_lattice)
     }
 
     fn candidates(&self, _: Option<&Findings>) -> Candidates {
@@ -103,7 +104,9 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
             return builder.finish(Task::Curve(&curve));
         }
         let method = inner_method(estimator, inner_samples, builder)?;
-        let loss = NestedLoss::new(self.model, inner_samples, method)?.dithered(builder.findings.is_some());
+        let meets_a_threshold = self.measure != Measure::Mean && !self.model.is_exact();
+        let is_dithered = builder.switch(setting!(dithered), |_| meets_a_threshold);
+        let loss = NestedLoss::new(self.model, inner_samples, method)?.dithered(is_dithered);
         let probe = match self.measure {
             Measure::Mean => Probe::Value,
             Measure::Above(threshold) => Probe::Exceeds(threshold),

@@ -157,12 +157,14 @@ settings! {
     bridged, with_bridged, "bridged": bool;
     /// Whether each sample of a jump diffusion has a path with a jump, and one without.
     stratified, with_stratified, "stratified": bool;
+    /// Whether an inner mean gets a little noise before it meets a threshold, so that a count leaves no lattice.
+    dithered, with_dithered, "dithered": bool;
 }
 
 impl Method {
     /// Whether revision 1 has this estimator and each of these settings.
     pub(crate) fn is_of_the_first_revision(&self) -> bool {
-        let newer = [self.guarded, self.bridged, self.stratified];
+        let newer = [self.guarded, self.bridged, self.stratified, self.dithered];
         self.estimator != Some(Estimator::ExitWeights) && newer.iter().all(Option::is_none)
     }
 }

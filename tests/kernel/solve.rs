@@ -198,7 +198,8 @@ fn a_solutions_method_repeats_it_and_a_setting_without_a_use_is_refused() {
     };
     let chosen = with(Method::new()).unwrap();
     let named = with(*chosen.method()).unwrap();
-    assert_eq!((named.value(), named.revision()), (chosen.value(), Revision::FIRST));
+    assert_eq!((named.value(), named.revision()), (chosen.value(), Revision::NEWEST));
+    assert_eq!(with(Method::new().with_estimator(Estimator::Adaptive)).unwrap().revision(), Revision::FIRST);
     let unused = with(Method::new().with_estimator(Estimator::NestedMc).with_scheme(Scheme::Euler));
     assert!(matches!(unused, Err(Error::Unused { parameter: "scheme", .. })));
 }

@@ -67,5 +67,6 @@ pub(super) fn read(section: &mut Section<'_>) -> Result<Settings, Failure> {
     reader.key("guarded", Section::optional_flag, Method::with_guarded)?;
     reader.key("bridged", Section::optional_flag, Method::with_bridged)?;
     reader.key("stratified", Section::optional_flag, Method::with_stratified)?;
+    reader.key("dithered", Section::optional_flag, Method::with_dithered)?;
     Ok(reader.settings)
 }

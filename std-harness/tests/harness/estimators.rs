@@ -65,6 +65,7 @@ const CASES: &[Case] = &[
     ("nested; method.estimator=uniform; method.gamma=2; method.antithetic=false", 0.024983925617, 2e-3, 2..=4, 100_000, 1.0),
     ("nested; method.estimator=adaptive", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
     ("nested; method.estimator=adaptive; method.sigma=0.28; method.antithetic=false", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
+    ("nested; method.estimator=adaptive; method.dithered=true", 0.024983925617, 1e-3, 2..=5, 50_000, 1.0),
     ("nested; method.estimator=resampled", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
     ("nested; method.estimator=nested-mc", 0.024983925617, 2e-3, 3..=6, 100_000, 0.5),
     ("nested; method.estimator=sequential", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),

@@ -24,7 +24,9 @@ fn compare_runs_each_estimator_that_suits_the_problem() {
 #[ignore = "long"]
 fn a_papers_files_repeat_on_any_threads_and_vectors() {
     let folder = tempfile::tempdir().unwrap();
-    for (out, machine) in [("a", "--threads 1 --simd scalar"), ("b", "--threads 3")] {
+    // Each estimator has its own test against scalar code, on which all papers would take three times as long.
+    let narrowest = mlmc_kernel::Simd::available().take(2).last().unwrap().name();
+    for (out, machine) in [("a", format!("--threads 2 --simd {narrowest}")), ("b", "--threads 3".to_owned())] {
         assert_eq!(mlmc_in(folder.path(), &format!("paper all --quick --out {out} {machine}")).status, 0);
     }
     let names = std::fs::read_dir(folder.path().join("a")).unwrap().map(|entry| entry.unwrap().file_name());
