@@ -243,7 +243,9 @@ fn a_pole_across_the_axes_is_guarded() {
 fn a_state_rests_at_the_end_of_the_numbers_only_if_nothing_depends_on_it() {
     let run = |maturity: f64, drift: f64, quantity: &str| {
         let state = format!("initial = 1, drift = '{drift}*x', diffusion = ['x']");
-        with_file(one_state(maturity, &state, quantity), "run p.toml --json --rel-tol 0.15 --max-work 1e8")
+        // A stop on such long paths takes far more than this work for 1%.
+        let share = if quantity.contains("stop") { 0.15 } else { 0.01 };
+        with_file(one_state(maturity, &state, quantity), &format!("run p.toml --json --rel-tol {share} --max-work 1e8"))
     };
     let assert_right = |result: serde_json::Value, exact: f64| {
         assert_eq!(result["converged"], true);

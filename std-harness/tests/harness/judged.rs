@@ -143,7 +143,7 @@ fn a_cdf_with_an_atom_is_estimated_without_smoothing() {
 #[test]
 fn the_work_limit_covers_the_pilots() {
     for problem in ["digital", "heston", "barrier", "stopped", "nested"] {
-        for limit in [1e6, 8e6] {
+        for limit in [1e6, 4e6, 8e6] {
             let result = mlmc(&format!("run {problem} --json --rel-tol 1e-7 --max-work {limit}")).json();
             let work = result["work"].as_f64().unwrap();
             assert!((0.7 * limit..1.05 * limit).contains(&work), "{problem}: {work} of {limit}");
