@@ -84,14 +84,25 @@ pub(super) type InnerMoments<const N: usize> = [Lanes<N>; 2];
 /// The moments of the union of two sets, with `count` samples and with `more`.
 #[inline(always)]
 pub(super) fn merge<const N: usize>(
-    [mean, squares]: &InnerMoments<N>,
+    own: &InnerMoments<N>,
     count: u64,
-    [other_mean, other_squares]: &InnerMoments<N>,
+    other: &InnerMoments<N>,
     more: u64,
 ) -> InnerMoments<N> {
+    merge_by_lane(own, Lanes::constant(count as f64), other, more as f64)
+}
+
+/// As [`merge`], with a `count` for each lane.
+#[inline(always)]
+fn merge_by_lane<const N: usize>(
+    [mean, squares]: &InnerMoments<N>,
+    count: Lanes<N>,
+    [other_mean, other_squares]: &InnerMoments<N>,
+    more: f64,
+) -> InnerMoments<N> {
     let gap = *other_mean - *mean;
-    let share = more as f64 / (count + more) as f64;
-    [*mean + gap * share, *squares + *other_squares + gap * gap * (count as f64 * share)]
+    let share = Lanes::constant(more) / (count + more);
+    [*mean + gap * share, *squares + *other_squares + gap * gap * (count * share)]
 }
 
 /// Which of a scenario's two independent supplies of inner samples is drawn on.
@@ -196,7 +207,8 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
         terms: &mut [Lanes<N>; 2],
     ) {
         let dither = setup.dither(streams);
-        // For each term's present block: the sum of the units' means, the squared deviations, and the number of units.
+        // For each term's present block: the sum of the units' means, the squared deviations if a dither needs them,
+        // and the number of units.
         let mut sums = [Lanes::ZERO; 2];
         let mut squares = [Lanes::ZERO; 2];
         let mut filled = [Lanes::ZERO; 2];
@@ -204,17 +216,18 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
         *terms = [Lanes::ZERO; 2];
         for index in 0..units.count {
             self.run(streams, Supply::Estimate, index * units.samples, units.samples, &mut moments);
-            let [mean, own_squares] = &moments;
             vectorised!(streams.simd(), Lanes<N>, {
                 for t in 0..2 {
-                    let sum = sums[t] + *mean;
+                    let sum = sums[t] + moments[0];
                     let count = filled[t] + 1.0;
-                    let gap = *mean - sums[t] / filled[t].max(Lanes::constant(1.0));
-                    let between = gap * gap * filled[t] / count * units.samples as f64;
-                    let block = [sum / sizes[t], squares[t] + *own_squares + between];
-                    let loss = setup.loss(&block, sizes[t] * units.samples as f64, &dither);
+                    let samples = units.samples as f64;
+                    if setup.is_dithered {
+                        let so_far = [sums[t] / filled[t].max(Lanes::constant(1.0)), squares[t]];
+                        [_, squares[t]] = merge_by_lane(&so_far, filled[t] * samples, &moments, samples);
+                    }
+                    let loss = setup.loss(&[sum / sizes[t], squares[t]], sizes[t] * samples, &dither);
                     let share = setup.probe.of(loss) * sizes[t] * (1.0 / units.count as f64);
-                    squares[t] = sizes[t].if_above(count, block[1], Lanes::ZERO);
+                    squares[t] = sizes[t].if_above(count, squares[t], Lanes::ZERO);
                     terms[t] += sizes[t].if_above(count, Lanes::ZERO, share);
                     sums[t] = sizes[t].if_above(count, sum, Lanes::ZERO);
                     filled[t] = sizes[t].if_above(count, count, Lanes::ZERO);

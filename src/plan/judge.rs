@@ -64,10 +64,8 @@ pub(crate) fn is_notable(warning: &Warning, estimate: &Estimate) -> bool {
         }
         Warning::Uncoupled { .. } => {
             let corrections = estimate.levels.iter().skip(1).map(|row| row.stats().difference());
-            let is_measured = |terms: &&Moments| {
-                terms.variance() > 0.0 && terms.count() as f64 >= EVENTS_FOR_A_RATE * terms.kurtosis()
-            };
-            2 * corrections.clone().filter(is_measured).count() >= corrections.count()
+            2 * corrections.clone().filter(|terms| terms.is_carried_by(EVENTS_FOR_A_RATE)).count()
+                >= corrections.count()
         }
         Warning::NoVariation { .. } => estimate.stop != Stop::FewEvents,
         _ => true,

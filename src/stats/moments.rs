@@ -92,6 +92,11 @@ impl Moments {
         if second > 0.0 { self.count as f64 * (fourth / second / second) } else { 0.0 }
     }
 
+    /// Whether the numbers vary, and so many of them at least carry their variance.
+    pub(crate) fn is_carried_by(&self, events: f64) -> bool {
+        self.variance() > 0.0 && self.count as f64 >= events * self.kurtosis()
+    }
+
     /// The count and mean of numbers with this `sum`, whose spread is not kept.
     pub(crate) fn from_sum(count: u64, sum: f64) -> Self {
         Self { count, mean: sum / count.max(1) as f64, sums: [0.0; 3] }

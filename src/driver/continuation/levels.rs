@@ -37,7 +37,7 @@ struct Start {
 }
 
 fn is_settled(moments: &Moments) -> bool {
-    moments.variance() > 0.0 && moments.count() as f64 >= SETTLING_EVENTS * moments.kurtosis()
+    moments.is_carried_by(SETTLING_EVENTS)
 }
 
 impl Driver {

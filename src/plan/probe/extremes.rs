@@ -16,22 +16,24 @@ impl Explorer<'_> {
     /// Whether `state`, which has this `start`, may rest on the lower `side`, 0, or on the upper one.
     pub(super) fn may_rest(&mut self, state: usize, start: f64, side: usize) -> bool {
         let resting = RESTING_SIZES[side % 2].copysign(start);
-        let [further, limit] = FURTHER[side % 2].map(|size| size.copysign(start));
+        let further = FURTHER[side % 2].map(|size| size.copysign(start));
         let differ = |a: &f64, b: f64| (a - b).abs() > RELATIVE_SLACK * a.abs() + ABSOLUTE_SLACK;
         (0..POINTS + 1).all(|point| {
             let reading = self.at(point, state, resting);
             let volatility = reading.noise / resting;
             let growth = reading.drift / resting - 0.5 * volatility * volatility;
-            let effects = self.effects(point, state, resting);
-            let stays = |others: [f64; 4]| !effects.iter().zip(others).any(|(own, other)| differ(own, other));
+            let effects = self.effects(state, reading.payment);
             let comes_back = if side == 0 { growth > 0.0 } else { growth < 0.0 };
-            !comes_back && stays(self.effects(point, state, further)) && stays(self.effects(point, state, limit))
+            !comes_back
+                && further.into_iter().all(|value| {
+                    let payment = self.at(point, state, value).payment;
+                    !effects.iter().zip(self.effects(state, payment)).any(|(own, other)| differ(own, other))
+                })
         })
     }
 
-    /// All that `state` at this `value` means to the rest of the problem.
-    fn effects(&mut self, point: u64, state: usize, value: f64) -> [f64; 4] {
-        let Payment { amount, margin, watched } = self.at(point, state, value).payment;
+    /// All that `state` means to the rest of the problem, at the point that was last read.
+    fn effects(&self, state: usize, Payment { amount, margin, watched }: Payment) -> [f64; 4] {
         let count = self.states.len().max(1);
         let others = self.rows.iter().enumerate().filter(|(place, _)| place % count != state);
         let coefficients = others.map(|(_, coefficient)| coefficient.0[0].abs()).sum();

@@ -4,7 +4,7 @@ use crate::{assert_answer, assert_within, levels, run, run_on};
 use mlmc_kernel::Simd;
 use std::ops::RangeInclusive;
 use std_harness::Threads;
-use std_harness::output::digest;
+use std_harness::output::{LevelsRecord, digest};
 
 /// A problem with its changes, the exact answer, a tolerance, the levels and samples that show the rate, and β.
 type Case = (&'static str, f64, f64, RangeInclusive<u32>, u64, f64);
@@ -79,6 +79,17 @@ fn each_mean_is_the_exact_value() {
     }
 }
 
+/// Checks that each level's coarse term has the mean of the fine term below.
+#[track_caller]
+pub fn assert_telescopes(case: &str, record: &LevelsRecord) {
+    for pair in record.levels.windows(2) {
+        let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
+        let std_error = (variance / pair[0].samples as f64).sqrt() + 1e-12;
+        let coarse_mean = pair[1].fine_mean - pair[1].mean;
+        assert_within(&format!("{case}, level {}", pair[1].level), coarse_mean, pair[0].fine_mean, std_error);
+    }
+}
+
 #[test]
 #[ignore = "long"]
 fn each_sum_telescopes_and_each_variance_falls_at_its_rate() {
@@ -90,17 +101,8 @@ fn each_sum_telescopes_and_each_variance_falls_at_its_rate() {
             wrong_rates.push(format!("{case}: β is {measured}, not {beta}"));
         }
         // The coarsest levels are where a term that does not telescope shows most.
-        for pair in levels(case, 0..=2, (10 * samples).min(2_000_000)).levels.windows(2).chain(record.levels.windows(2))
-        {
-            let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
-            let std_error = (variance / pair[0].samples as f64).sqrt() + 1e-12;
-            assert_within(
-                &format!("{case}, level {}", pair[1].level),
-                pair[1].fine_mean - pair[1].mean,
-                pair[0].fine_mean,
-                std_error,
-            );
-        }
+        assert_telescopes(case, &levels(case, 0..=2, (10 * samples).min(2_000_000)));
+        assert_telescopes(case, &record);
     }
     assert!(wrong_rates.is_empty(), "{wrong_rates:?}");
 }

@@ -1,7 +1,7 @@
 //! Textbook problems whose coarse levels agree on a wrong answer, explode, or leave a formula's domain.
 
 use crate::command::{mlmc, with_file};
-use crate::estimators::assert_one_digest;
+use crate::estimators::{assert_one_digest, assert_telescopes};
 use crate::{assert_answer, assert_within, levels, run};
 
 /// A file, its answer with the source, and a relative tolerance. A CDF's answer is that of the middle of its range.
@@ -37,15 +37,6 @@ pub fn file(name: &str) -> String {
 /// A typed model of one state.
 pub fn one_state(maturity: f64, state: &str, quantity: &str) -> String {
     format!("model = {{ type = 'sde', maturity = {maturity}, state.x = {{ {state} }} }}\nquantity = {{ {quantity} }}")
-}
-
-#[track_caller]
-fn assert_telescopes(case: &str) {
-    let samples = 100_000;
-    for pair in levels(case, 0..=2, samples).levels.windows(2) {
-        let variance = pair[0].fine_variance + (pair[1].fine_variance.sqrt() + pair[1].variance.sqrt()).powi(2);
-        assert_within(case, pair[1].fine_mean - pair[1].mean, pair[0].fine_mean, (variance / samples as f64).sqrt());
-    }
 }
 
 #[test]
@@ -117,7 +108,7 @@ fn weighted_and_drawn_stops_telescope_between_two_walls_and_on_a_curved_one() {
         "tests/data/disc.toml; method.initial_steps=8; method.sampling=random".to_owned(),
         "exit-time; quantity.type=var; quantity.probability=0.3; method.initial_steps=16; method.pilot=32".to_owned(),
     ] {
-        assert_telescopes(&case);
+        assert_telescopes(&case, &levels(&case, 0..=2, 100_000));
     }
 }
 
@@ -125,7 +116,7 @@ fn weighted_and_drawn_stops_telescope_between_two_walls_and_on_a_curved_one() {
 fn dithered_means_telescope_and_have_no_lattice() {
     for estimator in ["uniform", "uniform; method.antithetic=false", "adaptive", "resampled"] {
         let case = format!("tests/data/count.toml; method.revision=2; method.estimator={estimator}");
-        assert_telescopes(&format!("{case}; method.inner_samples=8"));
+        assert_telescopes(&case, &levels(&format!("{case}; method.inner_samples=8"), 0..=2, 100_000));
         // Of 32 samples each count has the chance 1/33, and both thresholds lie between 16 and 17 of them.
         let samples = 100_000;
         let [low, high] = [0.502, 0.529]
