@@ -70,6 +70,12 @@ pub enum Error {
     },
     /// Paths on the finest steps within reach still differ from those on twice as long ones.
     Unresolvable,
+    /// The work limit is too low for even a rough answer.
+    #[non_exhaustive]
+    BeyondLimit {
+        /// The work that one takes.
+        least_work: u64,
+    },
 }
 
 /// The name in this API of a parameter whose key in problem files is `key`.
@@ -139,6 +145,9 @@ impl fmt::Display for Error {
                 "no step within reach resolves this model: the finest paths still differ from those on twice their \
                  step. Check the units of the time and the rates, or shorten the maturity",
             ),
+            Self::BeyondLimit { least_work } => {
+                write!(f, "even a rough answer takes work of {:.1e}; raise `max_work` above that", *least_work as f64)
+            }
             Self::Interrupted => f.write_str("the run was interrupted"),
             Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),
         }

@@ -19,6 +19,7 @@
 //! | To | Use |
 //! | --- | --- |
 //! | estimate a mean, a probability, VaR, CVaR or a CDF | [`solve()`] and [`Quantity`] |
+//! | estimate the VaR and the CVaR of a book of options | [`book::Tabulated`] |
 //! | write a model and a payoff | [`sde!`] and [`payoff!`]; the traits [`sde::Sde`], [`path::Payoff`] and [`nested::Nested`]; or [`models`] |
 //! | choose the method, or bring threads or memory | [`solve_with`] |
 //! | run levels of your own | [`Sampler`] and [`estimate`] |
@@ -34,6 +35,7 @@ extern crate std;
 #[cfg(all(target_arch = "x86", not(target_feature = "sse2")))]
 compile_error!("x87 floating point rounds twice and would change results; build with the target feature sse2");
 
+pub mod book;
 pub mod brownian;
 pub mod cdf;
 mod driver;

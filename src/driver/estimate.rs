@@ -11,7 +11,7 @@ use core::fmt;
 /// The standard errors to each side of a normal variable's mean that hold 95% of it.
 const ERRORS_OF_95_PERCENT: f64 = 1.96;
 /// The same for Student's law with 31 degrees of freedom, which is that of the mean of 32 scrambles.
-const ERRORS_OF_SCRAMBLES: f64 = 2.04;
+pub(crate) const ERRORS_OF_SCRAMBLES: f64 = 2.04;
 
 /// One term of the telescoping sum, and its statistics.
 #[derive(Clone, Copy, Debug, PartialEq)]

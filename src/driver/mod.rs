@@ -21,6 +21,7 @@ mod warning;
 
 pub use continuation::{Driver, Step};
 pub(crate) use curve::{CurveEnd, CurveGoal, CurveStats, sample_curve};
+pub(crate) use estimate::ERRORS_OF_SCRAMBLES;
 pub use estimate::{Estimate, Level, Rates};
 pub use executor::{Executor, Serial, estimate, estimate_with, with_stack_workspace};
 pub(crate) use judge::Claim;

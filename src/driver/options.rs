@@ -89,6 +89,14 @@ impl Options {
         self.revision.unwrap_or(Revision::FIRST)
     }
 
+    /// Refuses a work limit that the `least` work for any answer would pass by more than a moment.
+    pub(crate) fn admit(&self, least: f64) -> Result<(), Error> {
+        /// Some hundredths of a second.
+        const MOMENT: f64 = 1e7;
+        let is_beyond = self.max_work.is_some_and(|limit| least > limit + MOMENT);
+        if is_beyond { Err(Error::BeyondLimit { least_work: least as u64 }) } else { Ok(()) }
+    }
+
     /// Whether every setting lies in its domain.
     pub fn validate(&self) -> Result<(), Error> {
         match self.tolerance {

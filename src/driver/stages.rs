@@ -4,11 +4,12 @@ use super::continuation::{MOST_PROJECTED_WORK, NEAR_ZERO_ERRORS, NEAR_ZERO_WORK,
 use super::judge::Claim;
 use super::round::LEAST_SAMPLES;
 use super::survey::{Survey, sample_levels};
-use super::{Driver, Estimate, Executor, Options, Stop, Tolerance};
+use super::{Driver, Estimate, Executor, Level, Options, Rates, Round, Stop, Tolerance};
 use crate::math::compact::{max, min};
 use crate::math::sqrt;
 use crate::random::derive_seed;
-use crate::{Error, Sampler};
+use crate::stats::LevelStats;
+use crate::{Error, Job, Sampler, Term};
 
 /// A run that only steers later ones has the pilot divided by this.
 const ROUGH_PILOT: u64 = 4;
@@ -36,6 +37,9 @@ const KNOWN_VALUE: f64 = 0.03;
 const VALUE_ERRORS: f64 = 2.0;
 /// Until then no run aims below this share of the tolerance, which may already be enough.
 const LEAST_ROUGH_TARGET: f64 = 0.7;
+/// No result claims an error below this share of its tolerance. Where the scheme is exact and nothing varies, rounding and
+/// the slack of a search for a root are left, which no level shows.
+const LEAST_CLAIM: f64 = 1e-3;
 
 /// A method whose sampler depends on the tolerance, so that it runs the driver itself.
 pub trait Procedure: Sync {
@@ -73,6 +77,12 @@ pub(crate) struct Belief {
 impl Belief {
     pub fn of(estimate: &Estimate) -> Self {
         Self { value: estimate.value, std_error: estimate.std_error, bias: estimate.bias }
+    }
+
+    /// The same belief, with an error of the [least](LEAST_CLAIM) share of `tolerance` at least.
+    pub fn floored(self, tolerance: Tolerance) -> Self {
+        let least = LEAST_CLAIM * tolerance.at(self.value);
+        if self.error() < least { Self { bias: least, ..self } } else { self }
     }
 
     pub fn error(&self) -> f64 {
@@ -170,6 +180,37 @@ impl<'a> Stages<'a> {
         Ok(self.adopt(survey))
     }
 
+    /// Runs `job`, whose samples cost about `cost` each, and merges each output into `totals`.
+    pub fn gather(
+        &mut self,
+        sampler: &dyn Sampler,
+        job: Job,
+        cost: f64,
+        totals: &mut [LevelStats],
+    ) -> Result<(), Error> {
+        let work = cost * job.count() as f64;
+        let mut round = Round::default();
+        round.push(job, cost, work);
+        round.work_done = self.work;
+        round.projected_work = max(self.projected_work, self.work as f64 + work);
+        let done = &mut self.work;
+        self.executor.execute(sampler, &round, &mut |_, parts| {
+            totals.iter_mut().zip(parts).for_each(|(total, part)| total.merge(part));
+            *done = done.saturating_add(parts.first().map_or(0, LevelStats::work));
+        })
+    }
+
+    /// Makes one base term with these statistics the latest run.
+    pub fn show(&mut self, stats: LevelStats) {
+        let levels = [Level { level: 0, term: Term::Base, stats }].into_iter().collect();
+        self.adopt(Survey { levels, rates: Rates::default(), warnings: heapless::Vec::new() });
+    }
+
+    /// Whether the limit leaves room for so much more `work`.
+    pub fn afford(&self, work: f64) -> Result<(), Stop> {
+        afford(&self.options, work, self.work as f64)
+    }
+
     /// Makes `survey` the latest run.
     pub(super) fn adopt(&mut self, Survey { levels, rates, warnings }: Survey) -> Belief {
         let terms = || levels.iter().map(|row| row.stats.difference);
@@ -215,14 +256,18 @@ impl<'a> Stages<'a> {
         self.approach(solve)
     }
 
+    /// Whether the tolerance is relative, and a `value` with this `error` cannot be told from 0.
+    pub fn is_near_zero(&self, value: f64, error: f64) -> bool {
+        matches!(self.options.tolerance, Tolerance::Relative(_)) && value.abs() <= NEAR_ZERO_ERRORS * error
+    }
+
     /// Gives up if the latest run, which reached `error`, shows that `tolerance` is out of reach.
     pub fn look_ahead(&mut self, error: f64, tolerance: f64) -> Result<(), Halt> {
         let work = self.work as f64;
         let latest_work = self.latest.as_ref().map_or(0, Estimate::work) as f64;
         let ratio = error / max(tolerance, LEAST_SHARE_OF_ERROR * error + ABOVE_ZERO);
         self.projected_work = work + latest_work * ratio * ratio;
-        let is_relative = matches!(self.options.tolerance, Tolerance::Relative(_));
-        if is_relative && self.belief.value.abs() <= NEAR_ZERO_ERRORS * error {
+        if self.is_near_zero(self.belief.value, error) {
             let may_go_on = work < NEAR_ZERO_WORK && self.runs < NEAR_ZERO_RUNS;
             return if may_go_on { Ok(()) } else { Err(Halt::Stopped(Stop::NearZero)) };
         }

@@ -35,6 +35,12 @@ pub(crate) struct Lumps {
 }
 
 impl Lumps {
+    /// The least work of [`measure`](Self::measure).
+    pub fn least_work(model: &impl Nested) -> f64 {
+        let work = Setup::of_means(model, 0).work((FIRST_SAMPLES + FIRST_SAMPLES / 2).into());
+        if model.is_exact() { 0.0 } else { LEAST_SCENARIOS as f64 * work as f64 }
+    }
+
     pub fn measure(model: &impl Nested, executor: &mut dyn Executor) -> Result<Self, Error> {
         let mut lumps = Self::default();
         if model.is_exact() {

@@ -16,6 +16,8 @@ pub struct Request {
     pub spare: Method,
     /// The rules.
     pub revision: Revision,
+    /// Whether a method that is chosen must have a table of levels.
+    pub needs_levels: bool,
 }
 
 impl Request {
@@ -24,7 +26,7 @@ impl Request {
     pub fn new(method: Method, revision: Option<Revision>) -> Self {
         let is_released = method.estimator.is_some() && method.is_of_the_first_revision();
         let usual = if is_released { Revision::FIRST } else { Revision::NEWEST };
-        Self { method, spare: Method::new(), revision: revision.unwrap_or(usual) }
+        Self { method, spare: Method::new(), revision: revision.unwrap_or(usual), needs_levels: false }
     }
 
     /// The same, with the choices of `candidate` where the caller has made none.
@@ -154,6 +156,11 @@ impl<'a> Plan<'a> {
     /// Whether the estimator was chosen, and not named.
     pub fn is_automatic(&self) -> bool {
         self.request.method.estimator.is_none()
+    }
+
+    /// The [numbers](super::RunMemory::numbers) that a run needs.
+    pub fn memory(&self) -> usize {
+        self.problem.memory()
     }
 
     /// Whether one driver does all the work, which can then go on to another tolerance with every sample kept.

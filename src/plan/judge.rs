@@ -5,11 +5,11 @@
 use super::choice::is_fatal;
 use super::executors::Aside;
 use super::task::Task;
-use super::{CurveMemory, Findings, Plan, Request};
+use super::{Findings, Plan, Request, RunMemory};
 use crate::driver::Claim;
 use crate::math::{max, sqrt};
 use crate::random::derive_seed;
-use crate::solve::{Method, Solution};
+use crate::solve::Solution;
 use crate::stats::Moments;
 use crate::{Error, Estimate, Executor, Level, Options, Revision, Stop, Tolerance, Warning};
 
@@ -86,7 +86,7 @@ impl Plan<'_> {
         &self,
         options: Options,
         findings: Option<&Findings>,
-        curve: &mut CurveMemory<'_>,
+        curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
         self.with_task(executor, |task, executor| {
@@ -104,7 +104,7 @@ impl Plan<'_> {
         estimate: &Estimate,
         findings: Option<&Findings>,
         seed: u64,
-        curve: &mut CurveMemory<'_>,
+        curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Stop, Error> {
         let is_mean = matches!(task, Task::Mean(_) | Task::Quasi(..) | Task::Procedure(_));
@@ -123,7 +123,7 @@ impl Plan<'_> {
         let doubts = findings.filter(|findings| self.problem.is_in_doubt(findings, &self.method, claim.last_level));
         let is_refuted = match (doubts, task) {
             (Some(findings), _) => {
-                let curve = &mut CurveMemory { storage: curve.storage, points: &mut [] };
+                let curve = &mut RunMemory { storage: curve.storage, numbers: curve.numbers, ..RunMemory::default() };
                 self.is_contradicted(estimate, findings, seed, curve, &mut Aside(executor))?
             }
             (None, Task::Mean(sampler) | Task::Quasi(_, sampler)) => {
@@ -141,10 +141,14 @@ impl Plan<'_> {
         estimate: &Estimate,
         findings: &Findings,
         seed: u64,
-        curve: &mut CurveMemory<'_>,
+        curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<bool, Error> {
-        let open = Plan::open(self.problem, Request::new(Method::new(), Some(Revision::NEWEST)), Some(*findings));
+        let open = Plan::open(
+            self.problem,
+            Request::new(self.problem.second_opinion(), Some(Revision::NEWEST)),
+            Some(*findings),
+        );
         let tolerance = estimate.tolerance;
         let [.., least_error] = OPINIONS;
         let limit = max(OPINION_WORK * estimate.work as f64, LEAST_OPINION_WORK);

@@ -6,6 +6,7 @@
 //! outside this crate, and they are no stable interface.
 
 mod asked;
+mod book;
 mod builder;
 mod choice;
 mod clock;
@@ -23,6 +24,7 @@ mod race;
 mod run;
 mod task;
 
+pub use book::BookProblem;
 pub use builder::Builder;
 pub use choice::{Candidates, Plan, Request};
 pub use clock::Piece;
@@ -33,10 +35,10 @@ pub use nested::NestedProblem;
 pub use paths::PathProblem;
 pub use probe::{Findings, Horizon};
 pub use probed::{Probed, Timing};
-pub use task::CurveMemory;
+pub use task::RunMemory;
 
 use crate::solve::{Estimator, Method};
-use crate::{Error, Executor};
+use crate::{Error, Executor, Options};
 
 /// What is asked of a random number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,6 +69,16 @@ impl Measure {
 
 /// A model and a quantity, with their types erased.
 pub trait Problem {
+    /// Refuses a work limit that is far too low for the probe and a first round.
+    fn admit(&self, _options: Options) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The [numbers](RunMemory::numbers) that a run needs.
+    fn memory(&self) -> usize {
+        0
+    }
+
     /// Looks at the problem from the fine end.
     fn probe(&self, _executor: &mut dyn Executor) -> Result<Findings, Error> {
         Ok(Findings::NONE)
@@ -78,6 +90,11 @@ pub trait Problem {
     /// Whether the `findings` give cause to doubt a sum of `method` that ends on `last_level`.
     fn is_in_doubt(&self, _findings: &Findings, _method: &Method, _last_level: u32) -> bool {
         false
+    }
+
+    /// What is fixed of the method that settles such a doubt.
+    fn second_opinion(&self) -> Method {
+        Method::new()
     }
 
     /// What the maturity cuts off, if the path can stop.

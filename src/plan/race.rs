@@ -1,7 +1,7 @@
 //! Chooses between a favourite and its rivals by short pilots.
 
 use super::choice::is_fatal;
-use super::{CurveMemory, Plan};
+use super::{Plan, RunMemory};
 use crate::math::{min, sqrt};
 use crate::{Error, Executor, Options};
 
@@ -32,7 +32,7 @@ impl Race<'_> {
     /// The work that `plan` needs for the tolerance, by a pilot of this `budget`; `None` if that fails.
     fn project(&mut self, plan: &Plan<'_>, budget: f64) -> Result<Option<f64>, Error> {
         let options = self.options.seed(PILOT_SEED).max_work(budget);
-        let pilot = unless_unsuited(plan.unjudged(options, &mut CurveMemory::default(), self.executor))?;
+        let pilot = unless_unsuited(plan.unjudged(options, &mut RunMemory::default(), self.executor))?;
         self.work =
             self.work.saturating_add(pilot.as_ref().map_or(0, |pilot| pilot.work().saturating_add(plan.setup_work)));
         Ok(pilot.map(|pilot| pilot.projected_work()))

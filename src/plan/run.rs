@@ -3,25 +3,23 @@
 use super::choice::is_fatal;
 use super::executors::Meter;
 use super::task::Task;
-use super::{CurveMemory, Findings, Plan};
+use super::{Findings, Plan, RunMemory};
+use crate::driver::Belief;
 use crate::nested::MOST_INNER_SAMPLES;
 use crate::sde::Scheme;
 use crate::solve::{Estimator, Method, Solution};
-use crate::{Error, Estimate, Executor, Options, Stop};
+use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
 
 /// The runs of one problem. Each further one has this many times the steps, or the inner samples.
 const ATTEMPTS: u32 = 3;
 const REFINEMENT: u32 = 8;
-/// No result claims an error below this share of its tolerance. Where the scheme is exact and nothing varies, rounding and
-/// the slack of a search for a root are left, which no level shows.
-const LEAST_CLAIM: f64 = 1e-3;
 
 impl Plan<'_> {
     /// Runs the method, and has the judge look at the result.
     pub fn run(
         &self,
         options: Options,
-        mut curve: CurveMemory<'_>,
+        mut curve: RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
         options.validate()?;
@@ -51,7 +49,7 @@ impl Plan<'_> {
     pub(super) fn unjudged(
         &self,
         options: Options,
-        curve: &mut CurveMemory<'_>,
+        curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
         self.with_task(executor, |task, executor| self.run_task(task, options, curve, executor))
@@ -61,7 +59,7 @@ impl Plan<'_> {
         &self,
         task: Task<'_>,
         options: Options,
-        curve: &mut CurveMemory<'_>,
+        curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
         let mut estimate = task.run(options.revision(self.revision()), curve, executor)?;
@@ -108,9 +106,8 @@ impl Plan<'_> {
         let mut estimate = outcome.map_err(|error| self.diagnosed(error, executor))?;
         let setup_work = self.choice_work.saturating_add(self.setup_work);
         estimate.work = estimate.work.saturating_add(setup_work);
-        let least_error = LEAST_CLAIM * estimate.tolerance;
-        if self.revision().weighs_its_evidence() && estimate.converged() && estimate.rms_error() < least_error {
-            estimate.bias = least_error;
+        if self.revision().weighs_its_evidence() && estimate.converged() {
+            estimate.bias = Belief::of(&estimate).floored(Tolerance::Absolute(estimate.tolerance)).bias;
         }
         if self.revision().limits_all_work() {
             estimate.projected_work += setup_work as f64;

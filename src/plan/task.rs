@@ -1,5 +1,6 @@
 //! An estimator that is set up, and the way to run each kind.
 
+use crate::book::{Contribution, Report, Tabulated};
 use crate::cdf::{Curve, CurvePoint, MEMORY};
 use crate::error::require;
 use crate::risk::{Loss, Risk};
@@ -10,13 +11,19 @@ use crate::{Error, Estimate, Executor, Options, Procedure, Sampler, Sobol, Toler
 const ROUGH_QUANTILE: Tolerance = Tolerance::Relative(0.02);
 const ROUGH_QUANTILE_WORK: f64 = 1e9;
 
-/// Where a CDF keeps its statistics, and its points. Any other quantity needs neither.
+/// The memory and the further results of a CDF and of a book. Any other quantity needs none of it.
 #[derive(Debug, Default)]
-pub struct CurveMemory<'a> {
+pub struct RunMemory<'a> {
     /// As for [`Curve::run`].
     pub storage: &'a mut [LevelStats],
     /// As for [`Curve::run`].
     pub points: &'a mut [CurvePoint],
+    /// The memory of [`Tabulated::run`].
+    pub numbers: &'a mut [f64],
+    /// As for [`Tabulated::run`].
+    pub contributions: &'a mut [Contribution],
+    /// Where its report goes.
+    pub report: Option<&'a mut Option<Report>>,
 }
 
 #[derive(Clone, Copy)]
@@ -27,6 +34,7 @@ pub(super) enum Task<'a> {
     Procedure(&'a dyn Procedure),
     Curve(&'a dyn Curve),
     Risk(&'a dyn Loss, Risk),
+    Book(Tabulated<'a>),
 }
 
 type Visit<'a> = &'a mut dyn FnMut(&dyn Sampler, &mut dyn Executor) -> Result<(), Error>;
@@ -36,7 +44,7 @@ impl Task<'_> {
     pub fn setup_work(self) -> u64 {
         match self {
             Self::Mean(sampler) | Self::Quasi(_, sampler) => sampler.profile().setup_work(),
-            Self::Procedure(_) | Self::Curve(_) | Self::Risk(..) => 0,
+            Self::Procedure(_) | Self::Curve(_) | Self::Risk(..) | Self::Book(_) => 0,
         }
     }
 
@@ -47,7 +55,7 @@ impl Task<'_> {
     pub fn run(
         self,
         options: Options,
-        memory: &mut CurveMemory<'_>,
+        memory: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
         match self {
@@ -55,6 +63,12 @@ impl Task<'_> {
             Self::Quasi(sobol, _) => sobol.run(options, executor),
             Self::Procedure(procedure) => procedure.run(options, executor),
             Self::Risk(loss, risk) => risk.run(loss, options, executor),
+            Self::Book(book) => {
+                let report = book.run(options, executor, memory.numbers, memory.contributions)?;
+                let estimate = report.estimate().clone();
+                memory.report.iter_mut().for_each(|slot| **slot = Some(report.clone()));
+                Ok(estimate)
+            }
             Self::Curve(curve) => {
                 const { assert!(MEMORY * size_of::<f64>() > crate::cdf::STORAGE * size_of::<LevelStats>()) };
                 require(!memory.storage.is_empty(), "memory", "at least `cdf::MEMORY` numbers long")?;
@@ -75,6 +89,7 @@ impl Task<'_> {
             Self::Quasi(sobol, _) => sobol.with_sampler(last_level, &mut |sampler| visit(sampler, executor)),
             Self::Procedure(procedure) => procedure.with_sampler(last_level, &mut |sampler| visit(sampler, executor)),
             Self::Curve(_) => Err(Error::invalid("quantity", "a single number for a table of levels, and not a curve")),
+            Self::Book(_) => Err(Error::invalid("estimator", "one that has levels, such as `Adaptive`")),
             Self::Risk(loss, risk) => {
                 let rough = Options { tolerance: ROUGH_QUANTILE, ..options.seed(0).max_work(ROUGH_QUANTILE_WORK) };
                 let quantile = risk.quantile().run(loss, rough, executor)?;

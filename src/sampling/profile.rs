@@ -23,6 +23,8 @@ pub struct Profile {
     pub(crate) noises: usize,
     /// Whether the samples are Sobol' points. The outputs after the first are then the randomisations' means.
     pub(crate) quasi: bool,
+    /// Whether the outputs after the first are statistics that the sampler keeps itself.
+    pub(crate) has_tallies: bool,
     pub(crate) max_level: u32,
     /// Whether the bias of `max_level` is known, and if so its size.
     pub(crate) exact: bool,
@@ -59,6 +61,7 @@ impl Profile {
             outputs: 1,
             noises: 0,
             quasi: false,
+            has_tallies: false,
             max_level: MAX_LEVEL,
             exact: false,
             known_bias: 0.0,

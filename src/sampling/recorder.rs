@@ -30,6 +30,8 @@ pub struct Recorder<'a> {
     pub(crate) output: usize,
     /// The sum of each randomisation of Sobol' points; empty for other samples.
     sums: &'a mut [f64],
+    /// The outputs after the first, if the sampler keeps them itself.
+    pub(crate) tallies: &'a mut [LevelStats],
     work: u64,
     capped: u64,
     level: u32,
@@ -40,7 +42,9 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub(super) fn new(job: &Job, profile: &Profile, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        let channels: &mut [Channel] = workspace.take(if profile.quasi { 1 } else { profile.outputs })?;
+        let tallies = workspace.zeroed(if profile.has_tallies { profile.outputs.saturating_sub(1) } else { 0 })?;
+        let channels: &mut [Channel] =
+            workspace.take(if profile.quasi { 1 } else { profile.outputs - tallies.len() })?;
         let sums = workspace.zeroed(if profile.quasi { RANDOMISATIONS } else { 0 })?;
         for channel in channels.iter_mut() {
             channel.stats = LevelStats::default();
@@ -49,6 +53,7 @@ impl<'a> Recorder<'a> {
         Ok(Self {
             channels,
             sums,
+            tallies,
             output: 0,
             work: 0,
             capped: 0,
@@ -138,6 +143,9 @@ impl<'a> Recorder<'a> {
     pub(super) fn finish(self, count: u64, totals: &mut [LevelStats]) -> Result<(), Error> {
         for (total, &sum) in totals.iter_mut().skip(1).zip(self.sums.iter()) {
             total.difference.merge(&Moments::from_sum(count / RANDOMISATIONS as u64, sum));
+        }
+        for (total, tally) in totals.iter_mut().skip(1).zip(self.tallies.iter()) {
+            total.merge(tally);
         }
         for (channel, total) in self.channels.iter_mut().zip(totals) {
             channel.flush(self.has_coarse, self.simd);

@@ -54,6 +54,25 @@ impl<'a> Correlation<'a> {
         }
     }
 
+    /// The correlation of some `members`. `storage` must have room for their matrix.
+    pub(crate) fn among(&self, members: &[u64], storage: &'a mut [f64]) -> Result<Self, Error> {
+        let count = members.len();
+        let (rows, size) = match self.0 {
+            Factor::Pairwise(columns) => return Ok(Self(Factor::Pairwise(columns.get(..count).unwrap_or_default()))),
+            Factor::Dense(rows, size) => (rows, size),
+        };
+        let lower = |member: u64| row(rows, member as usize, size).iter().take(member as usize + 1);
+        for (i, &first) in members.iter().enumerate() {
+            for (entry, &second) in row_mut(storage, i, count).iter_mut().zip(members).take(i + 1) {
+                let product: f64 = lower(first).zip(lower(second)).map(|(a, b)| a * b).sum();
+                // The margin keeps rounding from making a singular matrix indefinite.
+                *entry = if first == second { product - LEAST_PIVOT } else { product };
+            }
+        }
+        factor_in_place(storage, count)?;
+        Ok(Self(Factor::Dense(storage, count)))
+    }
+
     /// Lᵢⱼ, for j ≤ i.
     #[inline(always)]
     pub(crate) fn factor(&self, i: usize, j: usize) -> f64 {

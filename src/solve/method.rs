@@ -34,6 +34,8 @@ pub enum Estimator {
     Integrated,
     /// A stop as a weight: each step pays what the boundary does, times the chance that it has crossed.
     ExitWeights,
+    /// A book's value as tables of its prices: see [`Tabulated`](crate::book::Tabulated).
+    Tabulated,
 }
 
 /// Where the normals of a path come from.
@@ -165,7 +167,8 @@ impl Method {
     /// Whether revision 1 has this estimator and each of these settings.
     pub(crate) fn is_of_the_first_revision(&self) -> bool {
         let newer = [self.guarded, self.bridged, self.stratified, self.dithered];
-        self.estimator != Some(Estimator::ExitWeights) && newer.iter().all(Option::is_none)
+        !matches!(self.estimator, Some(Estimator::ExitWeights | Estimator::Tabulated))
+            && newer.iter().all(Option::is_none)
     }
 }
 

@@ -14,7 +14,7 @@ pub use solution::Solution;
 use crate::cdf::STORAGE;
 use crate::nested::Nested;
 use crate::path::{Payoff, Watch};
-use crate::plan::{CurveMemory, Measure, NestedProblem, PathProblem, Piece, Plan, Probed, Problem, Request, Timing};
+use crate::plan::{Measure, NestedProblem, PathProblem, Piece, Plan, Probed, Problem, Request, RunMemory, Timing};
 use crate::sde::Sde;
 use crate::stats::LevelStats;
 use crate::{Error, Executor, Options, Serial, Simd, Workspace, with_stack_workspace};
@@ -43,7 +43,7 @@ pub fn solve<S>(
     let (storage, spare) = split_storage(quantity.memory);
     let options = options.into();
     let mut in_workspace = |workspace: Workspace<'_>| {
-        let curve = CurveMemory { storage, points: quantity.points };
+        let curve = RunMemory { storage, points: quantity.points, ..RunMemory::default() };
         let order = Order { measure: quantity.measure, method: Method::new(), options, curve };
         model.solve_order::<false>(quantity.subject, order, &mut Serial::new(workspace))
     };
@@ -75,7 +75,8 @@ pub fn solve_with<S>(
     method: Method,
     executor: &mut dyn Executor,
 ) -> Result<Solution, Error> {
-    let curve = CurveMemory { storage: split_storage(quantity.memory).0, points: quantity.points };
+    let curve =
+        RunMemory { storage: split_storage(quantity.memory).0, points: quantity.points, ..RunMemory::default() };
     let order = Order { measure: quantity.measure, method, options: options.into(), curve };
     model.solve_order::<true>(quantity.subject, order, executor)
 }
@@ -108,13 +109,13 @@ use order::Order;
 
 /// No other crate can name this, and so none can implement [`Model`].
 mod order {
-    use super::{CurveMemory, Measure, Method, Options};
+    use super::{Measure, Method, Options, RunMemory};
 
     pub struct Order<'a> {
         pub(super) measure: Measure,
         pub(super) method: Method,
         pub(super) options: Options,
-        pub(super) curve: CurveMemory<'a>,
+        pub(super) curve: RunMemory<'a>,
     }
 }
 

@@ -32,7 +32,8 @@ named! {
         Smoothed "smoothed", Malliavin "malliavin", Conditional "conditional", Preintegration "preintegration",
         ChangeOfMeasure "change-of-measure", Splitting "splitting", ExitSplitting "exit-splitting",
         Branching "branching", Selective "selective", Randomised "randomised", Resampled "resampled",
-        NestedMc "nested-mc", Sequential "sequential", Integrated "integrated", ExitWeights "exit-weights"
+        NestedMc "nested-mc", Sequential "sequential", Integrated "integrated", ExitWeights "exit-weights",
+        Tabulated "tabulated"
     }
     Scheme { Euler "euler", Milstein "milstein", Ri6 "ri6" }
     Sampling { Random "random", Sobol "sobol" }

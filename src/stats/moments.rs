@@ -102,6 +102,11 @@ impl Moments {
         Self { count, mean: sum / count.max(1) as f64, sums: [0.0; 3] }
     }
 
+    /// The count, mean and sum of squared deviations of some numbers, whose higher moments are not kept.
+    pub(crate) fn from_squares(count: u64, mean: f64, squares: f64) -> Self {
+        Self { count, mean, sums: [squares, 0.0, 0.0] }
+    }
+
     /// The moments of `factor`·x + `shift`.
     pub(crate) fn affine(&self, factor: f64, shift: f64) -> Self {
         let [second, third, fourth] = self.sums;

@@ -8,39 +8,53 @@
 mod position;
 
 pub use position::Position;
+pub(crate) use position::{AtHorizon, Kind, TINY_DEVIATION};
 
 use super::Asset;
 use crate::Error;
 use crate::error::{finite, positive, require};
-use crate::math::{Lanes, Real, entry, exp, ln, max, sqrt};
+use crate::math::{Lanes, Real, entry, exp, ln, max, min, sqrt};
 use crate::nested::Nested;
 use crate::random::Draws;
 use crate::sde::Correlation;
-use position::{AtHorizon, Kind};
 
 /// The limits of a book. They keep the draws of an inner sample, and those of a scenario, within the 2²⁶ normals of one
 /// sequence of [`Draws`].
 const MOST_DATES: usize = 10_000_000;
 const MOST_SCENARIO_DRAWS: usize = 50_000_000;
 
-/// A monitoring date of a position that falls within the horizon. A [`Portfolio`] keeps them in the caller's memory.
+/// A monitoring date or an expiry that falls within the horizon. A [`Portfolio`] keeps them in the caller's memory.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Observation {
-    time: f64,
-    position: usize,
+    pub(crate) time: f64,
+    pub(crate) position: usize,
+    is_expiry: bool,
+}
+
+impl Observation {
+    /// Adds the price to the position's record, or settles the position and takes its cash off `loss`.
+    #[inline(always)]
+    pub(crate) fn apply<T: Real>(&self, position: &Position<'_>, log_price: T, records: &mut [T], loss: &mut T) {
+        if self.is_expiry {
+            *loss -= position.settled(entry(records, self.position), log_price) * position.quantity;
+        } else if let Some(record) = records.get_mut(self.position) {
+            *record = position.observe(*record, log_price);
+        }
+    }
 }
 
 /// Positions on correlated [`Asset`]s. The loss is their value today less their value at the horizon, not discounted.
-/// Assets move with their own drift up to the horizon, and with the rate after it.
+/// Assets move with their own drift up to the horizon, and with the rate after it. An option that expires before the
+/// horizon is settled then, and its cash earns no interest.
 #[derive(Clone, Copy, Debug)]
 pub struct Portfolio<'a> {
-    assets: &'a [Asset],
-    positions: &'a [Position<'a>],
-    correlation: Option<Correlation<'a>>,
-    observations: &'a [Observation],
-    horizon: f64,
-    rate: f64,
-    simulate_all: bool,
+    pub(crate) assets: &'a [Asset],
+    pub(crate) positions: &'a [Position<'a>],
+    pub(crate) correlation: Option<Correlation<'a>>,
+    pub(crate) observations: &'a [Observation],
+    pub(crate) horizon: f64,
+    pub(crate) rate: f64,
+    pub(crate) simulate_all: bool,
     /// Today's value of the positions that are not simulated.
     closed_value: f64,
     scenario_work: u64,
@@ -62,16 +76,20 @@ struct Scenario<'s, T> {
 /// Fills `observations` with the dates of `positions` within `horizon`, in the order of time.
 fn schedule(positions: &[Position<'_>], horizon: f64, observations: &mut [Observation]) {
     let early = positions.iter().enumerate().flat_map(|(position, held)| {
-        held.dates.iter().take_while(|&&time| time <= horizon).map(move |&time| Observation { time, position })
+        let dates = held.dates.iter().take_while(|&&time| time <= horizon).map(|&time| (time, false));
+        let expiry = (held.maturity < horizon).then_some((held.maturity, true));
+        dates.chain(expiry).map(move |(time, is_expiry)| Observation { time, position, is_expiry })
     });
     observations.iter_mut().zip(early).for_each(|(slot, observation)| *slot = observation);
-    observations.sort_unstable_by(|a, b| a.time.total_cmp(&b.time).then(a.position.cmp(&b.position)));
+    let rank = |observation: &Observation| (observation.position, observation.is_expiry);
+    observations.sort_unstable_by(|a, b| a.time.total_cmp(&b.time).then(rank(a).cmp(&rank(b))));
 }
 
 impl<'a> Portfolio<'a> {
     /// How many [`Observation`]s the positions have within `horizon`.
     pub fn observations(positions: &[Position<'_>], horizon: f64) -> usize {
-        positions.iter().map(|position| position.dates.partition_point(|&date| date <= horizon)).sum()
+        let dates = |position: &Position<'_>| position.dates.partition_point(|&date| date <= horizon);
+        positions.iter().map(|position| dates(position) + usize::from(position.maturity < horizon)).sum()
     }
 
     /// A book on independent assets. `storage` must hold its [`observations`](Self::observations).
@@ -90,14 +108,13 @@ impl<'a> Portfolio<'a> {
             "positions",
             "on assets of the portfolio",
         )?;
-        positions.iter().try_for_each(|position| position.check_horizon(horizon))?;
         let dates: usize = positions.iter().map(|position| position.dates.len() + 2).sum();
         require(dates <= MOST_DATES, "positions", "a book of at most 10 million monitoring dates")?;
         let observations = storage.get_mut(..Self::observations(positions, horizon)).ok_or(Error::OutOfMemory)?;
         require(
             observations.len().saturating_mul(assets.len()) <= MOST_SCENARIO_DRAWS,
             "positions",
-            "a book whose monitoring dates within the horizon, times its assets, are at most 50 million",
+            "a book whose monitoring dates and expiries within the horizon, times its assets, are at most 50 million",
         )?;
         schedule(positions, horizon, observations);
         let book = Self {
@@ -145,7 +162,7 @@ impl<'a> Portfolio<'a> {
         self
     }
 
-    fn holdings(&self) -> impl Iterator<Item = (&'a Position<'a>, &'a Asset)> + use<'a> {
+    pub(crate) fn holdings(&self) -> impl Iterator<Item = (&'a Position<'a>, &'a Asset)> + use<'a> {
         let assets = self.assets;
         self.positions.iter().filter_map(move |position| Some((position, assets.get(position.asset)?)))
     }
@@ -183,12 +200,13 @@ impl<'a> Portfolio<'a> {
         }
     }
 
-    /// Adds the present prices to the records of the positions that are `due`.
+    /// Shows the present prices to the positions that are `due`.
     #[inline(always)]
     fn observe<const N: usize>(&self, scenario: &mut Scenario<'_, Lanes<N>>, due: &[Observation]) {
-        for &Observation { position: index, .. } in due {
-            if let (Some(position), Some(record)) = (self.positions.get(index), scenario.records.get_mut(index)) {
-                *record = position.observe(*record, entry(scenario.log_prices, position.asset));
+        for observation in due {
+            if let Some(position) = self.positions.get(observation.position) {
+                let log_price = entry(scenario.log_prices, position.asset);
+                observation.apply(position, log_price, scenario.records, scenario.loss);
             }
         }
     }
@@ -199,8 +217,8 @@ impl<'a> Portfolio<'a> {
         for (price, log) in prices.iter_mut().zip(log_prices.iter()) {
             *price = log.exp();
         }
-        *loss = Lanes::constant(self.closed_value);
-        for (position, asset) in self.holdings().filter(|(position, _)| !self.is_simulated(position)) {
+        let is_open = |position: &Position<'_>| !self.is_simulated(position) && position.maturity >= self.horizon;
+        for (position, asset) in self.holdings().filter(|(position, _)| is_open(position)) {
             let price = entry(prices, position.asset);
             let log_price = entry(log_prices, position.asset);
             *loss -= position.closed_form(price, log_price, self.horizon, asset, self.rate) * position.quantity;
@@ -217,16 +235,18 @@ impl<'a> Portfolio<'a> {
         draws: &mut Draws<'_, N>,
     ) -> Lanes<N> {
         const ANTITHETIC_SIGNS: [f64; 2] = [1.0, -1.0];
-        let trend = self.rate - 0.5 * asset.volatility * asset.volatility;
+        let volatility = position.volatility(asset);
+        let horizon = min(self.horizon, position.maturity);
+        let trend = (self.rate - position.dividend) - 0.5 * volatility * volatility;
         let blank = Lanes::constant(position.blank_record());
-        let (early, late) = position.dates.split_at(position.dates.partition_point(|&date| date <= self.horizon));
+        let (early, late) = position.dates.split_at(position.dates.partition_point(|&date| date <= horizon));
 
         // Today's pair of paths, up to the horizon.
         let mut time = 0.0;
         let mut noise = Lanes::ZERO;
         let mut records = [blank; 2];
-        for (index, &date) in early.iter().chain([&self.horizon]).enumerate() {
-            noise += draws.normal() * (asset.volatility * sqrt(date - time));
+        for (index, &date) in early.iter().chain([&horizon]).enumerate() {
+            noise += draws.normal() * (volatility * sqrt(date - time));
             time = date;
             for (record, sign) in records.iter_mut().zip(ANTITHETIC_SIGNS).filter(|_| index < early.len()) {
                 *record = position.observe(*record, noise * sign + (ln(asset.spot) + trend * date));
@@ -238,8 +258,7 @@ impl<'a> Portfolio<'a> {
         let mut after = blank;
         for (index, &date) in late.iter().chain([&position.maturity]).enumerate() {
             if date > time {
-                log_growth =
-                    log_growth + draws.normal() * (asset.volatility * sqrt(date - time)) + trend * (date - time);
+                log_growth = log_growth + draws.normal() * (volatility * sqrt(date - time)) + trend * (date - time);
             }
             time = date;
             if index < late.len() {
@@ -247,15 +266,17 @@ impl<'a> Portfolio<'a> {
             }
         }
         let growth = log_growth.exp();
-        let discount = exp(-self.rate * (position.maturity - self.horizon));
+        let discount = exp(-self.rate * (position.maturity - horizon));
 
-        let centre = ln(asset.spot) + trend * self.horizon;
+        let centre = ln(asset.spot) + trend * horizon;
         let mut today = Lanes::ZERO;
         for (record, sign) in records.into_iter().zip(ANTITHETIC_SIGNS) {
             let log_price = noise * sign + centre;
             today += position.pays(AtHorizon { record, log_price, price: log_price.exp() }, after, growth);
         }
-        (today * (0.5 * exp(-self.rate * self.horizon)) - position.pays(scenario, after, growth)) * discount
+        // The scenario has the cash of a position that has expired.
+        let then = if horizon < self.horizon { Lanes::ZERO } else { position.pays(scenario, after, growth) };
+        (today * (0.5 * exp(-self.rate * horizon)) - then) * discount
     }
 }
 
@@ -273,6 +294,7 @@ impl Nested for Portfolio<'_> {
         for (record, position) in scenario.records.iter_mut().zip(self.positions) {
             *record = Lanes::constant(position.blank_record());
         }
+        *scenario.loss = Lanes::constant(self.closed_value);
         let mut time = 0.0;
         // The last step has no observations, and ends at the horizon.
         for due in self.observations.chunk_by(|a, b| a.time == b.time).chain([&[][..]]) {

@@ -3,11 +3,11 @@
 use super::Site;
 use super::names::{Names, Time};
 use crate::Failure;
-use crate::spec::{self, AssetRow, Book, Inner};
+use crate::spec::{self, AssetRow, Book, Inner, Spec};
 use mlmc_kernel::formula::FormulaNested;
 use mlmc_kernel::models::Portfolio;
 use mlmc_kernel::nested::Nested;
-use mlmc_kernel::plan::{NestedProblem, Problem};
+use mlmc_kernel::plan::{BookProblem, NestedProblem, Problem};
 
 pub(super) fn problem<'a>(site: Site<'_, 'a>, model: impl Nested + 'a) -> &'a dyn Problem {
     site.arena.alloc(NestedProblem::new(site.arena.alloc(model), site.spec.quantity.measure()))
@@ -38,18 +38,19 @@ pub(super) fn formulas<'a>(site: Site<'_, 'a>, model: &spec::Nested) -> Result<&
 pub(super) fn portfolio<'a>(site: Site<'_, 'a>, book: &Book) -> Result<&'a dyn Problem, Failure> {
     let arena = site.arena;
     let assets: Vec<_> = site.check(book.assets.iter().map(AssetRow::asset).collect())?;
-    let positions = book.positions.iter().map(|row| row.position(arena.alloc_slice_copy(&row.dates())));
-    let positions: Vec<_> = site.check(positions.collect())?;
-    let storage = arena.alloc_slice_fill_default(Portfolio::observations(&positions, book.horizon));
-    let mut portfolio = site.check(Portfolio::new(
-        arena.alloc_slice_copy(&assets),
-        arena.alloc_slice_copy(&positions),
-        book.horizon,
-        book.rate,
-        storage,
-    ))?;
+    let positions = book
+        .positions
+        .iter()
+        .map(|row| row.position(&book.assets[row.asset_index], arena.alloc_slice_copy(&row.dates())));
+    let positions = site.check(arena.alloc_slice_try_fill_iter(positions))?;
+    let storage = arena.alloc_slice_fill_default(Portfolio::observations(positions, book.horizon));
+    let mut portfolio =
+        site.check(Portfolio::new(arena.alloc_slice_copy(&assets), positions, book.horizon, book.rate, storage))?;
     if let Some(correlation) = site.correlation(&book.correlation, assets.len())? {
         portfolio = site.check(portfolio.correlated(correlation))?;
     }
-    Ok(problem(site, if book.inner == Inner::Simulate { portfolio.simulate_all() } else { portfolio }))
+    let portfolio = arena.alloc(if book.inner == Inner::Simulate { portfolio.simulate_all() } else { portfolio });
+    let Spec { quantity, method, .. } = site.spec;
+    let tails = arena.alloc_slice_copy(quantity.tails());
+    Ok(arena.alloc(BookProblem::new(portfolio, quantity.measure(), tails, method.request())))
 }

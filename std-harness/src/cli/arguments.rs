@@ -61,7 +61,7 @@ pub struct Target {
     /// The seed of the random numbers
     #[arg(long, default_value_t = 0, value_name = "N")]
     pub seed: u64,
-    /// Also write plots of the levels to this HTML file
+    /// Also write a report with plots to this HTML file
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
 }
@@ -88,6 +88,9 @@ pub struct RunArguments {
     /// Also write the curve of a CDF, or else the level table, to this CSV file
     #[arg(long, value_name = "FILE.csv")]
     pub csv: Option<PathBuf>,
+    /// Also write a book's value, its risk measures and each asset's contribution to this CSV file
+    #[arg(long, value_name = "FILE.csv")]
+    pub figures: Option<PathBuf>,
     /// Keep the run's progress in this file, and go on from it if it exists
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,

@@ -6,7 +6,7 @@ use crate::commands::resume::LongRun;
 use crate::commands::{compare, levels, paper, verify, with_plan};
 use crate::execute::{INTERRUPTED, Progress, Ranks, Threads};
 use crate::input::{Source, builtin};
-use crate::output::{Machine, advice, report, text, to_csv, to_json};
+use crate::output::{Machine, advice, book, report, text, to_csv, to_json};
 use crate::{Failure, Spec, files};
 use arguments::{Arguments, Command, CompareArguments, LevelsArguments, PaperArguments, RunArguments};
 use clap::Parser;
@@ -107,6 +107,7 @@ impl<'a> Session<'a> {
         let spec = Spec::load_with(problem, &self.arguments.set)?;
         if self.ranks.is_first() {
             files::check_outputs(outputs.iter().copied().flatten(), &spec.origin.files)?;
+            spec.notes().iter().for_each(|note| warn(note));
         }
         Ok(spec)
     }
@@ -132,7 +133,13 @@ impl<'a> Session<'a> {
 
     fn run(&self, arguments: &RunArguments) -> Result<u8, Failure> {
         let target = &arguments.target;
-        let spec = self.read(&target.problem, &[&target.report, &arguments.csv, &arguments.checkpoint])?;
+        let spec =
+            self.read(&target.problem, &[&target.report, &arguments.csv, &arguments.figures, &arguments.checkpoint])?;
+        if arguments.figures.is_some() && !(spec.book().is_some() && spec.is_risk_measure()) {
+            return Err(spec
+                .origin
+                .at(None, "--figures is for the VaR or the CVaR of a portfolio; use --csv or --json"));
+        }
         let long_run = LongRun {
             goal: arguments.goal.goal(),
             seed: target.seed,
@@ -157,6 +164,7 @@ impl<'a> Session<'a> {
             &arguments.csv,
             || if record.curve.is_empty() { to_csv(&record.levels) } else { to_csv(&record.curve) },
         )?;
+        write_if(&arguments.figures, || book::csv(&record))?;
         let Some(advice) = advice::shortfall(&record, &machine) else { return Ok(DONE) };
         note("tolerance not reached", &advice);
         Ok(TOLERANCE_NOT_REACHED)

@@ -40,7 +40,8 @@ pub fn compare(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor)
         let arena = Arena::new();
         let settings = Settings { revision: spec.method.revision, ..Settings::new(method) };
         let built = build(Spec { method: settings, ..spec.clone() }, &arena, executor)?;
-        let outcome = Planned::new(&built, executor).and_then(|planned| planned.solve(goal, seed, executor));
+        let planned = built.problem.admit(goal.options()).and_then(|()| Planned::new(&built, executor));
+        let outcome = planned.and_then(|planned| planned.solve(goal, seed, executor));
         Ok(outcome.map(|outcome| Timed { record: outcome.into_record(), seconds: start.elapsed().as_secs_f64() }))
     };
     let common = spec.method().scheme().map_or(Method::new(), |scheme| Method::new().with_scheme(scheme));
@@ -49,12 +50,12 @@ pub fn compare(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor)
     for &(_, estimator) in Estimator::ALL {
         let method = common.with_estimator(estimator);
         match attempt(method)? {
-            Ok(run) => comparison.runs.push(run),
+            Ok(run) => comparison.add(run),
             // It is for another kind of problem altogether.
             Err(Error::Invalid { parameter: "estimator", .. }) => continue,
             Err(error) => comparison.refused.push(Refusal { estimator, reason: in_file_terms(error) }),
         }
-        comparison.runs.extend(attempt(method.with_sampling(Sampling::Sobol))?);
+        attempt(method.with_sampling(Sampling::Sobol))?.into_iter().for_each(|run| comparison.add(run));
     }
     Ok(comparison)
 }
@@ -77,6 +78,15 @@ impl Timed {
 }
 
 impl Comparison {
+    /// Adds a run, unless its method does the very same on this problem as that of an earlier one.
+    fn add(&mut self, run: Timed) {
+        let answer = |record: &RunRecord| (record.estimate, record.rms_error, record.levels.clone());
+        let is_named = |other: &&Timed| !other.record.automatic || other.record.book.is_some();
+        if !self.runs.iter().filter(is_named).any(|other| answer(&other.record) == answer(&run.record)) {
+            self.runs.push(run);
+        }
+    }
+
     pub fn to_text(&self) -> String {
         let header = ["method", "estimate", "RMS error", "alpha", "beta", "gamma", "work", "seconds", ""];
         let mut rows = vec![header.map(String::from).to_vec()];

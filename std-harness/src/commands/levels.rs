@@ -3,7 +3,7 @@
 use super::{Planned, with_plan};
 use crate::Failure;
 use crate::output::{LevelRow, LevelsRecord, RESULT_FORMAT, RatesRecord, Warnings};
-use crate::spec::{Goal, Quantity, Spec};
+use crate::spec::{Goal, Quantity, Settings, Spec};
 use mlmc_kernel::{Error, Executor, Sampler};
 use std::ops::RangeInclusive;
 
@@ -27,13 +27,17 @@ impl Planned<'_> {
     }
 }
 
+fn with_levels(spec: &Spec) -> Spec {
+    Spec { method: Settings { needs_levels: true, ..spec.method }, ..spec.clone() }
+}
+
 /// Calls `work` with the sampler of `spec`, for tests and benchmarks.
 pub fn with_sampler<R>(
     spec: &Spec,
     executor: &mut impl Executor,
     work: impl FnMut(&dyn Sampler, &mut dyn Executor) -> Result<R, Error>,
 ) -> Result<R, Failure> {
-    with_plan(spec.clone(), executor, |planned, executor| planned.with_sampler(USUAL_LAST, executor, work))
+    with_plan(with_levels(spec), executor, |planned, executor| planned.with_sampler(USUAL_LAST, executor, work))
 }
 
 /// Draws `samples` on each of `levels`, which by default are the first seven, as far as they exist.
@@ -44,7 +48,7 @@ pub fn levels(
     seed: u64,
     executor: &mut impl Executor,
 ) -> Result<LevelsRecord, Failure> {
-    with_plan(spec.clone(), executor, |planned, executor| {
+    with_plan(with_levels(spec), executor, |planned, executor| {
         let last = levels.as_ref().map_or(USUAL_LAST, |levels| *levels.end());
         let survey = planned.with_sampler(last, executor, |sampler, executor| {
             let deepest = sampler.profile().deepest_level();

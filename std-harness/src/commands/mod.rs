@@ -8,4 +8,4 @@ pub(crate) mod resume;
 pub mod run;
 pub(crate) mod verify;
 
-pub(crate) use planned::{Planned, with_plan};
+pub(crate) use planned::{Planned, with_plan, with_plan_for};

@@ -4,10 +4,12 @@ use super::run::Outcome;
 use crate::Failure;
 use crate::build::{Arena, Built, build};
 use crate::execute::Schedule;
+use crate::output::book::{BookRecord, Output};
 use crate::output::{CurveRow, LevelRow, RESULT_FORMAT, RatesRecord, Remarks, RunRecord, Warnings};
 use crate::spec::{Goal, Phase, Quantity, Spec};
+use mlmc_kernel::book::Contribution;
 use mlmc_kernel::cdf::{self, CurvePoint};
-use mlmc_kernel::plan::{CurveMemory, Plan};
+use mlmc_kernel::plan::{Plan, RunMemory};
 use mlmc_kernel::stats::LevelStats;
 use mlmc_kernel::{Error, Executor, Revision};
 
@@ -24,8 +26,19 @@ pub fn with_plan<E: Executor, R>(
     executor: &mut E,
     work: impl FnOnce(Planned<'_>, &mut E) -> Result<R, Failure>,
 ) -> Result<R, Failure> {
+    with_plan_for(spec, Goal::default(), executor, work)
+}
+
+/// As [`with_plan`], unless planning and a first round would take far more than the work limit of `goal`.
+pub fn with_plan_for<E: Executor, R>(
+    spec: Spec,
+    goal: Goal,
+    executor: &mut E,
+    work: impl FnOnce(Planned<'_>, &mut E) -> Result<R, Failure>,
+) -> Result<R, Failure> {
     let arena = Arena::new();
     let built = build(spec, &arena, executor)?;
+    built.spec.check(built.problem.admit(goal.options()))?;
     let planned = built.spec.check(Planned::new(&built, executor))?;
     work(planned, executor)
 }
@@ -65,8 +78,16 @@ impl<'a> Planned<'a> {
         }
         let mut schedule = Schedule::new(executor, earlier, goal);
         let options = self.spec.method.options(schedule.goal(), seed);
-        let solution =
-            self.plan.run(options, CurveMemory { storage: &mut storage, points: &mut points }, &mut schedule)?;
+        let mut contributions = vec![Contribution::default(); self.spec.book().map_or(0, |book| book.assets.len())];
+        let mut report = None;
+        let memory = RunMemory {
+            storage: &mut storage,
+            points: &mut points,
+            numbers: &mut vec![0.0; self.plan.memory()],
+            contributions: &mut contributions,
+            report: Some(&mut report),
+        };
+        let solution = self.plan.run(options, memory, &mut schedule)?;
         let record = RunRecord {
             format: RESULT_FORMAT,
             problem: self.spec.filled_in(*solution.method(), solution.revision()),
@@ -85,13 +106,16 @@ impl<'a> Planned<'a> {
             work: solution.work(),
             setup_work: solution.setup_work(),
             projected_work: (!solution.converged()).then(|| solution.projected_work()),
+            outputs: report.as_ref().map_or(Vec::new(), |report| Output::of_book(report, self.spec)),
+            book: report.as_ref().map(|report| BookRecord::new(report, &contributions, self.spec)),
             curve: points.iter().map(CurveRow::from).collect(),
             levels: solution.levels().iter().map(LevelRow::from).collect(),
             rates: RatesRecord::from(solution.rates()),
             unstopped_share: solution.unstopped_share().filter(|_| solution.revision() != Revision::FIRST),
             warnings: Warnings::new(solution.warnings(), solution.notable_warnings(), solution.revision()),
+            notes: self.spec.notes().to_vec(),
             remarks: Remarks { unstopped_share: solution.unstopped_share(), better_steps: solution.better_steps() },
         };
-        Ok(Outcome { solution, points, record })
+        Ok(Outcome { solution, points, report, contributions, record })
     }
 }

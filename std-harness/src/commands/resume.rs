@@ -1,6 +1,6 @@
 //! `mlmc run` on several ranks, and with a checkpoint.
 
-use super::with_plan;
+use super::with_plan_for;
 use crate::Failure;
 use crate::digest::digest;
 use crate::execute::{Checkpoint, Identity, Threads};
@@ -27,7 +27,7 @@ impl LongRun<'_> {
         if spec.method().estimator().is_none() {
             spec.method.revision = spec.method.revision.or(opened.as_ref().and_then(|opened| opened.revision()));
         }
-        with_plan(spec, executor, |favourite, executor| {
+        with_plan_for(spec, self.goal, executor, |favourite, executor| {
             let revision = favourite.plan.revision();
             let identity = || Identity { problem: digest(&favourite.filled_in()), seed: self.seed, revision };
             let mut checkpoint =

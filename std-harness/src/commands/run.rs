@@ -1,9 +1,10 @@
 //! `mlmc run`, as a library call.
 
-use super::with_plan;
+use super::with_plan_for;
 use crate::Failure;
 use crate::output::{RunRecord, digest, to_json};
 use crate::spec::{Goal, Spec};
+use mlmc_kernel::book::{Contribution, Report};
 use mlmc_kernel::cdf::CurvePoint;
 use mlmc_kernel::{Executor, Solution};
 
@@ -11,7 +12,7 @@ use mlmc_kernel::{Executor, Solution};
 ///
 /// A run that falls short of the goal is no error: look at [`converged`](mlmc_kernel::Estimate::converged).
 pub fn run(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> Result<Outcome, Failure> {
-    with_plan(spec.clone(), executor, |planned, executor| planned.check(planned.solve(goal, seed, executor)))
+    with_plan_for(spec.clone(), goal, executor, |planned, executor| planned.check(planned.solve(goal, seed, executor)))
 }
 
 /// The result of a [`run`].
@@ -19,6 +20,8 @@ pub fn run(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> 
 pub struct Outcome {
     pub(super) solution: Solution,
     pub(super) points: Vec<CurvePoint>,
+    pub(super) report: Option<Report>,
+    pub(super) contributions: Vec<Contribution>,
     pub(super) record: RunRecord,
 }
 
@@ -31,6 +34,11 @@ impl Outcome {
     /// The points of a CDF; none for any other quantity.
     pub fn curve(&self) -> &[CurvePoint] {
         &self.points
+    }
+
+    /// For a book that was tabulated: all its measures, and what each asset contributes.
+    pub fn book(&self) -> Option<(&Report, &[Contribution])> {
+        self.report.as_ref().map(|report| (report, &self.contributions[..]))
     }
 
     /// The problem, with every choice filled in. It gives the same answer in every later version.

@@ -2,6 +2,7 @@
 
 mod book;
 pub mod builtin;
+mod correlation;
 mod method;
 mod model;
 mod quantity;
@@ -28,8 +29,9 @@ fn read(source: &Source) -> Result<Spec, Failure> {
     let mut quantity_section = root.open_required("quantity")?;
     let mut method_section = root.open("method")?;
     let mut origin: Origin = source.origin.clone();
-    let model = model::read(&mut model_section, &mut origin.files)?;
+    let model = model::read(&mut model_section, &mut origin)?;
     let quantity = quantity::read(&mut quantity_section, &model, model::first_state(&model_section))?;
+    origin.notes.extend(quantity::doubt(&quantity, &model).map(|note| format!("{}: {note}", origin.name)));
     let method = method::read(&mut method_section)?;
     for section in [model_section, quantity_section, method_section, root] {
         section.finish()?;
@@ -38,7 +40,7 @@ fn read(source: &Source) -> Result<Spec, Failure> {
 }
 
 impl Spec {
-    /// Reads the text of a problem file. The CSV files of a book are looked for in the working directory.
+    /// Reads the text of a problem file. The files of a book are looked for in the working directory.
     pub fn from_toml(text: &str) -> Result<Self, Failure> {
         read(&Source::parse("problem", text.trim_start_matches('\u{feff}'), Path::new(""))?)
     }

@@ -1,11 +1,12 @@
 //! Reads `[model]`.
 
-use super::book;
 use super::section::{FORMULA, Section, formula_of, number_of, numbers_of};
+use super::{book, correlation};
 use crate::Failure;
-use crate::spec::{Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Parameters, PerAsset, Sde, State};
+use crate::spec::{
+    Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Origin, Parameters, PerAsset, Sde, State,
+};
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use toml::Value;
 
 pub(super) const MAX_ASSETS: usize = 1000;
@@ -13,22 +14,22 @@ const MAX_PARAMETERS: usize = 1000;
 /// The most states, Brownian motions, outer normals and inner normals.
 const MAX_SIZE: usize = 64;
 
-/// Reads the keys of one type, and notes the files that it opens.
-type ReadModel = fn(&mut Section<'_>, &mut Vec<PathBuf>) -> Result<Model, Failure>;
+/// Reads the keys of one type, and notes the files that it opens and what the user should know.
+type ReadModel = fn(&mut Section<'_>, &mut Origin) -> Result<Model, Failure>;
 
 const MODELS: &[(&str, ReadModel)] = &[
-    ("gbm", |model, _| gbm(model).map(Model::Gbm)),
+    ("gbm", |model, origin| gbm(model, origin).map(Model::Gbm)),
     ("heston", |model, _| heston(model).map(Model::Heston)),
     ("jump-diffusion", |model, _| jump_diffusion(model).map(Model::JumpDiffusion)),
     ("sde", |model, _| sde(model).map(Model::Sde)),
     ("nested", |model, _| nested(model).map(Model::Nested)),
     ("nested-quadratic", |model, _| Ok(Model::NestedQuadratic { tau: model.number("tau")? })),
-    ("portfolio", |model, files| book::read(model, files).map(Model::Portfolio)),
+    ("portfolio", |model, origin| book::read(model, origin).map(|book| Model::Portfolio(book.into()))),
     ("skewed-error", |_, _| Ok(Model::SkewedError)),
 ];
 
-pub(super) fn read(model: &mut Section<'_>, files: &mut Vec<PathBuf>) -> Result<Model, Failure> {
-    model.choice("type", MODELS)?(model, files)
+pub(super) fn read(model: &mut Section<'_>, origin: &mut Origin) -> Result<Model, Failure> {
+    model.choice("type", MODELS)?(model, origin)
 }
 
 /// The state of an `sde` that stands first in the file.
@@ -45,7 +46,7 @@ fn per_asset<'s>(model: &mut Section<'s>, key: &'s str) -> Result<PerAsset, Fail
     Ok(if let [single] = list[..] { PerAsset::Same(single) } else { PerAsset::Each(list) })
 }
 
-fn gbm(model: &mut Section<'_>) -> Result<Gbm, Failure> {
+fn gbm(model: &mut Section<'_>, origin: &mut Origin) -> Result<Gbm, Failure> {
     let mut gbm = Gbm {
         spot: per_asset(model, "spot")?,
         drift: per_asset(model, "drift")?,
@@ -62,21 +63,8 @@ fn gbm(model: &mut Section<'_>) -> Result<Gbm, Failure> {
             return Err(model.blame(key, &message));
         }
     }
-    gbm.correlation = correlation(model, assets)?;
+    gbm.correlation = correlation::read(model, assets, None, origin)?;
     Ok(gbm)
-}
-
-/// The `correlation` of `size` assets: one pairwise number, or a matrix.
-pub(super) fn correlation(model: &mut Section<'_>, size: usize) -> Result<Correlation, Failure> {
-    let matrix = |value: &Value| {
-        let rows: Vec<Vec<f64>> = value.as_array()?.iter().map(numbers_of).collect::<Option<_>>()?;
-        (rows.len() == size && rows.iter().all(|row| row.len() == size)).then_some(Correlation::Matrix(rows))
-    };
-    let wanted = format!("one number, or a list of {size} rows of {size} numbers");
-    let given = model.optional("correlation", &wanted, |value| {
-        number_of(value).map(Correlation::Pairwise).or_else(|| matrix(value))
-    })?;
-    Ok(given.unwrap_or(Correlation::Pairwise(0.0)))
 }
 
 fn heston(model: &mut Section<'_>) -> Result<Heston, Failure> {

@@ -1,8 +1,8 @@
 //! Reads `[quantity]`.
 
-use super::section::{Section, numbers_of};
+use super::section::{Section, number_of, numbers_of};
 use crate::failure::{Failure, suggestion};
-use crate::spec::{Model, PathValue, Quantity, Underlying, Written};
+use crate::spec::{Model, PathValue, Quantity, Tails, Underlying, Written};
 use mlmc_kernel::models::{Knock, Right};
 use mlmc_kernel::solve::Named;
 
@@ -46,12 +46,8 @@ const PROBABILITY: Type = ("probability", |reader| {
 });
 const LOSS_PROBABILITY: Type =
     ("loss-probability", |reader| Ok(Quantity::LossProbability { threshold: reader.section.number("threshold")? }));
-const VAR: Type = ("var", |reader| {
-    Ok(Quantity::Var { of: reader.value_if_paths()?, probability: reader.section.number("probability")? })
-});
-const CVAR: Type = ("cvar", |reader| {
-    Ok(Quantity::Cvar { of: reader.value_if_paths()?, probability: reader.section.number("probability")? })
-});
+const VAR: Type = ("var", |reader| Ok(Quantity::Var { of: reader.value_if_paths()?, probability: reader.tails()? }));
+const CVAR: Type = ("cvar", |reader| Ok(Quantity::Cvar { of: reader.value_if_paths()?, probability: reader.tails()? }));
 const CDF: Type = ("cdf", |reader| reader.cdf());
 
 pub(super) fn read(section: &mut Section<'_>, model: &Model, first_state: Option<&str>) -> Result<Quantity, Failure> {
@@ -67,7 +63,48 @@ pub(super) fn read(section: &mut Section<'_>, model: &Model, first_state: Option
     section.choice("type", types)?(&mut Reader { section, model, first_state })
 }
 
+/// A note on a tail that is probably meant the other way round.
+pub(super) fn doubt(quantity: &Quantity, model: &Model) -> Option<String> {
+    let tail = quantity.tails().iter().find(|&&tail| tail > 0.5 && tail < 1.0 && model.maturity().is_none())?;
+    Some(format!(
+        "a tail of probability {tail} is most of the distribution, so this VaR is usually a gain. For the loss that is \
+         exceeded with probability {}, write confidence = {tail}",
+        complement(*tail)
+    ))
+}
+
+/// 1 − `share`, as it would be written: 0.01 and not 0.010000000000000009.
+fn complement(share: f64) -> f64 {
+    format!("{:.15}", 1.0 - share).parse().unwrap_or(f64::NAN)
+}
+
 impl Reader<'_, '_> {
+    /// `probability`, or else `confidence`. A book can have a list.
+    fn tails(&mut self) -> Result<Tails, Failure> {
+        let is_book = matches!(self.model, Model::Portfolio(_));
+        let wanted = if is_book { "a finite number, or a list of them" } else { "a finite number, without quotes" };
+        let convert = |value| number_of(value).map(|one| vec![one]).or(numbers_of(value).filter(|_| is_book));
+        let probability = self.section.optional("probability", wanted, convert)?;
+        let confidence = self.section.optional("confidence", wanted, convert)?;
+        let is_set = |key: &str| self.section.source.origin.is_set(&["quantity", key]);
+        let tails = match (probability, confidence) {
+            (Some(_), Some(_)) if is_set("probability") == is_set("confidence") => {
+                return Err(self.section.blame("confidence", "give `confidence` or `probability`, and not both"));
+            }
+            (Some(tails), None) => tails,
+            (Some(tails), Some(_)) if is_set("probability") => tails,
+            (_, Some(levels)) if levels.iter().all(|level| (1e-9..=1.0 - 1e-9).contains(level)) => {
+                levels.into_iter().map(complement).collect()
+            }
+            (_, Some(_)) => {
+                let message = "`confidence` must be strictly between 0 and 1, such as 0.99 for 99%";
+                return Err(self.section.blame("confidence", message));
+            }
+            (None, None) => return Err(self.section.missing("probability", "the tail's, or `confidence`, as in 0.99")),
+        };
+        Ok(if let [one] = tails[..] { Tails::One(one) } else { Tails::Several(tails) })
+    }
+
     fn strike(&mut self) -> Result<f64, Failure> {
         self.section.number("strike")
     }

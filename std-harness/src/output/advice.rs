@@ -30,7 +30,8 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
     let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
     // A search for a quantile projects only the run that it is in.
-    let is_searching = record.problem.is_risk_measure() && record.rms_error > FAR_BIAS * record.tol;
+    let is_searching =
+        record.problem.is_risk_measure() && record.book.is_none() && record.rms_error > FAR_BIAS * record.tol;
     let is_rough = record.bias > FAR_BIAS * record.tol || is_searching || has_heavy_tail(record);
     let need = if is_rough {
         format!(
@@ -54,7 +55,7 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
             "a rare, large payment matters here, and at most two of {samples} samples have met it, so the error is \
              unknown. Ask for a tolerance of a third of this one or less, or raise `pilot` in [method], so that more do"
         ),
-        Stop::NearZero if has_heavy_tail(record) => {
+        Stop::NearZero if has_heavy_tail(record) && record.book.is_none() => {
             "a few samples carry the estimate, so its error is as large as it is. The event is too rare, or the payoff's \
              tail too heavy, for a relative error; give an absolute one with --tol, or cap the payoff"
                 .to_owned()
@@ -72,6 +73,9 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
                              than its error. Leave [method] empty, so that one is chosen that does"
             .to_owned(),
         Stop::Rough => ROUGH.to_owned(),
+        _ if record.book.is_some() => "the finest tables of the book's value are not exact enough for this tolerance; loosen \
+                                       it, or use estimator = \"adaptive\""
+            .to_owned(),
         _ if !record.curve.is_empty() => format!("the bias does not fall far enough. Either {ROUGH}; or leave [method] empty"),
         _ => "the bias does not fall far enough on the levels within reach; loosen the tolerance, or look at the level \
               means with `mlmc levels`"

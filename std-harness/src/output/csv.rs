@@ -3,7 +3,7 @@
 use crate::Failure;
 use serde::Serialize;
 
-/// `rows` under a header of their field names. No row may hold a user's text, which a spreadsheet might run.
+/// `rows` under a header of their field names. A user's text in them must not start like a formula.
 pub fn to_csv(rows: &[impl Serialize]) -> Result<String, Failure> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     let failure = |error: &dyn std::fmt::Display| Failure::new(format!("cannot format a table: {error}"));

@@ -172,6 +172,15 @@ impl Axis {
     }
 }
 
+/// At most `most` round numbers, evenly spaced between `low` and `high`.
+pub(super) fn round_ticks(low: f64, high: f64, most: usize) -> Vec<f64> {
+    let mut ticks = Axis { low, high, scale: Scale::Linear }.linear_ticks();
+    ticks.retain(|&tick| tick <= high);
+    let every = ticks.len().div_ceil(most).max(1);
+    let zero = ticks.iter().position(|&tick| tick == 0.0).unwrap_or(0);
+    ticks.into_iter().skip(zero % every).step_by(every).collect()
+}
+
 impl Ranged for Axis {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;

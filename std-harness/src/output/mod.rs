@@ -1,6 +1,7 @@
 //! Results as JSON, text, CSV and HTML.
 
 pub mod advice;
+pub mod book;
 mod csv;
 pub mod figure;
 mod json;

@@ -1,5 +1,6 @@
 //! The stored form of results. `docs/command-line.md` describes each field.
 
+use super::book::{BookRecord, Output};
 use crate::spec::{Goal, Phase, Spec};
 use mlmc_kernel::cdf::CurvePoint;
 use mlmc_kernel::{Revision, Stop, Warning};
@@ -31,6 +32,11 @@ pub struct RunRecord {
     pub work: u64,
     pub setup_work: u64,
     pub projected_work: Option<f64>,
+    /// All answers, if there are several. The fields above are of the first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub outputs: Vec<Output>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub book: Option<BookRecord>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub curve: Vec<CurveRow>,
     pub levels: Vec<LevelRow>,
@@ -40,6 +46,9 @@ pub struct RunRecord {
     pub unstopped_share: Option<f64>,
     #[serde(flatten)]
     pub warnings: Warnings,
+    /// How the problem's files were read. The digest does not cover them, since a result does not hold those files.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
     #[serde(skip)]
     pub remarks: Remarks,
 }

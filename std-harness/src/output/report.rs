@@ -2,14 +2,16 @@
 
 use super::figure::{Figure, Point, Series};
 use super::text::label;
-use super::{LevelRow, LevelsRecord, RunRecord};
+use super::{LevelRow, LevelsRecord, RunRecord, book};
 use crate::Failure;
 use crate::spec::Spec;
 use serde::Deserialize;
 
 const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;margin:2em auto;max-width:1300px;padding:0 1em;color:#111}\
-svg{max-width:100%;height:auto;vertical-align:top}pre{overflow-x:auto;background:#f5f5f5;padding:1em}\
-table{border-collapse:collapse;margin:1em 0}td,th{border-bottom:1px solid #ccc;padding:.25em .8em;text-align:left}";
+svg{max-width:100%;vertical-align:top}svg[viewBox]{height:auto}pre{overflow-x:auto;background:#f5f5f5;padding:1em}\
+table{border-collapse:collapse;margin:1em 0}td,th{border-bottom:1px solid #ccc;padding:.25em .8em;text-align:left}\
+h1{overflow-wrap:anywhere}.figures{overflow-x:auto}.figures td,.figures th{text-align:right;padding:.25em .5em}\
+.figures td:first-child,.figures th:first-child{text-align:left}svg.losses{max-width:800px;font-size:14px}";
 
 /// `text` as it must be written in HTML to stay text.
 pub fn escape(text: &str) -> String {
@@ -20,7 +22,7 @@ pub fn escape(text: &str) -> String {
 pub fn page(title: &str, body: &str) -> String {
     let title = escape(title);
     format!(
-        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n{body}</body></html>\n"
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\"><title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n{body}</body></html>\n"
     )
 }
 
@@ -61,7 +63,11 @@ impl Column {
     }
 }
 
+/// There are none unless a table has several levels.
 fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
+    if tables.iter().all(|(_, rows)| rows.len() < 2) {
+        return Vec::new();
+    }
     let figure = |column: Column| {
         let series = |(name, rows): &(String, &[LevelRow])| Series {
             name: name.clone(),
@@ -84,14 +90,18 @@ fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
     [Column::Mean, Column::Variance, Column::Kurtosis, Column::Cost, Column::Samples].map(figure).to_vec()
 }
 
-fn report(problem: &Spec, text: &str, warnings: &[String], figures: &[Figure]) -> Result<String, Failure> {
-    let figures = figures.iter().map(Figure::to_svg).collect::<Result<String, _>>()?;
-    let warnings: String =
-        warnings.iter().map(|warning| format!("<p><b>Warning:</b> {}</p>\n", escape(warning))).collect();
+/// A page that starts with the HTML `lead`, if there is any.
+fn report(problem: &Spec, lead: &str, text: &str, warnings: &[String], figures: &[Figure]) -> Result<String, Failure> {
+    let plots = figures.iter().map(Figure::to_svg).collect::<Result<String, _>>()?;
+    let warning = |warning: &String| format!("<p><b>Warning:</b> {}</p>\n", escape(warning));
+    let warnings: String = problem.notes().iter().chain(warnings).map(warning).collect();
     let note = "<p>Error bars are one standard error. The first level of a run is the term itself; the others are corrections.</p>";
-    let text = escape(text);
-    let toml = escape(&problem.to_toml());
-    let body = format!("<pre>{text}</pre>\n{warnings}{note}\n{figures}<h2>Problem</h2>\n<pre>{toml}</pre>\n");
+    let note = if figures.is_empty() { "" } else { note };
+    let text = format!("<pre>{}</pre>\n", escape(text));
+    let run = if lead.is_empty() { text + &warnings } else { format!("{lead}{warnings}<h2>The run</h2>\n{text}") };
+    // A book's tables would bury the page, so its own file stands for it.
+    let toml = if problem.book().is_some() { problem.origin.as_given() } else { problem.to_toml() };
+    let body = format!("{run}{note}\n{plots}<h2>Problem</h2>\n<pre>{}</pre>\n", escape(&toml));
     Ok(page(&format!("mlmc: {}", problem.origin.name), &body))
 }
 
@@ -116,10 +126,11 @@ pub fn of_runs(records: &[&RunRecord], text: &str) -> Result<String, Failure> {
             },
         );
     }
-    report(&first.problem, text, &first.warnings.notable, &figures)
+    let lead = if let [only] = records { book::lead(only) } else { String::new() };
+    report(&first.problem, &lead, text, &first.warnings.notable, &figures)
 }
 
 pub fn of_levels(record: &LevelsRecord, text: &str) -> Result<String, Failure> {
     let figures = level_figures(&[(record.problem.method().to_string(), &record.levels)]);
-    report(&record.problem, text, &record.warnings.notable, &figures)
+    report(&record.problem, "", text, &record.warnings.notable, &figures)
 }

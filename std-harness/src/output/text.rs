@@ -1,6 +1,6 @@
 //! Results for people.
 
-use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, digest};
+use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, book, digest};
 use mlmc_kernel::{Revision, Rounded};
 
 /// A CDF is shown at both its ends, with at most this many intervals between them.
@@ -81,7 +81,15 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
     let answer = if record.curve.is_empty() {
         let [value, error, low, high] =
             [record.estimate, record.rms_error, record.interval[0], record.interval[1]].map(show);
-        format!("{value} ± {error} (RMS error{status})\n\n{quantity}\n95% interval  {low} to {high}")
+        let first_line = format!("{value} ± {error} (RMS error{status})");
+        match (book::text(record), record.risk_measures().first()) {
+            (Some(book), Some(first)) => {
+                format!("{first_line}\n\nquantity      {} of the book's loss\n{book}", first.name)
+            }
+            (book, _) => {
+                format!("{first_line}\n\n{}{quantity}\n95% interval  {low} to {high}", book.unwrap_or_default())
+            }
+        }
     } else {
         format!("{}\n{quantity}\nlargest error {} (RMS{status})", curve(record), show(record.rms_error))
     };
@@ -89,13 +97,16 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
     let unstopped = record.remarks.unstopped_share.map_or(String::new(), |share| {
         format!("\nnot stopped   about {:.1}% of the paths, by 1,024 trial paths", 100.0 * share)
     });
+    let levels = match (&record.book, &record.levels[..]) {
+        (Some(_), [only]) => format!("scenarios     {}\n", only.samples),
+        (_, levels) => format!("\n{}", level_table(levels, &record.rates)),
+    };
     format!(
-        "{answer}{unstopped}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n\n{}{}",
+        "{answer}{unstopped}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n{levels}{}",
         record.std_error,
         record.bias,
         record.tol,
         record.work as f64,
-        level_table(&record.levels, &record.rates),
         footer(&method, record.problem.revision(), record.seed, machine, &digest(record)),
     )
 }

@@ -6,6 +6,9 @@ use mlmc_kernel::models::{Asset, Knock, Position, Right};
 use mlmc_kernel::solve::Named;
 use serde::{Serialize, Serializer};
 
+/// Those of a year.
+pub const TRADING_DAYS: f64 = 252.0;
+
 #[derive(Clone, Debug, Serialize)]
 pub struct Book {
     pub horizon: f64,
@@ -34,6 +37,8 @@ pub struct AssetRow {
     pub spot: f64,
     pub drift: f64,
     pub volatility: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dividend: Option<f64>,
 }
 
 impl AssetRow {
@@ -50,7 +55,10 @@ pub struct PositionRow {
     pub asset_index: usize,
     #[serde(flatten)]
     pub kind: PositionKind,
+    /// With its side and its multiplier.
     pub quantity: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub volatility: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -106,6 +114,17 @@ pub enum Monitoring {
 }
 
 impl PositionRow {
+    /// Those of an option.
+    pub fn terms(&self) -> Option<Terms> {
+        use PositionKind::{Asian, Barrier, Call, Digital, Put, Stock};
+        match self.kind {
+            Stock => None,
+            Call(terms) | Put(terms) | Digital { terms, .. } | Asian { terms, .. } | Barrier { terms, .. } => {
+                Some(terms)
+            }
+        }
+    }
+
     /// Its monitoring dates.
     pub fn dates(&self) -> Vec<f64> {
         let (PositionKind::Asian { terms, monitoring, .. } | PositionKind::Barrier { terms, monitoring, .. }) =
@@ -122,9 +141,11 @@ impl PositionRow {
     }
 
     /// The kernel's position, which borrows its [`dates`](Self::dates).
-    pub fn position<'a>(&self, dates: &'a [f64]) -> Result<Position<'a>, Error> {
+    pub fn position<'a>(&self, asset: &AssetRow, dates: &'a [f64]) -> Result<Position<'a>, Error> {
         let plain = |right: Right, terms: Terms| {
-            Position::option(self.asset_index, self.quantity, right, terms.strike, terms.maturity)
+            let option = Position::option(self.asset_index, self.quantity, right, terms.strike, terms.maturity)?;
+            let option = option.dividend_yield(asset.dividend.unwrap_or(0.0))?;
+            self.volatility.map_or(Ok(option), |volatility| option.implied_volatility(volatility))
         };
         match self.kind {
             PositionKind::Stock => Position::stock(self.asset_index, self.quantity),

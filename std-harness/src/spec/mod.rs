@@ -7,16 +7,16 @@ mod origin;
 mod quantity;
 mod wording;
 
-pub use book::{AssetRow, Book, Inner, Monitoring, PositionKind, PositionRow, Terms};
+pub use book::{AssetRow, Book, Inner, Monitoring, PositionKind, PositionRow, TRADING_DAYS, Terms};
 pub use goal::{Goal, Phase};
 pub use model::{Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Parameters, PerAsset, Sde, State};
 pub use origin::{Change, Origin};
-pub use quantity::{PathValue, Quantity, Underlying, Written};
+pub use quantity::{PathValue, Quantity, Tails, Underlying, Written};
 pub use wording::{better_steps, in_file_terms};
 
 use crate::Failure;
 use mlmc_kernel::formula::Binary;
-use mlmc_kernel::plan::{Measure, Request};
+use mlmc_kernel::plan::Request;
 use mlmc_kernel::solve::{Method, Named};
 use mlmc_kernel::{Error, Options, Revision};
 use serde::{Serialize, Serializer};
@@ -51,15 +51,25 @@ pub struct Settings {
     pub pilot: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revision: Option<Revision>,
+    /// Whether `auto` must choose a method that has a table of levels.
+    #[serde(skip)]
+    pub needs_levels: bool,
 }
 
 impl Settings {
     pub fn new(method: Method) -> Self {
-        Self { method, spare: Method::new(), first_level: None, pilot: Options::DEFAULT_PILOT as u32, revision: None }
+        Self {
+            method,
+            spare: Method::new(),
+            first_level: None,
+            pilot: Options::DEFAULT_PILOT as u32,
+            revision: None,
+            needs_levels: false,
+        }
     }
 
     pub fn request(&self) -> Request {
-        Request { spare: self.spare, ..Request::new(self.method, self.revision) }
+        Request { spare: self.spare, needs_levels: self.needs_levels, ..Request::new(self.method, self.revision) }
     }
 
     /// The options of a run to `goal`.
@@ -94,7 +104,16 @@ impl Spec {
     }
 
     pub(crate) fn is_risk_measure(&self) -> bool {
-        matches!(self.quantity.measure(), Measure::ValueAtRisk(_) | Measure::Shortfall(_))
+        !self.quantity.tails().is_empty()
+    }
+
+    pub(crate) fn book(&self) -> Option<&Book> {
+        if let Model::Portfolio(book) = &self.model { Some(book) } else { None }
+    }
+
+    /// What its author should know of how the problem was read: columns that were ignored, likely slips, and repairs.
+    pub fn notes(&self) -> &[String] {
+        &self.origin.notes
     }
 
     /// The problem as the text of a file.
@@ -109,7 +128,7 @@ impl Spec {
                 Error::Undefined { state, .. } => self.undefined(state),
                 _ => self.origin.explain(error),
             };
-            failure.is_of_the_method = matches!(error, Error::Unstable { .. } | Error::Unresolvable);
+            failure.is_of_the_method = matches!(error, Error::Unstable { .. } | Error::Unresolvable | Error::BeyondLimit { .. });
             let has_a_power = || ["^", "**"].iter().any(|operator| self.to_toml().contains(operator));
             if matches!(error, Error::NotFinite { .. }) && self.revision().power() == Binary::Pow && has_a_power() {
                 failure.message += ". Another is a negative number to a whole power that varies, for which set revision = 2 in [method]";

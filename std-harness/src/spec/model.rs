@@ -4,6 +4,7 @@ use super::Book;
 use serde::Serialize;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "type", rename_all = "kebab-case")]
@@ -14,7 +15,7 @@ pub enum Model {
     Sde(Sde),
     Nested(Nested),
     NestedQuadratic { tau: f64 },
-    Portfolio(Book),
+    Portfolio(Arc<Book>),
     SkewedError,
 }
 

@@ -19,6 +19,8 @@ pub struct Origin {
     pub changes: Vec<Change>,
     /// The files that were read for it, which no output may replace.
     pub files: Vec<PathBuf>,
+    /// What the user should know of how they were read.
+    pub notes: Vec<String>,
 }
 
 /// One `--set`.
@@ -64,6 +66,11 @@ impl Origin {
     /// Passes on the result of the kernel, with its error [explained](Self::explain).
     pub fn check<T>(&self, result: Result<T, Error>) -> Result<T, Failure> {
         result.map_err(|error| self.explain(error))
+    }
+
+    /// Its text, and each `--set` as a comment.
+    pub fn as_given(&self) -> String {
+        self.changes.iter().fold(self.text.clone(), |text, change| format!("{text}\n# --set {}", change.argument))
     }
 
     /// Whether `--set` has given the key with this path.

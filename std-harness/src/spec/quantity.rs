@@ -65,12 +65,12 @@ pub enum Quantity {
     Var {
         #[serde(flatten)]
         of: Option<PathValue>,
-        probability: f64,
+        probability: Tails,
     },
     Cvar {
         #[serde(flatten)]
         of: Option<PathValue>,
-        probability: f64,
+        probability: Tails,
     },
     Cdf {
         #[serde(flatten)]
@@ -78,6 +78,29 @@ pub enum Quantity {
         range: [f64; 2],
         points: u32,
     },
+}
+
+/// The probabilities of the tails at which a risk measure is taken.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Tails {
+    One(f64),
+    Several(Vec<f64>),
+}
+
+impl Tails {
+    fn all(&self) -> &[f64] {
+        match self {
+            Self::One(tail) => std::slice::from_ref(tail),
+            Self::Several(tails) => tails,
+        }
+    }
+}
+
+impl std::fmt::Display for Tails {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.all().iter().map(f64::to_string).collect::<Vec<_>>().join(" and "))
+    }
 }
 
 /// What every option has.
@@ -110,11 +133,20 @@ impl Quantity {
     pub fn measure(&self) -> Measure {
         match *self {
             Self::LossProbability { threshold } => Measure::Above(threshold),
-            Self::Var { probability, .. } => Measure::ValueAtRisk(probability),
-            Self::Cvar { probability, .. } => Measure::Shortfall(probability),
+            Self::Var { .. } => Measure::ValueAtRisk(self.tails()[0]),
+            Self::Cvar { .. } => Measure::Shortfall(self.tails()[0]),
             Self::Cdf { range, .. } => Measure::Cdf(range),
             _ => Measure::Mean,
         }
+    }
+
+    /// None, unless it is a risk measure.
+    pub fn tails(&self) -> &[f64] {
+        if let Self::Var { probability, .. } | Self::Cvar { probability, .. } = self { probability.all() } else { &[] }
+    }
+
+    pub fn is_conditional(&self) -> bool {
+        matches!(self, Self::Cvar { .. })
     }
 
     pub fn path_value(&self) -> Option<&PathValue> {

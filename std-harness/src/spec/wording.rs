@@ -47,6 +47,9 @@ pub fn in_file_terms(error: Error) -> String {
             "under this method, paths explode or leave a formula's domain, although the model is sound. {}",
             better_steps(initial_steps)
         ),
+        Error::BeyondLimit { least_work, .. } => {
+            format!("even a rough answer takes work of {:.1e}; raise --max-work above that", least_work as f64)
+        }
         Error::OutOfMemory => "a thread would need more than the limit of 2 GiB; make the problem smaller".to_owned(),
         other => other.to_string(),
     }

@@ -87,7 +87,7 @@ fn the_text_says_what_was_estimated() {
             "E[t] when s > 110 first holds, or at t = 1",
         ),
         ("nested", "P[loss > 0.0805]"),
-        ("../examples/book/var.toml", "VaR of loss, exceeded with probability 0.025, at the horizon t = 0.04"),
+        ("tests/data/books/plain/var.toml", "VaR of loss, exceeded with probability 0.025, at the horizon t = 0.04"),
     ] {
         assert_eq!(spec(case).describe(), expected);
     }

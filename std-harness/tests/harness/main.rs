@@ -1,8 +1,10 @@
 //! Tests through problem files and the command line.
 #![allow(clippy::disallowed_methods)]
 
+mod books;
 mod command;
 mod estimators;
+mod exports;
 mod files;
 mod formulas;
 mod hard;

@@ -1,15 +1,11 @@
 //! Nested models, risk measures and portfolios.
 
-use crate::command::{Outcome, mlmc_in};
 use crate::estimators::assert_one_digest;
 use crate::reference::{assert_agrees, reference};
 use crate::{assert_answer, assert_within, levels, run};
 use rand_distr::{Distribution, StandardNormal};
-use std::fmt::Write;
 
-const BOOK: &str = "../examples/book/var.toml";
-const ASSETS: &str = include_str!("../../../examples/book/assets.csv");
-const POSITIONS: &str = include_str!("../../../examples/book/positions.csv");
+const BOOK: &str = "tests/data/books/plain/var.toml; method.estimator=adaptive";
 
 #[test]
 #[ignore = "long"]
@@ -105,7 +101,7 @@ fn risk_measures_have_their_exact_values() {
 fn risk_measures_have_one_digest() {
     assert_one_digest("nested; quantity.probability=0.2; quantity.type=var", 1e-2);
     assert_one_digest(
-        "../examples/book/var.toml; quantity.type=cvar; quantity.probability=0.3; model.positions=exotics.csv",
+        &format!("{BOOK}; quantity.type=cvar; quantity.probability=0.3; model.positions=exotics.csv"),
         50.0,
     );
 }
@@ -114,7 +110,7 @@ fn risk_measures_have_one_digest() {
 fn single(position: &str, quantity: &str) -> String {
     let assets = "model.assets=[{name='A',spot=100,drift=0,volatility=0.3}]";
     format!(
-        "put-var; model.inner=closed-form; model.rate=0; model.horizon=0.25; {assets}; model.positions=[{position}]; {quantity}"
+        "put-var; model.inner=closed-form; model.rate=0; model.horizon=0.25; method.estimator=adaptive; {assets}; model.positions=[{position}]; {quantity}"
     )
 }
 
@@ -148,74 +144,4 @@ fn an_atom_at_the_quantile_is_found() {
     {
         assert_answer(&single(digital, quantity), 0.4701073559, 1e-3);
     }
-}
-
-fn book(assets: impl AsRef<[u8]>, positions: impl AsRef<[u8]>, arguments: &str) -> Outcome {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::copy(BOOK, folder.path().join("var.toml")).unwrap();
-    std::fs::write(folder.path().join("assets.csv"), assets).unwrap();
-    std::fs::write(folder.path().join("positions.csv"), positions).unwrap();
-    mlmc_in(folder.path(), &format!("run var.toml --json{arguments}"))
-}
-
-#[test]
-fn a_digital_put_under_another_column_name_is_not_priced_as_a_call() {
-    let positions = "asset,type,call/put,strike,maturity,quantity\nALFA,digital,Put,90,1,100\n";
-    book(ASSETS, positions, "").assert_refused(&["positions.csv: row 2, column `option`", "says put"]);
-}
-
-#[test]
-fn spreadsheet_files_read_as_the_clean_ones() {
-    let each_row = |text: &str, change: &dyn Fn(&str) -> String| {
-        text.lines().map(|row| change(row) + "\r\n").collect::<String>().into_bytes()
-    };
-    type Variant<'a> = &'a dyn Fn(&str) -> Vec<u8>;
-    let variants: [Variant<'_>; 10] = [
-        &|text| format!("\u{feff}{text}").into(),
-        &|text| format!("\u{feff}{}", text.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        &|text| encoding_rs::WINDOWS_1252.encode(text).0.into(),
-        &|text| text.replace(',', ";").replace('.', ",").into(),
-        &|text| text.replacen("spot", "SPOT", 1).replacen("type", "Type", 1).replace("call", "Call").into(),
-        &|text| each_row(text, &|row| row.rsplit(',').collect::<Vec<_>>().join(",")),
-        &|text| each_row(text, &|row| format!(" {} ", row.replace(',', " ,\u{a0}"))),
-        &|text| each_row(text, &|row| format!("desk,{row},\"a, b\"")),
-        &|text| text.replace('\n', "\n,,,\n\n").into(),
-        &|text| format!("Book of 19 December, close\n\n{text}").into(),
-    ];
-    let (assets, positions) = (ASSETS.replace("BRAVO", "SOCIÉTÉ"), POSITIONS.replace("BRAVO", "SOCIÉTÉ"));
-    let clean = book(&assets, &positions, "").json();
-    for variant in variants {
-        assert_eq!(book(variant(&assets), variant(&positions), "").json()["digest"], clean["digest"]);
-    }
-}
-
-#[test]
-fn doubtful_cells_are_refused_with_file_row_and_column() {
-    for (good, bad, parts) in [
-        ("-150", "\"-1,500\"", ["positions.csv: row 3, column `quantity`", "ambiguous"]),
-        ("BRAVO,put", "\nBRAVA,put", ["positions.csv: row 6, column `asset`", "did you mean `BRAVO`"]),
-        ("0.25,-150", "0,-150", ["positions.csv: row 3, column `maturity`", "expired"]),
-        ("0.25,-150", "0.01,-150", ["positions.csv: row 3, column `maturity`", "expired"]),
-        ("0.25,-150", "0,25,-150", ["positions.csv: row 3", "more cells"]),
-        ("ALFA,put,95", "ALFA,put,", ["positions.csv: row 3, column `strike`", "needs a value"]),
-        ("ALFA,put", "ALFA,swap", ["positions.csv: row 3, column `type`", "unknown"]),
-        ("stock,", "stock,5", ["positions.csv: row 4, column `strike`", "no use"]),
-        ("quantity", "amount", ["positions.csv: row 1", "`quantity`"]),
-        ("CHARLIE,220", "alfa,220", ["assets.csv: row 4, column `name`", "already in row 2"]),
-        (",0.35", ",-0.35", ["assets.csv: row 3, column `volatility`", "0 or above"]),
-    ] {
-        book(ASSETS.replace(good, bad), POSITIONS.replace(good, bad), "").assert_refused(&parts);
-    }
-}
-
-#[test]
-fn a_scenarios_cost_is_linear_in_a_large_book() {
-    let (mut assets, mut positions) =
-        ("name,spot,drift,volatility\n".to_owned(), "asset,type,strike,maturity,quantity\n".to_owned());
-    (0..100).for_each(|i| writeln!(assets, "A{i},100,0.05,0.{}", 20 + i % 30).unwrap());
-    (0..1000).for_each(|i| {
-        writeln!(positions, "A{},{},{},1,-3", i % 100, ["call", "put", "digital"][i % 3], 80 + i % 40).unwrap()
-    });
-    let result = book(assets, positions, " --rel-tol 0.05").json();
-    assert_eq!((result["converged"].as_bool(), result["levels"][0]["cost"].as_f64()), (Some(true), Some(1100.0)));
 }

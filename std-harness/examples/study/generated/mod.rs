@@ -3,6 +3,7 @@
 //! Their parameters span several decades, and each is written at random: in other units, as its complement, with a rising
 //! function of its condition, or with a longer horizon. Probabilities lie between about 2% and 98%.
 
+mod books;
 mod contracts;
 mod draw;
 mod exact;
@@ -40,6 +41,11 @@ const FAMILIES: [Family; 18] = [
     ("path-var", linear::risk),
     ("cdf", linear::distribution),
 ];
+const BOOKS: [Family; 3] =
+    [("book-mixed", books::mixed), ("book-atoms", books::atoms), ("book-rare", books::rare_loss)];
+/// The books have numbers of their own, from this one on. A study has one for every so many other problems.
+const FIRST_BOOK: u64 = 1_000_000;
+const PROBLEMS_FOR_A_BOOK: u64 = 3;
 
 /// A run with status 0 is wrong from so many tolerances on.
 const WRONG: f64 = 3.5;
@@ -72,7 +78,8 @@ struct Trial {
 }
 
 fn family(number: u64) -> Family {
-    FAMILIES[number as usize % FAMILIES.len()]
+    let families = if number < FIRST_BOOK { &FAMILIES[..] } else { &BOOKS };
+    families[number as usize % families.len()]
 }
 
 fn problem(seed: u64, number: u64) -> Problem {
@@ -147,16 +154,17 @@ fn summarise(name: &str, trials: &[&Trial]) -> bool {
         && 1.0 - coverage <= allowed(1.0 - LEAST_COVERAGE)
 }
 
-/// Whether the first `count` problems of the seed meet the targets.
+/// Whether the first `count` problems of the seed, and its books, meet the targets.
 pub fn study(arguments: &Arguments, count: u64) -> bool {
     let is_wanted =
         |name: &str| arguments.names.is_empty() || arguments.names.iter().any(|start| name.starts_with(start));
-    let trials = on_all_cores(0..count, |number, executor| {
+    let trials = on_all_cores(0..count + count / PROBLEMS_FOR_A_BOOK, |index, executor| {
+        let number = if index < count { index } else { FIRST_BOOK + index - count };
         is_wanted(family(number).0).then(|| attempt(arguments, number, executor))
     });
     let trials: Vec<&Trial> = trials.iter().flatten().collect();
     println!("family       problems wrong refused stopped slow error/tol coverage median work seconds");
-    for (name, _) in FAMILIES {
+    for (name, _) in FAMILIES.into_iter().chain(BOOKS) {
         let own: Vec<&Trial> = trials.iter().copied().filter(|trial| trial.family == name).collect();
         if !own.is_empty() {
             summarise(name, &own);

@@ -1,26 +1,14 @@
-//! Finds the header of a CSV file, and puts the cells of its rows in the order of a layout.
+//! The rows of a CSV file, with any usual delimiter.
 
-use super::numbers::{self, Decimal};
-use super::{Layout, MAX_ROWS, Record};
+use super::numbers::Decimal;
+use super::{Cells, HEADER_ROWS, MAX_ROWS, Record, blame_row};
+use crate::Failure;
+use std::path::Path;
 
 /// In the order of preference.
-const DELIMITERS: &[u8] = b",;\t|";
-/// The header is sought in so many first rows, which leaves room for a title and notes above it.
-const HEADER_ROWS: usize = 100;
+const DELIMITERS: [u8; 4] = *b",;\t|";
 
-/// What is wrong with a row.
-pub(super) struct Flaw {
-    pub row: u64,
-    pub message: String,
-}
-
-/// The row that names the columns, and the delimiter with which it does.
-pub(super) struct Header {
-    delimiter: u8,
-    record: Record,
-}
-
-fn clean(cell: &str) -> &str {
+pub(super) fn clean(cell: &str) -> &str {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{1a}');
     // Padding before an opening quote hides it from the CSV reader.
     cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
@@ -36,106 +24,27 @@ fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
         let line = record.position().map_or(0, csv::Position::line);
         let start = record.position().map_or(0, csv::Position::byte) as usize;
         let skipped = text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
-        Record { number: line + skipped as u64, cells: record.iter().map(|cell| clean(cell).to_owned()).collect() }
+        let mut cells = csv::StringRecord::with_capacity(record.as_slice().len(), record.len());
+        cells.extend(record.iter().map(clean));
+        Record { number: line + skipped as u64, cells }
     });
     records.filter(|record| record.filled().next().is_some())
 }
 
-impl Record {
-    fn filled(&self) -> impl Iterator<Item = &String> {
-        self.cells.iter().filter(|cell| !cell.is_empty())
+/// It stops reading once there are surely too many rows.
+pub(super) fn read(path: &Path, misfit: &dyn Fn(&Record) -> usize) -> Result<Cells, Failure> {
+    let name = path.display().to_string();
+    let text = crate::input::read_text(path)?;
+    let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
+        let rank = move |record: Record| ((misfit(&record), record.number), delimiter, record.cells.len());
+        split(&text, delimiter).take(HEADER_ROWS).map(rank)
+    });
+    let (_, delimiter, width) = candidates.min_by_key(|(rank, ..)| *rank).unwrap_or(((0, 0), b',', 0));
+    let records: Vec<Record> = split(&text, delimiter).take(MAX_ROWS + HEADER_ROWS + 1).collect();
+    let holds_rows = |cell: &str| cell.contains('\n') && cell.matches(char::from(delimiter)).count() + 1 >= width;
+    if let Some(record) = records.iter().find(|record| record.cells.iter().any(holds_rows)) {
+        let message = "a quotation mark opens here and takes in the next rows; close or remove it";
+        return Err(blame_row(&name, record.number, message));
     }
-
-    /// The places of the cells that name `column`.
-    fn places_of(&self, column: &str) -> impl Iterator<Item = usize> {
-        (0..self.cells.len()).filter(move |&place| self.cells[place].eq_ignore_ascii_case(column))
-    }
-
-    /// The required columns that no cell names.
-    fn lacking(&self, layout: Layout) -> impl Iterator<Item = &'static str> {
-        layout.columns[..layout.required].iter().copied().filter(|column| self.places_of(column).next().is_none())
-    }
-
-    fn looks_like_data(&self, layout: Layout) -> bool {
-        self.filled().count() >= layout.required
-            && self.filled().any(|cell| numbers::parse(cell, Decimal::Point).is_ok())
-    }
-
-    /// The cells at `places`, and then all others.
-    fn reordered(&self, places: &[Option<usize>]) -> Self {
-        let known =
-            places.iter().map(|place| place.and_then(|place| self.cells.get(place)).cloned().unwrap_or_default());
-        let others = self.cells.iter().enumerate().filter(|(place, _)| !places.contains(&Some(*place)));
-        Self { number: self.number, cells: known.chain(others.map(|(_, cell)| cell.clone())).collect() }
-    }
-
-    fn flaw(&self, message: impl Into<String>) -> Flaw {
-        Flaw { row: self.number, message: message.into() }
-    }
-}
-
-impl Header {
-    /// The first row that lacks the fewest of the required columns.
-    pub fn find(text: &str, layout: Layout) -> Self {
-        let candidates = DELIMITERS.iter().flat_map(|&delimiter| {
-            split(text, delimiter).take(HEADER_ROWS).map(move |record| Self { delimiter, record })
-        });
-        let best = candidates.min_by_key(|header| (header.record.lacking(layout).count(), header.record.number));
-        best.unwrap_or(Self { delimiter: b',', record: Record { number: 1, cells: Vec::new() } })
-    }
-
-    /// The decimal mark if no number shows one.
-    pub fn usual_decimal(&self) -> Decimal {
-        if self.delimiter == b',' { Decimal::Point } else { Decimal::Unknown }
-    }
-
-    /// The rows below the header. It stops reading once there are surely too many.
-    pub fn rows(&self, text: &str, layout: Layout) -> Result<Vec<Record>, Flaw> {
-        let places = self.places(layout)?;
-        let others = split(text, self.delimiter).filter(|record| record.number != self.record.number);
-        let mut rows = Vec::new();
-        for record in others.take(MAX_ROWS + HEADER_ROWS) {
-            self.check(&record, layout)?;
-            if record.number > self.record.number {
-                rows.push(record.reordered(&places));
-            }
-        }
-        Ok(rows)
-    }
-
-    /// Where each column of the layout stands in the file, if it does.
-    fn places(&self, layout: Layout) -> Result<Vec<Option<usize>>, Flaw> {
-        if let Some(column) = self.record.lacking(layout).next() {
-            let required = layout.columns[..layout.required].join(", ");
-            let message = format!("no header with the column `{column}` was found; the header must name {required}");
-            return Err(self.record.flaw(message));
-        }
-        let mut places = Vec::new();
-        for column in layout.columns {
-            let mut found = self.record.places_of(column);
-            places.push(found.next());
-            if found.next().is_some() {
-                return Err(self.record.flaw(format!("the column `{column}` stands twice; remove or rename one")));
-            }
-        }
-        Ok(places)
-    }
-
-    /// Refuses a row by which data would be lost without a word.
-    fn check(&self, record: &Record, layout: Layout) -> Result<(), Flaw> {
-        let width = self.record.cells.len();
-        let is_above = record.number < self.record.number;
-        let holds_rows =
-            |cell: &String| cell.contains('\n') && cell.matches(char::from(self.delimiter)).count() + 1 >= width;
-        let message = if record.cells.iter().any(holds_rows) {
-            "a quotation mark opens here and takes in the next rows; close or remove it"
-        } else if is_above && record.looks_like_data(layout) {
-            "this looks like data, but stands above the header; move it below"
-        } else if !is_above && record.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-            "there are more cells than the header has columns; if a number has a comma, write it with a point"
-        } else {
-            return Ok(());
-        };
-        Err(record.flaw(message))
-    }
+    Ok(Cells { name, records, decimal: if delimiter == b',' { Decimal::UsualPoint } else { Decimal::Unknown } })
 }

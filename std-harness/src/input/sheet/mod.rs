@@ -1,46 +1,80 @@
-//! Tables from CSV files as spreadsheets write them.
+//! Tables as spreadsheets and trading systems export them.
 
 mod csv_file;
+pub mod dates;
+mod header;
 mod numbers;
+mod workbook;
+
+pub use header::{Column, Layout};
 
 use crate::Failure;
-use csv_file::Header;
+use csv::StringRecord;
+use header::Header;
 use numbers::Decimal;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The most rows of a table.
 const MAX_ROWS: usize = 100_000;
+/// The header is sought in so many first rows, which leaves room for a title and notes above it.
+const HEADER_ROWS: usize = 100;
+/// A cell in a message is cut after this many characters.
+const SHOWN_CHARACTERS: usize = 60;
 
-/// The columns of a table. The first `required` must be there; any column that is not named here is ignored.
-#[derive(Clone, Copy)]
-pub struct Layout {
-    pub columns: &'static [&'static str],
-    pub required: usize,
-    /// The columns that hold numbers, which together show the file's decimal mark.
-    pub numeric: &'static [&'static str],
+/// A row's number in its file, and its trimmed cells.
+#[derive(Clone)]
+pub struct Record {
+    pub number: u64,
+    pub cells: StringRecord,
 }
 
-/// The rows of a table, with their cells in the order of the layout.
-pub struct Sheet {
-    name: String,
-    layout: Layout,
-    /// Each has the cells of the layout, and then the ignored ones.
-    rows: Vec<Record>,
+impl Record {
+    fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().filter(|cell| !cell.is_empty())
+    }
+
+    /// A cell; empty if the row is shorter.
+    pub fn cell(&self, place: usize) -> &str {
+        self.cells.get(place).unwrap_or_default()
+    }
+}
+
+/// The rows of a file that are not empty.
+pub struct Cells {
+    pub name: String,
+    pub records: Vec<Record>,
     decimal: Decimal,
 }
 
-/// A row's number in its file, and its trimmed cells.
-struct Record {
-    number: u64,
-    cells: Vec<String>,
+/// A file, and perhaps one sheet of it, as in `book.xlsx#Positions`.
+pub struct Place {
+    pub path: PathBuf,
+    sheet: Option<String>,
 }
 
-/// One row of a [`Sheet`].
-#[derive(Clone, Copy)]
-pub struct Row<'a> {
-    sheet: &'a Sheet,
-    pub number: u64,
-    cells: &'a [String],
+impl Place {
+    pub fn new(folder: &Path, text: &str) -> Self {
+        match text.rsplit_once('#').filter(|(file, _)| workbook::is_one(Path::new(file))) {
+            Some((file, sheet)) => Self { path: folder.join(file), sheet: Some(sheet.to_owned()) },
+            None => Self { path: folder.join(text), sheet: None },
+        }
+    }
+
+    /// Reads the table for the key `subject`. Of several delimiters or sheets, it takes the one with the row that has the
+    /// least `misfit`.
+    pub fn read(&self, subject: &str, misfit: &dyn Fn(&Record) -> usize) -> Result<Cells, Failure> {
+        if workbook::is_one(&self.path) {
+            workbook::read(&self.path, self.sheet.as_deref(), subject, misfit)
+        } else {
+            csv_file::read(&self.path, misfit)
+        }
+    }
+}
+
+/// `text`, fit for a message.
+pub fn shown(text: &str) -> String {
+    let start: String = text.chars().map(|c| if c.is_control() { ' ' } else { c }).take(SHOWN_CHARACTERS).collect();
+    if text.chars().nth(SHOWN_CHARACTERS).is_some() { start + "…" } else { start }
 }
 
 /// `message`, at a row of the table `name`.
@@ -48,26 +82,53 @@ fn blame_row(name: &str, number: u64, message: &str) -> Failure {
     Failure::new(format!("{name}: row {number}: {message}"))
 }
 
-impl Sheet {
-    /// Reads a CSV file. Its header is the first row that has the required columns, with any usual delimiter.
-    pub fn read(path: &Path, layout: Layout) -> Result<Self, Failure> {
-        let name = path.display().to_string();
-        let text = crate::input::read_text(path)?;
-        let header = Header::find(&text, layout);
-        let rows = header.rows(&text, layout).map_err(|flaw| blame_row(&name, flaw.row, &flaw.message))?;
-        Self::new(name, layout, rows, header.usual_decimal())
+impl Cells {
+    pub fn blame(&self, record: &Record, message: &str) -> Failure {
+        blame_row(&self.name, record.number, message)
     }
 
-    /// A table from cells in the order of the layout. `usual` is the decimal mark if no number shows one.
-    fn new(name: String, layout: Layout, rows: Vec<Record>, usual: Decimal) -> Result<Self, Failure> {
-        if rows.is_empty() || rows.len() > MAX_ROWS {
+    /// Takes the decimal mark from the first number that shows one, among the cells at the places that are `numeric`.
+    pub fn learn_decimal(&mut self, first_row: usize, numeric: &[usize]) {
+        let rows = self.records.iter().skip(first_row);
+        let words = rows.flat_map(|row| numeric.iter().flat_map(|&place| row.cell(place).split_whitespace()));
+        self.decimal = self.decimal.after(words);
+    }
+
+    pub fn parse(&self, text: &str) -> Result<f64, String> {
+        numbers::parse(text, self.decimal)
+    }
+}
+
+/// A table whose columns are known by name.
+pub struct Sheet {
+    /// The rows below the header.
+    cells: Cells,
+    header: Header,
+}
+
+/// One row of a [`Sheet`].
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    sheet: &'a Sheet,
+    record: &'a Record,
+}
+
+impl Sheet {
+    /// Reads a file. Its header is the first row that has the required columns.
+    pub fn read(place: &Place, subject: &str, layout: Layout) -> Result<Self, Failure> {
+        let mut cells = place.read(subject, &|record| layout.lacking(record).count())?;
+        let (index, header) = Header::find(&cells, layout)?;
+        cells.records.drain(..=index);
+        Self::new(cells, header)
+    }
+
+    fn new(mut cells: Cells, header: Header) -> Result<Self, Failure> {
+        if cells.records.is_empty() || cells.records.len() > MAX_ROWS {
+            let name = &cells.name;
             return Err(Failure::new(format!("{name}: there must be between 1 and {MAX_ROWS} rows below the header")));
         }
-        let mut sheet = Self { name, layout, rows, decimal: usual };
-        let cells = sheet.rows().flat_map(|row| layout.numeric.iter().map(move |column| row.text(column)));
-        let shown = cells.flat_map(str::split_whitespace).find_map(numbers::decimal_shown);
-        sheet.decimal = shown.unwrap_or(usual);
-        Ok(sheet)
+        cells.learn_decimal(0, &header.numeric_places());
+        Ok(Self { cells, header })
     }
 
     /// A table that stands in a problem file, as a list of inline tables.
@@ -79,54 +140,105 @@ impl Sheet {
                 other => other.to_string(),
             }
         }
-        let mut rows = Vec::new();
+        let keys: Vec<&str> = layout.columns.iter().map(|column| column.key).collect();
+        let mut records = Vec::new();
         for (number, entry) in (1..).zip(entries) {
             let fail = |message: String| blame_row(&name, number, &message);
             let table = entry.as_table().ok_or_else(|| fail("write each row as { key = value, … }".to_owned()))?;
-            if let Some(key) = table.keys().find(|key| !layout.columns.contains(&key.as_str())) {
-                return Err(fail(format!("unknown key `{key}`; {}", crate::failure::suggestion(key, layout.columns))));
+            if let Some(key) = table.keys().find(|key| !keys.contains(&key.as_str())) {
+                return Err(fail(format!("unknown key `{key}`; {}", crate::failure::suggestion(key, &keys))));
             }
-            let cells = layout.columns.iter().map(|column| table.get(*column).map(text).unwrap_or_default()).collect();
-            rows.push(Record { number, cells });
+            let cells = keys.iter().map(|key| table.get(*key).map(text).unwrap_or_default()).collect();
+            records.push(Record { number, cells });
         }
-        Self::new(name, layout, rows, Decimal::Point)
+        Self::new(Cells { name, records, decimal: Decimal::FixedPoint }, Header::of_keys(layout))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.cells.name
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        self.rows.iter().map(|Record { number, cells }| Row { sheet: self, number: *number, cells })
+        self.cells.records.iter().map(|record| Row { sheet: self, record })
+    }
+
+    /// The names of the columns that hold something and are not in the layout.
+    pub fn ignored_columns(&self) -> Vec<String> {
+        let is_filled = |place: &usize| self.cells.records.iter().any(|record| !record.cell(*place).is_empty());
+        self.header.other_places().filter(is_filled).map(|place| self.header.title_at(place)).collect()
     }
 }
 
 impl<'a> Row<'a> {
-    /// `message`, at a cell.
-    pub fn blame(&self, column: &str, message: &str) -> Failure {
-        Failure::new(format!("{}: row {}, column `{column}`: {message}", self.sheet.name, self.number))
+    pub fn number_in_file(&self) -> u64 {
+        self.record.number
     }
 
-    /// A cell; empty if the file lacks the column.
+    /// `message`, at a cell.
+    pub fn blame(&self, column: &str, message: &str) -> Failure {
+        let title = self.sheet.header.title(column);
+        Failure::new(format!("{}: row {}, column {title}: {message}", self.sheet.name(), self.record.number))
+    }
+
+    /// Whether the table has this column.
+    pub fn has(&self, column: &str) -> bool {
+        self.sheet.header.place(column).is_some()
+    }
+
+    /// A cell; empty if the table lacks the column.
     pub fn text(&self, column: &str) -> &'a str {
-        self.sheet.layout.columns.iter().position(|known| *known == column).map_or("", |place| &self.cells[place])
+        self.sheet.header.place(column).map_or("", |place| self.record.cell(place))
+    }
+
+    /// A cell, unless it is empty or says that it does not apply.
+    pub fn given(&self, column: &str) -> Option<&'a str> {
+        const NOTHING: [&str; 9] = ["", "-", "–", "n/a", "na", "nan", "none", "null", "#n/a"];
+        Some(self.text(column)).filter(|text| !NOTHING.iter().any(|nothing| text.eq_ignore_ascii_case(nothing)))
+    }
+
+    /// All cells that are not empty.
+    pub fn cells(&self) -> impl Iterator<Item = &'a str> {
+        self.record.filled()
     }
 
     /// The cells of the columns that the layout lacks.
-    pub fn ignored(&self) -> &'a [String] {
-        &self.cells[self.sheet.layout.columns.len()..]
+    pub fn ignored(&self) -> impl Iterator<Item = &'a str> {
+        self.sheet.header.other_places().map(|place| self.record.cell(place))
     }
 
     /// A cell that must not be empty.
     pub fn filled(&self, column: &str) -> Result<&'a str, Failure> {
+        if !self.has(column) {
+            let message = format!(
+                "the column `{column}` is missing, and this row needs it; {}",
+                self.sheet.header.remedy(column)
+            );
+            return Err(self.sheet.cells.blame(self.record, &message));
+        }
         Some(self.text(column))
             .filter(|text| !text.is_empty())
             .ok_or_else(|| self.blame(column, "this row needs a value here; fill it in"))
     }
 
-    pub fn number(&self, column: &str) -> Result<f64, Failure> {
-        numbers::parse(self.filled(column)?, self.sheet.decimal).map_err(|message| self.blame(column, &message))
+    /// `text`, which is a part of a cell, as a number.
+    pub fn parse(&self, column: &str, text: &str) -> Result<f64, Failure> {
+        let cells = &self.sheet.cells;
+        let lacks_its_sign = self.sheet.header.is_in_percent(column) && !text.ends_with('%');
+        let parsed = if lacks_its_sign { cells.parse(&format!("{text}%")) } else { cells.parse(text) };
+        parsed.map_err(|message| self.blame(column, &message))
     }
 
-    /// Numbers with spaces between them.
-    pub fn numbers(&self, column: &str) -> Result<Vec<f64>, Failure> {
-        let parse = |text| numbers::parse(text, self.sheet.decimal).map_err(|message| self.blame(column, &message));
-        self.filled(column)?.split_whitespace().map(parse).collect()
+    pub fn number(&self, column: &str) -> Result<f64, Failure> {
+        self.parse(column, self.filled(column)?)
+    }
+
+    pub fn optional_number(&self, column: &str) -> Result<Option<f64>, Failure> {
+        self.given(column).map(|text| self.parse(column, text)).transpose()
+    }
+
+    /// An amount of money, and its currency if the cell or the column's title shows one.
+    pub fn money(&self, column: &str) -> Result<(f64, Option<&'a str>), Failure> {
+        let (amount, currency) = numbers::without_currency(self.filled(column)?);
+        Ok((self.parse(column, &amount)?, currency.or(self.sheet.header.currency(column))))
     }
 }
