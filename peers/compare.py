@@ -8,14 +8,15 @@ import math
 import re
 import subprocess
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, Callable, TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
-import QuantLib as ql
-
 import numpy_adaptive
+import QuantLib as ql
 
 ROOT = Path(__file__).resolve().parent.parent
 T = TypeVar("T")
@@ -59,7 +60,7 @@ def numba_level(rng: np.random.Generator, samples: int) -> float:
 
 def numpy_level(rng: np.random.Generator, samples: int) -> float:
     batch = numpy_adaptive.Digital(rng, samples, 6)
-    return float(np.sum(batch.margins(6)[0] > 0) - np.sum(batch.margins(5)[0] > 0))
+    return float(np.sum(batch.margins(6)[0] > 0)) - float(np.sum(batch.margins(5)[0] > 0))
 
 
 def steps() -> None:
@@ -69,7 +70,7 @@ def steps() -> None:
     ours = min(float(time) for time in re.findall(r"euler/plain .*/ (\S+) ns", ratios))
     rng = np.random.default_rng(1)
     for name, level in [("Numba", numba_level), ("NumPy", numpy_level)]:
-        best = min(timed(lambda: level(rng, 4096))[1] for _ in range(50))
+        best = min(timed(partial(level, rng, 4096))[1] for _ in range(50))
         row("coupled Euler step, one core", name, best / (96 * 4096) * 1e9, ours, "ns")
 
 
@@ -77,7 +78,7 @@ def probabilities() -> None:
     for problem, tol, exact in [("digital", 4.6e-5, 0.025), ("nested", 4.6e-4, 0.024983925617)]:
         result, seconds = min((mlmc(f"{problem} --tol {tol} --set method.estimator=adaptive") for _ in range(3)), key=lambda run: run[1])
         counts = {level["level"]: level["samples"] for level in result["levels"]}
-        value, theirs = timed(lambda: numpy_adaptive.estimate(problem, counts, 1))
+        value, theirs = timed(partial(numpy_adaptive.estimate, problem, counts, 1))
         assert abs(value - exact) < 5 * tol, value
         row(f"{problem} to {tol}, adaptive", "NumPy, same samples", theirs, seconds, "s")
         if problem == "digital":

@@ -3,7 +3,8 @@
 The caller gives the levels and their sample counts, so no time goes into pilots.
 """
 
-from typing import Iterator, Protocol
+from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +67,7 @@ def level_sum(batch: Batch, count: int, level: int, is_base: bool) -> float:
                 accepted = waits & (np.abs(g) >= threshold * scale)
                 total += sign * np.count_nonzero(accepted & (g > 0))
                 waits &= ~accepted
-        live = waiting.any(axis=0)
+        live = np.asarray(waiting.any(axis=0))
         if not live.any():
             break
         if depth >= level:
@@ -80,7 +81,9 @@ def batches(samples: int, size: int) -> Iterator[int]:
 
 
 def estimate(problem: str, counts: dict[int, int], seed: int) -> float:
-    rng, kind, numbers = np.random.default_rng(seed), *((Digital, 1) if problem == "digital" else (Nested, 32))
+    rng = np.random.default_rng(seed)
+    kind = Digital if problem == "digital" else Nested
+    numbers = 1 if problem == "digital" else 32
     return sum(
         level_sum(kind(rng, count, level), count, level, level == min(counts)) / samples
         for level, samples in counts.items()

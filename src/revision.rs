@@ -8,7 +8,7 @@ use crate::error::require;
 /// | Revision | Differs from the one before |
 /// | --- | --- |
 /// | 1 | |
-/// | 2 | A formula's whole powers are exact. The grid also holds jumps whose condition is not linear in the time, and a stop's dates. Fine paths choose the first step and the guards. The driver is warier of few events and of an unknown weak rate, and treats Sobol' points, curves and far thresholds better. A work limit covers the pilots. A digest covers a warning's code, and not its wording. |
+/// | 2 | A formula's whole powers are exact. The grid also holds jumps whose condition is not linear in the time, and a stop's dates. Fine paths choose the first step and the guards. The driver is warier of few events and of an unknown weak rate, and treats Sobol' points, curves, far thresholds and atoms better. A work limit covers the pilots. A digest covers a warning's code, and not its wording. |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(try_from = "u32", into = "u32"))]
 pub struct Revision(u32);
@@ -50,6 +50,11 @@ impl Revision {
 
     /// Whether a curve's noise is told from its roughness.
     pub(crate) fn tells_noise_from_roughness(self) -> bool {
+        self.0 >= 2
+    }
+
+    /// Whether a search for a quantile makes sure that the loss has a density there.
+    pub(crate) fn looks_for_atoms(self) -> bool {
         self.0 >= 2
     }
 

@@ -103,12 +103,15 @@ impl Breakdown<'_> {
         let variance: f64 = (1..contributions.len() + 1).map(|index| covariance(sums(index))).sum();
         // Equal losses in the whole tail leave only rounding.
         let is_spread = variance > 1e-12 * self.shortfall * self.shortfall;
+        // What one scenario of a kind that the sample lacks would carry.
+        let unseen = self.shortfall / totals.first().map_or(1, LevelStats::samples).max(1) as f64;
         for (index, contribution) in (1..).zip(contributions) {
             let own = sums(index);
             let mean = own.wx / mass;
             let squares = own.wwxx - mean * (2.0 * own.wwx - mean * one.wwx);
             let correction = if is_spread { miss * covariance(own) / variance } else { 0.0 };
-            *contribution = Contribution { value: mean - correction, std_error: sqrt(max(squares, 0.0)) / mass };
+            let noise = max(squares, 0.0) / (mass * mass) + if own.wwxx > 0.0 { unseen * unseen } else { 0.0 };
+            *contribution = Contribution { value: mean - correction, std_error: sqrt(noise) };
         }
     }
 }

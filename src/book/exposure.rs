@@ -1,6 +1,7 @@
 //! Each asset's loss as a function of its own shock, and the directions in which the whole book loses most.
 
 use super::mixture::DIRECTIONS;
+use super::route::Route;
 use super::scenarios::{Lines, Scenarios};
 use super::values::REACH;
 use crate::math::{exp, sqrt};
@@ -46,9 +47,9 @@ impl<'a> Exposure<'a> {
     ) -> Result<Self, Error> {
         let assets = scenarios.values.book.assets.len();
         let losses: &mut [f64] = memory.take(assets * SHOCKS)?;
-        let lines = Lines { time: 1.0, count: SHOCKS, point: &|_, index| shock(index) };
+        let lines = Lines { count: SHOCKS, route: &|_, index| Route::straight(1.0, shock(index)) };
         executor.measure(|workspace| {
-            scenarios.trace(lines, workspace, &mut |asset, index, loss| {
+            scenarios.trace(lines, workspace, &mut |asset, index, _, loss| {
                 losses.get_mut(asset * SHOCKS + index).into_iter().for_each(|slot| *slot = loss);
             })
         })?;

@@ -28,7 +28,9 @@
 mod asian;
 mod barrier;
 mod breakdown;
+mod coincidence;
 mod design;
+mod detours;
 mod exposure;
 mod hazards;
 mod market;
@@ -38,11 +40,13 @@ mod quadrature;
 mod reading;
 mod recursion;
 mod report;
+mod route;
 mod run;
 mod scenarios;
 mod search;
 mod table;
 mod values;
+mod walker;
 mod window;
 
 pub use report::{Contribution, Figure, Histogram, Report, TailRisk};
@@ -58,7 +62,7 @@ pub const MOST_TAILS: usize = 8;
 /// The VaR and the CVaR of a book, at some tails.
 ///
 /// The tolerance holds for the measure that is asked for, at each tail. The other is taken to the tolerance too, unless
-/// that needs 64 times the samples. A relative tolerance is not chased for a figure that cannot be told from 0, other
+/// that needs far more work. A relative tolerance is not chased for a figure that cannot be told from 0, other
 /// than the first.
 #[derive(Clone, Copy, Debug)]
 pub struct Tabulated<'a> {

@@ -73,6 +73,10 @@ impl Pilot<'_> {
         self.0.get(rank.min(SAMPLES - 1)).map_or(0.0, |sample| sample.loss)
     }
 
+    pub fn varies(&self) -> bool {
+        self.loss(0) > self.loss(SAMPLES - 1)
+    }
+
     pub fn quantile(&self, probability: f64) -> f64 {
         self.loss(self.rank(probability))
     }
@@ -81,10 +85,12 @@ impl Pilot<'_> {
         self.0.get(..(self.rank(probability) + 1).max(LEAST_TAIL)).unwrap_or_default()
     }
 
-    /// The mean excess over the quantile.
-    pub fn mean_excess(&self, probability: f64) -> f64 {
-        let quantile = self.quantile(probability);
-        self.0.iter().map(|sample| sample.weight * max(sample.loss - quantile, 0.0)).sum::<f64>() / probability
+    /// The mean excess over `threshold` in a tail of this `probability`. It leaves out the largest losses, since one that
+    /// has been met by luck would count far too much.
+    pub fn usual_excess(&self, threshold: f64, probability: f64) -> f64 {
+        const LUCKY: usize = 4;
+        self.0.iter().skip(LUCKY).map(|sample| sample.weight * max(sample.loss - threshold, 0.0)).sum::<f64>()
+            / probability
     }
 
     /// The places between which the quantile surely lies.

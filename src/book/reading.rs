@@ -15,8 +15,14 @@ const POSSIBLE: f64 = 4.0;
 const KEPT: f64 = 6.0;
 /// Sobol' points can put the same count into each randomisation. So a probability is also uncertain by so many scenarios.
 const UNSEEN: f64 = 1.5;
-/// The same for the excess of a hazard that may have been missed: three of its scenarios are then within 1.5 errors.
-const UNSEEN_HAZARDS: f64 = 2.0;
+/// A sum that few scenarios carry is skewed: where it comes out too low, so does its noise. An error therefore grows by this
+/// many times its share of the sum.
+const SKEW: f64 = 3.0;
+
+/// The error of a `sum` of positive terms, which shows this `noise`.
+fn allowing_for_skew(noise: f64, sum: f64) -> f64 {
+    noise * (1.0 + SKEW * if noise < sum { noise / sum } else { 1.0 })
+}
 
 #[derive(Clone, Copy, Default)]
 struct Bin {
@@ -24,6 +30,8 @@ struct Bin {
     /// The probability in it, and above it.
     mass: f64,
     above: f64,
+    /// The variance of its probability, if the scenarios were independent.
+    plain_variance: f64,
     mean: f64,
     /// About how far from that mean its losses lie.
     blur: f64,
@@ -54,8 +62,8 @@ pub(super) struct Sorted<'a> {
     pub probability: f64,
     pub tallies: &'a [LevelStats],
     pub samples: f64,
-    /// As in [`Design`](super::design::Design).
-    pub peak: f64,
+    /// As [`Design::unseen_excess`](super::design::Design::unseen_excess) gives it.
+    pub unseen_excess: f64,
 }
 
 impl Sorted<'_> {
@@ -72,8 +80,11 @@ impl Sorted<'_> {
             let farthest = sqrt(losses.variance() * losses.count() as f64);
             let is_inner = (1..=INNER_BINS).contains(&index);
             let blur = if is_inner { min(farthest, 0.5 * self.window.bin_width) } else { farthest };
-            let mass = unpack(tally)[0] / self.samples;
-            *bin = Bin { count: losses.count(), mass, above: 0.0, mean: losses.mean(), blur };
+            let weights = tally.difference();
+            let share = weights.count() as f64 / self.samples;
+            let plain_variance = share * (weights.variance() + weights.mean() * weights.mean()) / self.samples;
+            let mass = share * weights.mean();
+            *bin = Bin { count: losses.count(), mass, above: 0.0, plain_variance, mean: losses.mean(), blur };
         }
         let mut above = if self.is_reversed() { 1.0 - bins.iter().map(|bin| bin.mass).sum::<f64>() } else { 0.0 };
         for bin in bins.iter_mut().rev() {
@@ -89,20 +100,37 @@ impl Sorted<'_> {
         tallies.map(unpack).fold([0.0; 2], |[mass, excess], [more, further]| [mass + more, excess + further])
     }
 
-    /// The noise at the upper edge of `band`.
-    fn noise(&self, band: usize) -> Noise {
+    /// The noise of what lies above `band`, with the excess taken over the `quantile`.
+    fn noise(&self, band: usize, quantile: f64) -> Noise {
         let error = |of: &dyn Fn(usize) -> f64| {
             let sums: [f64; RANDOMISATIONS] = core::array::from_fn(of);
             sqrt(Moments::of(&sums).variance() * RANDOMISATIONS as f64) / self.samples
         };
         let counted = if self.is_reversed() { 0..band + 1 } else { band + 1..BANDS };
-        let height = (band * BAND) as f64 * self.window.bin_width;
+        let height = quantile - self.window.low;
         Noise {
             probability: error(&|randomisation| self.sums(counted.clone(), randomisation)[0]),
             excess: error(&|randomisation| {
                 let [mass, excess] = self.sums(band + 1..BANDS, randomisation);
                 excess - height * mass
             }),
+        }
+    }
+
+    /// The noise of what lies above `bin`: the larger of the `noises` at the two nearest edges of bands. If one of those
+    /// takes in a mass of scenarios, the other with the bins between gives a closer bound.
+    fn noise_above(&self, bins: &[Bin; BINS], bin: usize, noises: &[Noise; BANDS - 1], quantile: f64) -> Noise {
+        let [lower, upper] = [bin / BAND, bin.div_ceil(BAND)].map(|band| band.min(BANDS - 2));
+        let [above, below] =
+            [bin + 1..upper * BAND + 1, lower * BAND + 1..bin + 1].map(|range| bins.get(range).unwrap_or_default());
+        let of_mass = |bins: &[Bin]| sqrt(bins.iter().map(|bin| bin.plain_variance).sum());
+        let of_excess =
+            sqrt(above.iter().map(|bin| bin.plain_variance * (bin.mean - quantile) * (bin.mean - quantile)).sum());
+        let [lower, upper] = [noises[lower], noises[upper]];
+        let bound = min(upper.probability + of_mass(above), lower.probability + of_mass(below));
+        Noise {
+            probability: min(max(lower.probability, upper.probability), bound),
+            excess: min(max(lower.excess, upper.excess), upper.excess + of_excess),
         }
     }
 
@@ -113,13 +141,12 @@ impl Sorted<'_> {
         let reached = filled().rfind(|(_, bin)| bin.above + bin.mass > p).or(filled().next());
         let (place, own) = reached.map_or((0, Bin::default()), |(place, bin)| (place, *bin));
 
-        let noises: [Noise; BANDS - 1] = core::array::from_fn(|band| self.noise(band));
+        let noises: [Noise; BANDS - 1] = core::array::from_fn(|band| self.noise(band, own.mean));
         let unseen = UNSEEN * own.mass / own.count.max(1) as f64;
-        // The larger of the two nearest, for the upper edge of a bin.
         let noise_at = |bin: usize| {
-            let [a, b] = [bin / BAND, bin.div_ceil(BAND)].map(|band| noises[band.min(BANDS - 2)]);
-            let probability = max(a.probability, b.probability);
-            Noise { probability: sqrt(probability * probability + unseen * unseen), excess: max(a.excess, b.excess) }
+            let noise = self.noise_above(&bins, bin, &noises, own.mean);
+            let seen = allowing_for_skew(noise.probability, min(p, 1.0 - p));
+            Noise { probability: sqrt(seen * seen + unseen * unseen), ..noise }
         };
         // The standard errors by which the probability would have to be off for a bin to hold the quantile.
         let distance = |index: usize, bin: &Bin| match index.cmp(&place) {
@@ -169,7 +196,7 @@ impl Sorted<'_> {
         let blurred = bins.get(place).into_iter().chain(inner()).map(|bin| min(bin.mass, p) * bin.blur);
         // An error of the quantile counts in proportion to the error of its probability.
         let slip = 0.5 * quantile.std_error * min(noise.probability / p, 1.0);
-        let parts = [noise.excess / p, UNSEEN_HAZARDS * self.peak / self.samples, slip];
+        let parts = [allowing_for_skew(noise.excess, inside + outside) / p, self.unseen_excess / p, slip];
         Belief {
             value: x + (inside + outside) / p,
             std_error: sqrt(parts.iter().map(|part| part * part).sum()),

@@ -5,7 +5,7 @@ use crate::Estimate;
 use crate::driver::{Belief, ERRORS_OF_SCRAMBLES};
 
 /// The bars of a [`Histogram`].
-pub(super) const BARS: usize = 48;
+pub(super) const BARS: usize = 40;
 
 /// A VaR or a CVaR.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -22,9 +22,16 @@ const LAST_LEVEL: u32 = 3;
 /// A level's bias counts as this share of its difference from the one before. That is the fall of a second-order method,
 /// where these are of the sixth.
 const BIAS_SHARE: f64 = 1.0 / 3.0;
-/// The breakdown has this share of the search's samples, and at least those that give a histogram its shape.
+/// The rounding of a loss, as a share of the book's gross value. It is all that a perfect hedge leaves.
+const ROUNDING: f64 = 1e-14;
+/// The work of drawing, weighting and sorting a scenario, whatever the book.
+const OVERHEAD: u64 = 8;
+/// The breakdown has this share of the search's samples. It has at least those that give a histogram its shape, and more
+/// if they take no more than some milliseconds' work.
 const BREAKDOWN_DIVISOR: u64 = 8;
-const LEAST_BREAKDOWN: u64 = 4096;
+const LEAST_BREAKDOWN: u64 = 2048;
+const SMOOTH_BREAKDOWN: u64 = 8192;
+const BREAKDOWN_WORK: u64 = 100_000;
 /// The histogram leaves out this much of the gains. It goes beyond the largest CVaR by the second share of its range.
 const CUT_GAINS: f64 = 1e-3;
 const HEADROOM: f64 = 0.15;
@@ -80,7 +87,7 @@ impl Tabulated<'_> {
         let [kept, spare] = Design::memory(book.assets.len());
         let mut memory = Workspace::new(memory, simd);
         let market = Market::new(book, &mut memory)?;
-        let scenario_work = Values::scenario_work(book) + market.work(book);
+        let scenario_work = OVERHEAD + Values::scenario_work(book) + market.work(book);
         options.admit(self.least_work(scenario_work))?;
         let mut pilot = Pilot(memory.zeroed(pilot::SAMPLES)?);
         let totals = memory.take(self.totals())?;
@@ -109,7 +116,8 @@ impl Tabulated<'_> {
             let scenarios = Scenarios { values: &values, market, work: scenario_work };
             pilot.draw(&scenarios, &design.mixture, seed(Stage::Pilot), stages.executor)?;
             stages.work += level_work(level);
-            let bias = |&probability: &f64| pilot.changes(probability).map(|change| BIAS_SHARE * change);
+            let rounding = if pilot.varies() { ROUNDING * values.today().map(f64::abs).sum::<f64>() } else { 0.0 };
+            let bias = |&probability: &f64| pilot.changes(probability).map(|change| max(BIAS_SHARE * change, rounding));
             let mut search = Search {
                 task: self,
                 stages: &mut stages,
@@ -177,7 +185,8 @@ fn break_down(
         shortfall: reading.beliefs[1].value,
         range: [low - 0.1 * HEADROOM * span, high + HEADROOM * span],
     };
-    let wanted = search.samples / BREAKDOWN_DIVISOR;
+    let cheap = (BREAKDOWN_WORK / work.max(1)).next_power_of_two().min(SMOOTH_BREAKDOWN);
+    let wanted = cheap.max(search.samples / BREAKDOWN_DIVISOR);
     let is_affordable = search.stages.afford(wanted as f64 * work as f64).is_ok();
     let samples = if is_affordable { wanted.max(LEAST_BREAKDOWN) } else { LEAST_BREAKDOWN };
     search.totals.fill(LevelStats::default());

@@ -21,9 +21,10 @@ pub(super) const FIRST_SAMPLES: u64 = 2048;
 const MOST_SAMPLES: u64 = (RANDOMISATIONS as u64) << 32;
 /// The most that a round multiplies them by. The error of Sobol' points may fall much faster than is projected.
 const MOST_GROWTH: u64 = 4;
-/// The measure that was not asked for gets up to this many times the samples that the other has needed. At the very end
-/// of an atom, no number of samples would settle a VaR.
-const COMPANION_SAMPLES: u64 = 64;
+/// The measure that was not asked for gets this many times the samples that the other has needed, or more within a second's
+/// work. At the very end of an atom, no number of samples would settle a VaR.
+const COMPANION_SAMPLES: u64 = 4;
+const COMPANION_WORK: u64 = 20_000_000;
 /// The shares of the error that is aimed at, from which on the tables and the bins are made finer.
 const TABLE_SHARE: f64 = 0.3;
 const BIN_SHARE: f64 = 0.35;
@@ -31,6 +32,8 @@ const BIN_SHARE: f64 = 0.35;
 const FINEST_BINS: f64 = 0.01;
 /// A narrower window must be at most this share of the old one, to be worth sorting again.
 const NARROWER: f64 = 0.5;
+/// One that is narrower than this share is taken at once, since the errors of so wide a window say little.
+const FAR_NARROWER: f64 = 0.03;
 /// The rounds after which a level is given up.
 const MOST_ROUNDS: u32 = 200;
 
@@ -80,7 +83,11 @@ impl Search<'_, '_> {
         let mut enough = MOST_SAMPLES;
         for _ in 0..MOST_ROUNDS {
             let is_unmet = self.is_unmet();
-            enough = if is_unmet { MOST_SAMPLES } else { enough.min(self.samples.saturating_mul(COMPANION_SAMPLES)) };
+            enough = if is_unmet {
+                MOST_SAMPLES
+            } else {
+                enough.min((COMPANION_SAMPLES * self.samples).max(COMPANION_WORK / self.scenarios.work.max(1)))
+            };
             match self.improve(enough)? {
                 None => {}
                 Some(End::Stopped(_)) if !is_unmet => return Ok(End::Reached),
@@ -115,7 +122,8 @@ impl Search<'_, '_> {
             return None;
         }
         let is_unmet = belief.error() > tolerance;
-        let is_lumpy = kind == 0 && of_bins > max(belief.std_error, FINEST_BINS * tolerance) && self.can_narrow(tail);
+        let is_lumpy =
+            kind == 0 && of_bins > max(belief.std_error, FINEST_BINS * tolerance) && self.can_narrow(tail, NARROWER);
         (is_unmet || is_lumpy).then_some(Need {
             tail,
             belief,
@@ -130,9 +138,9 @@ impl Search<'_, '_> {
         (0..2 * self.readings.len()).filter_map(|index| self.need(index / 2, index % 2))
     }
 
-    fn can_narrow(&self, tail: usize) -> bool {
+    fn can_narrow(&self, tail: usize, share: f64) -> bool {
         let pair = self.readings.get(tail).zip(self.windows.get(tail));
-        pair.is_some_and(|(reading, window)| reading.better.bin_width <= NARROWER * window.bin_width)
+        pair.is_some_and(|(reading, window)| reading.better.bin_width <= share * window.bin_width)
     }
 
     /// Runs the next round, of at most `enough` samples, or tells why there is none.
@@ -148,14 +156,15 @@ impl Search<'_, '_> {
             let is_near_zero = self.stages.is_near_zero(worst.belief.value, worst.belief.error());
             return Ok(Some(End::Stopped(if is_near_zero { Stop::NearZero } else { Stop::Bias })));
         }
-        let is_astray = self.readings.get(worst.tail).is_some_and(|reading| reading.is_astray);
+        let is_misplaced = self.readings.get(worst.tail).is_some_and(|reading| reading.is_astray)
+            || (worst.of_bins > FINEST_BINS * worst.tolerance && self.can_narrow(worst.tail, FAR_NARROWER));
         let mut growth = 1;
-        while !is_astray && growth < MOST_GROWTH && noise > worst.tolerance * sqrt(growth as f64) {
+        while !is_misplaced && growth < MOST_GROWTH && noise > worst.tolerance * sqrt(growth as f64) {
             growth *= 2;
         }
         let aim = max(worst.tolerance, noise / sqrt(growth as f64));
         let is_blurred = worst.of_bins > BIN_SHARE * aim || shortfall(&worst) <= 1.0;
-        let sorts_again = is_astray || (is_blurred && self.can_narrow(worst.tail));
+        let sorts_again = is_misplaced || (is_blurred && self.can_narrow(worst.tail, NARROWER));
         if !sorts_again {
             growth = growth.max(2);
             self.stages.belief = worst.belief;
@@ -201,9 +210,10 @@ impl Search<'_, '_> {
         self.samples = samples;
         let Some((first, tallies)) = self.totals.split_first() else { return Ok(()) };
         self.stages.show(*first);
+        let unseen_excess = self.design.unseen_excess(samples as f64);
         let read = |(tail, (&window, &probability))| {
             let tallies = row(tallies, tail, TALLIES);
-            Sorted { window, probability, tallies, samples: samples as f64, peak: self.design.peak }.read()
+            Sorted { window, probability, tallies, samples: samples as f64, unseen_excess }.read()
         };
         self.readings = self.windows.iter().zip(self.task.probabilities).enumerate().map(read).collect();
         let is_finite =

@@ -5,10 +5,9 @@
 
 use super::asian::Asian;
 use super::barrier::Barrier;
-use super::quadrature::{POINTS, Points};
 use super::recursion::{self, Buffers, Recursion, Stage, Table, Terms};
 use super::table::{Grid, interpolate};
-use crate::math::{Lanes, Real, entry, ln, min, sqrt, vectorised};
+use crate::math::{LANES, Lanes, Real, entry, ln, min, sqrt, vectorised};
 use crate::models::{Asset, AtHorizon, Kind, Portfolio, Position};
 use crate::workspace::{row, row_mut};
 use crate::{Error, Simd, Workspace};
@@ -75,19 +74,24 @@ fn spacing(asset: &Asset, horizon: f64, nodes: usize) -> f64 {
     (2.0 * REACH + asset.volatility * sqrt(horizon)) / (nodes as f64 - 1.0)
 }
 
-/// One unit at the `horizon`. A position with dates needs its `table`.
-#[inline(always)]
+/// One unit at the `horizon`, after these `shocks` and with this `record`. A position with dates needs its `table`.
+#[inline(never)]
 fn at_horizon<const N: usize>(
     terms: Terms<'_>,
     horizon: f64,
     table: &Table<'_>,
-    path: AtHorizon<Lanes<N>>,
+    [shocks, record]: [&Lanes<N>; 2],
+    simd: Simd,
 ) -> Lanes<N> {
-    match terms.position.kind {
-        Kind::Asian => Asian(terms).at_horizon(horizon, table, path),
-        Kind::Barrier(knock, log_barrier) => Barrier { terms, knock, log_barrier }.at_horizon(horizon, table, path),
-        _ => terms.position.closed_form(path.price, path.log_price, horizon, terms.asset, terms.rate),
-    }
+    vectorised!(simd, Lanes<N>, {
+        let log_price = log_price(terms.asset, horizon, horizon, *shocks);
+        let path = AtHorizon { record: *record, log_price, price: log_price.exp() };
+        match terms.position.kind {
+            Kind::Asian => Asian(terms).at_horizon(horizon, table, path),
+            Kind::Barrier(knock, log_barrier) => Barrier { terms, knock, log_barrier }.at_horizon(horizon, table, path),
+            _ => terms.position.closed_form(path.price, log_price, horizon, terms.asset, terms.rate),
+        }
+    })
 }
 
 /// Today's value of one unit, and its stage at the `horizon`.
@@ -103,18 +107,14 @@ fn price(terms: Terms<'_>, horizon: f64, level: u32, buffers: Buffers<'_>, simd:
 }
 
 /// Adds a position to the `nodes` of its asset's table.
-#[inline(never)]
 fn add(terms: Terms<'_>, horizon: f64, own: &Table<'_>, nodes: &mut [f64], simd: Simd) {
     let spacing = spacing(terms.asset, horizon, nodes.len());
-    let record = Points::constant(terms.position.blank_record());
-    vectorised!(simd, Points, {
-        for (index, chunk) in nodes.as_chunks_mut::<POINTS>().0.iter_mut().enumerate() {
-            let shock = (Points::from_fn(|lane| lane as f64) + (index * POINTS) as f64) * spacing - REACH;
-            let log_price = log_price(terms.asset, horizon, horizon, shock);
-            let path = AtHorizon { record, log_price, price: log_price.exp() };
-            *chunk = (Lanes(*chunk) + at_horizon(terms, horizon, own, path) * terms.position.quantity).0;
-        }
-    });
+    let record = Lanes::constant(terms.position.blank_record());
+    for (index, chunk) in nodes.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let shocks = Lanes::from_fn(|lane| f64::from((index * LANES + lane) as u32) * spacing - REACH);
+        *chunk =
+            (Lanes(*chunk) + at_horizon(terms, horizon, own, [&shocks, &record], simd) * terms.position.quantity).0;
+    }
 }
 
 impl<'a> Values<'a> {
@@ -208,11 +208,15 @@ impl<'a> Values<'a> {
                 let is_observed = position.dates.first().is_some_and(|&date| date <= horizon);
                 let record =
                     if is_observed { entry(records, index as usize) } else { Lanes::constant(position.blank_record()) };
-                let log_price = log_price(asset, horizon, horizon, entry(shocks, position.asset));
                 let nodes = self.own_tables.get(start as usize..start as usize + stage.grid.len()).unwrap_or_default();
-                let path = AtHorizon { record, log_price, price: log_price.exp() };
                 let terms = Terms { position, asset, rate: book.rate };
-                *loss -= at_horizon(terms, horizon, &Table { stage, nodes }, path) * position.quantity;
+                *loss -= at_horizon(
+                    terms,
+                    horizon,
+                    &Table { stage, nodes },
+                    [&entry(shocks, position.asset), &record],
+                    simd,
+                ) * position.quantity;
             }
         });
     }

@@ -59,34 +59,44 @@ pub(super) fn unpack(stats: &LevelStats) -> [f64; 2] {
     [stats.difference, stats.fine].map(|moments| moments.mean() * moments.count() as f64)
 }
 
-/// The scenarios of one job in a bin.
+/// Numbers that come one by one. They are measured from the first, so that equal ones have their very value as their mean.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-struct Bin {
+struct Running {
     count: u64,
-    weight: f64,
-    /// The first loss, from which the others are measured. So equal losses have their very value as their mean.
     origin: f64,
     sum: f64,
     squares: f64,
 }
 
-impl Bin {
+impl Running {
     #[inline(always)]
-    fn add(&mut self, loss: f64, weight: f64) {
-        self.origin = if self.count == 0 { loss } else { self.origin };
-        let gap = loss - self.origin;
+    fn add(&mut self, number: f64) {
+        self.origin = if self.count == 0 { number } else { self.origin };
+        let gap = number - self.origin;
         self.count += 1;
-        self.weight += weight;
         self.sum += gap;
         self.squares += gap * gap;
     }
 
-    /// The sum of the weights as the first of a [`pack`], with the moments of the losses as the fine term's.
-    fn tally(&self) -> LevelStats {
+    fn moments(&self) -> Moments {
         let shift = self.sum / self.count.max(1) as f64;
-        let losses = Moments::from_squares(self.count, self.origin + shift, max(self.squares - self.sum * shift, 0.0));
-        LevelStats { fine: losses, ..pack([self.weight, 0.0]) }
+        Moments::from_squares(self.count, self.origin + shift, max(self.squares - self.sum * shift, 0.0))
+    }
+}
+
+/// The scenarios of one job in a bin.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Bin {
+    weights: Running,
+    losses: Running,
+}
+
+impl Bin {
+    /// The weights in the place of a difference, and the losses in that of a fine term.
+    fn tally(&self) -> LevelStats {
+        LevelStats { difference: self.weights.moments(), fine: self.losses.moments(), ..LevelStats::default() }
     }
 }
 
@@ -108,7 +118,8 @@ impl Sampler for Sorter<'_> {
             for ((window, bins), bands) in self.windows.iter().zip(bins.iter_mut()).zip(bands.iter_mut()) {
                 for (number, (&loss, &weight)) in (batch.first as usize..).zip(batch.losses.iter().zip(batch.weights)) {
                     let bin = window.bin(loss);
-                    bins[bin].add(loss, weight);
+                    bins[bin].weights.add(weight);
+                    bins[bin].losses.add(loss);
                     let [mass, excess] = &mut bands[bin.div_ceil(BAND)][number % RANDOMISATIONS];
                     *mass += weight;
                     *excess += weight * (loss - window.low);

@@ -41,6 +41,13 @@ const LEAST_AGREEING: f64 = 0.7;
 const MOST_AGREEING: f64 = 1.4;
 /// Below this ratio the window is nearly empty, and the bracket takes over without a second look.
 const EMPTY_WINDOW: f64 = 0.25;
+/// Several atoms can give a window the mass of a density. So a part of it is weighed too: no more than this share, and so
+/// many tolerances to each side. It then holds nothing, or far too much.
+const PART_OF_WINDOW: f64 = 1.0 / 3.0;
+const PART_REACH: f64 = 4.0;
+/// That takes this relative error, and the part agrees between these ratios, which are three of those from 1.
+const PART_ERROR: f64 = 0.2;
+const PART_AGREEING: core::ops::Range<f64> = 0.4..1.7;
 /// A step of up to so many errors may be long by chance.
 const CHANCE_ERRORS: f64 = 3.5;
 /// The steps and bisections after which the search is given up.
@@ -135,6 +142,9 @@ impl Newton {
         let measured = self.measure_slope(session)?;
         if measured.value > LEAST_AGREEING * self.slope && measured.value < MOST_AGREEING * self.slope {
             self.slope = measured.value;
+            if session.stages.options.rules().looks_for_atoms() && !self.has_a_density(session, tolerance)? {
+                return self.bisect(session, tolerance).map(|()| None);
+            }
             return Ok(Some(measured.relative_error));
         }
         if self.surprised || measured.value < EMPTY_WINDOW * self.slope {
@@ -145,6 +155,14 @@ impl Newton {
             self.surprised = true;
         }
         Ok(None)
+    }
+
+    fn has_a_density(&self, session: &mut Session<'_>, tolerance: f64) -> Result<bool, Halt> {
+        let reach = min(PART_OF_WINDOW * self.window, PART_REACH * tolerance);
+        let expected = 2.0 * reach * self.slope * session.per_log_odds();
+        let mass =
+            session.run(Probe::Between(self.x - reach, self.x + reach), PART_ERROR * expected, Role::Steering)?;
+        Ok(PART_AGREEING.contains(&(mass.value / expected)))
     }
 
     fn measure_slope(&self, session: &mut Session<'_>) -> Result<Slope, Halt> {

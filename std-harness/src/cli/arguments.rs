@@ -74,7 +74,7 @@ pub struct GoalArguments {
     /// The same, as a share of the estimate [default: 0.01]
     #[arg(long, value_name = "R", value_parser = positive, allow_hyphen_values = true)]
     rel_tol: Option<f64>,
-    /// Go on until this much counted work is done, however far the tolerance is
+    /// Stop after this much counted work, and do not give up earlier on a far tolerance
     #[arg(long, value_name = "W", value_parser = positive, allow_hyphen_values = true)]
     max_work: Option<f64>,
 }

@@ -1,6 +1,6 @@
 //! `mlmc compare`: every estimator that suits a problem, side by side.
 
-use super::{Planned, with_plan};
+use super::{Planned, with_plan_for};
 use crate::Failure;
 use crate::build::{Arena, build};
 use crate::output::text::{label, rate, table, to_error};
@@ -31,9 +31,11 @@ pub struct Comparison {
 }
 
 /// Runs `auto`, and each estimator with its defaults, on random and on Sobol' points. Of the problem's own settings only
-/// a `scheme` and a `revision` are kept.
+/// a `scheme` and a `revision` are kept, and of its confidences the first.
 pub fn compare(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> Result<Comparison, Failure> {
-    with_plan(spec.clone(), executor, |_, _| Ok(()))?;
+    let mut spec = spec.clone();
+    spec.quantity.keep_one_tail();
+    with_plan_for(spec.clone(), goal, executor, |_, _| Ok(()))?;
     let goal = goal.max_work(goal.max_work.unwrap_or(WORK_LIMIT));
     let mut attempt = |method: Method| -> Result<Result<Timed, Error>, Failure> {
         let start = Instant::now();

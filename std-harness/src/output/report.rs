@@ -10,7 +10,8 @@ use serde::Deserialize;
 const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;margin:2em auto;max-width:1300px;padding:0 1em;color:#111}\
 svg{max-width:100%;vertical-align:top}svg[viewBox]{height:auto}pre{overflow-x:auto;background:#f5f5f5;padding:1em}\
 table{border-collapse:collapse;margin:1em 0}td,th{border-bottom:1px solid #ccc;padding:.25em .8em;text-align:left}\
-h1{overflow-wrap:anywhere}.figures{overflow-x:auto}.figures td,.figures th{text-align:right;padding:.25em .5em}\
+h1{font-size:1.5em;overflow-wrap:anywhere}@media(max-width:500px){.figures{font-size:12px}}.figures td:empty,.figures th:empty{padding:0}\
+.figures table{margin:0}.figures{overflow-x:auto}.figures td,.figures th{text-align:right;padding:.25em .5em}\
 .figures td:first-child,.figures th:first-child{text-align:left}svg.losses{max-width:800px;font-size:14px}";
 
 /// `text` as it must be written in HTML to stay text.

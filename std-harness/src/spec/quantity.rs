@@ -145,6 +145,13 @@ impl Quantity {
         if let Self::Var { probability, .. } | Self::Cvar { probability, .. } = self { probability.all() } else { &[] }
     }
 
+    /// Drops all tails but the first.
+    pub fn keep_one_tail(&mut self) {
+        if let Self::Var { probability, .. } | Self::Cvar { probability, .. } = self {
+            *probability = Tails::One(probability.all()[0]);
+        }
+    }
+
     pub fn is_conditional(&self) -> bool {
         matches!(self, Self::Cvar { .. })
     }

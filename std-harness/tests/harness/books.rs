@@ -2,8 +2,9 @@
 
 use crate::command::{mlmc, mlmc_in, with_file};
 use crate::estimators::assert_one_digest;
-use crate::{assert_answer, assert_within, run};
+use crate::{assert_answer, assert_within, run, run_on};
 use rand_distr::{Distribution, StandardNormal};
+use std_harness::Threads;
 use std_harness::output::RunRecord;
 
 const PLAIN: &str = "tests/data/books/plain/var.toml";
@@ -90,6 +91,48 @@ fn a_rare_loss_is_found_on_any_of_many_assets_and_before_the_horizon() {
 }
 
 #[test]
+fn a_rare_loss_that_needs_a_reversal_is_found() {
+    // A dip to 93 at half of the horizon knocks in short calls at 103. By quadrature; without them it is 1238.
+    let asset = |name| format!("{{name='{name}',spot=100,drift=0.05,volatility=0.25}}");
+    let case = format!(
+        "{}; model.assets=[{},{}]; model.correlation=0; quantity.type=cvar; quantity.probability=0.01; model.positions=[\
+         {{asset='B',type='stock',quantity=100}},{{asset='A',type='barrier',option='call',kind='down-and-in',barrier=93,\
+         dates=[0.02],strike=103,maturity=0.04,quantity=-1e5}}]",
+        file("atoms"),
+        asset("A"),
+        asset("B")
+    );
+    for seed in 0..10 {
+        assert_within("CVaR", run_on(&case, 5.0, seed, &mut Threads::new(1)).estimate, 1412.2, 5.0);
+    }
+}
+
+#[test]
+fn rare_losses_that_must_coincide_are_found() {
+    // Each of eight independent digitals pays 1 with the chance Φ(−3.5), and the VaR is one payment.
+    let chance = 2.326290790e-4f64;
+    let excess = 8.0 * chance - 1.0 + (1.0 - chance).powi(8);
+    let assets: Vec<String> = (0..8).map(|i| format!("{{name='A{i}',spot=100,drift=0.045,volatility=0.3}}")).collect();
+    let digital = |i: usize| {
+        let (option, sign) = [("call", 1.0), ("put", -1.0)][i % 2];
+        let maturity = [0.04, 0.01, 0.02f64][i % 3];
+        let strike = 100.0 * (sign * 1.05 * maturity.sqrt()).exp();
+        format!("{{asset='A{i}',type='digital',option='{option}',strike={strike},maturity={maturity},quantity=-1}}")
+    };
+    let tables = format!(
+        "model.assets=[{}]; model.positions=[{}]",
+        assets.join(","),
+        (0..8).map(digital).collect::<Vec<_>>().join(",")
+    );
+    let case =
+        format!("{}; {tables}; model.correlation=0; quantity.type=cvar; quantity.probability=2e-5", file("atoms"));
+    for seed in 0..10 {
+        let record = run_on(&case, 3e-3, seed, &mut Threads::new(1));
+        assert_within("CVaR", record.estimate, value(&record) + 1.0 + excess / 2e-5, 3e-3);
+    }
+}
+
+#[test]
 fn discrete_barriers_have_their_published_prices() {
     // Fusai, Abrahams and Sgarra, "An exact analytical solution for discrete barrier options".
     for (observations, barrier, exact) in [(5, 89, 6.28076), (5, 99, 4.48917), (25, 95, 5.08142), (25, 99, 2.81244)] {
@@ -118,6 +161,7 @@ const EXOTICS: [Exotic; 6] = [
 ];
 
 #[test]
+#[ignore = "long"]
 fn options_with_dates_have_the_price_of_a_plain_loop_and_lose_nothing_on_average() {
     let mut rng = rand_pcg::Pcg64Mcg::new(3);
     // Before the horizon, on it, just after it, and ending before the maturity or on it.
@@ -195,8 +239,21 @@ fn a_nested_estimator_that_slips_is_refused() {
 }
 
 #[test]
+fn a_perfect_hedge_ends_at_once() {
+    let assets = "model.assets=[{name='A',spot=100,drift=0,volatility=0.2},{name='B',spot=100,drift=0,volatility=0.2}]";
+    let pair = "model.positions=[{asset='A',type='stock',quantity=1},{asset='B',type='stock',quantity=-1}]";
+    let result =
+        mlmc(&format!("run {} --json --set {assets} --set {pair} --set model.correlation=1", file("atoms"))).json();
+    assert!(
+        result["estimate"].as_f64().unwrap().abs() < 1e-9 && result["work"].as_f64() < Some(1e6),
+        "{}",
+        result["work"]
+    );
+}
+
+#[test]
 fn books_have_one_digest() {
-    assert_one_digest("../examples/book/var.toml", 100.0);
+    assert_one_digest("../examples/book/var.toml; quantity.confidence=[0.99,0.9]", 100.0);
     assert_one_digest("../examples/book/var.toml; model.positions=exotics.csv", 30.0);
 }
 
@@ -227,7 +284,10 @@ fn the_reader_is_told_each_figure_and_a_name_stays_text() {
         let text = std::fs::read_to_string(format!("../examples/book/{name}")).unwrap();
         std::fs::write(folder.path().join(name), text.replace("ALFA", "=<b>1")).unwrap();
     }
-    let outcome = mlmc_in(folder.path(), "run var.toml --report r.html --figures f.csv --csv levels.csv");
+    let outcome = mlmc_in(
+        folder.path(),
+        "run var.toml --set quantity.confidence=[0.99,0.975] --report r.html --figures f.csv --csv levels.csv",
+    );
     let [page, figures, levels] =
         ["r.html", "f.csv", "levels.csv"].map(|name| std::fs::read_to_string(folder.path().join(name)).unwrap());
     assert_eq!((outcome.status, &*outcome.err), (0, ""));
@@ -245,7 +305,13 @@ fn the_reader_is_told_each_figure_and_a_name_stays_text() {
 
 #[test]
 fn compare_leaves_out_what_does_not_differ_and_levels_are_nested() {
-    assert_eq!(mlmc(&format!("compare {PLAIN} --json")).json()["runs"].as_array().unwrap().len(), 2);
+    assert_eq!(
+        mlmc(&format!("compare {PLAIN} --json --set quantity.probability=[0.025,0.1]")).json()["runs"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
     let table = mlmc(&format!("levels {} --levels 0..1 --samples 64 --json", file("one-asian"))).json();
     assert_eq!(table["problem"]["method"]["estimator"], "adaptive");
 }

@@ -178,6 +178,7 @@ fn a_table_of_correlations_goes_by_its_names() {
         ",CHARLIE,DELTA,ALFA,BRAVO\nBRAVO,.3,0,.1,1\nDELTA,0,1,0,0\nalfa,.2,0,1,.1\nCHARLIE,1,0,.2,.3\n",
         "Name;ALFA;BRAVO;CHARLIE\nALFA;1,000\nBRAVO;0,100;1,000\nCHARLIE;20%;30%;1,000\n",
         "ALFA,BRAVO,CHARLIE\nALFA,1,.1,.2\nBRAVO,.1,1,.3\nCHARLIE,.2,.3,0.9999999999999999\n",
+        "ALFA,BRAVO,CHARLIE,\n.1,1,.3,BRAVO\n1,.1,.2,ALFA\n.2,.3,1,CHARLIE\n",
         "BRAVO,ALFA,CHARLIE\n1,.1,.3\n.1,1,.2\n.3,.2,1\n",
     ] {
         let outcome = correlated(table);
@@ -235,6 +236,18 @@ fn doubtful_cells_are_refused_with_file_row_and_column() {
             "quantity,Flag\nALFA,digital,105,0.5,1,Put",
             ["row 2, column `option`", "says put"],
         ),
+        ("call,105", "call,95%", ["row 2, column `strike`", "percentage"]),
+        (
+            "quantity\nALFA,call,105,0.5,1000",
+            "quantity,Mult\nALFA,call,105,0.5,1,#N/A",
+            ["row 2, column `Mult`", "#N/A"],
+        ),
+        (
+            "quantity\nALFA,call,105,0.5,1000",
+            "quantity,Side\nALFA,call,105,0.5,1,Sell",
+            ["row 4, column `Side`", "fill it in"],
+        ),
+        ("quantity\nALFA,call,105,0.5,1000", "quantity,Way\nALFA,call,105,0.5,1,Sell", ["row 2", "says short"]),
         ("quantity", "quantity,Side,Buy/Sell", ["positions.csv: row 1", "stands twice"]),
         ("CHARLIE,220", "alfa,220", ["assets.csv: row 4, column `name`", "already in row 2"]),
         (",0.35", ",-0.35", ["assets.csv: row 3, column `volatility`", "0 or above"]),

@@ -174,3 +174,17 @@ fn healthy_runs_warn_of_nothing() {
         assert_eq!(mlmc(&format!("run digital --tol 1e-3 --set method.estimator=adaptive --seed {seed}")).err, "");
     }
 }
+
+#[test]
+fn a_quantile_among_several_atoms_is_one_of_them() {
+    // The loss passes 4 with the chance 2.9%, and 5 with 1.2%.
+    let steps = [0.4, 0.8, 1.2, 1.55, 1.9, 2.25, 2.6].map(|edge| format!("(y > {edge})")).join(" + ");
+    let text = format!(
+        "model = {{ type = 'nested', outer = ['y'], inner = ['z'], loss = '{steps}' }}\n\
+         quantity = {{ type = 'var', probability = 0.025 }}"
+    );
+    for seed in 0..20 {
+        let result = with_file(&text, &format!("run p.toml --json --seed {seed}")).json();
+        assert_within("VaR", result["estimate"].as_f64().unwrap(), 5.0, 0.025);
+    }
+}

@@ -44,6 +44,22 @@ struct Contract {
     quantity: f64,
 }
 
+/// A knock-in on one date.
+#[derive(Clone, Copy)]
+struct Knock {
+    /// The share of the horizon.
+    time: f64,
+    /// The shock up to then at which the barrier lies. It is reached from 0.
+    edge: f64,
+}
+
+impl Knock {
+    /// Its chance, given the `shock` at the horizon. The assets' drift does not change that.
+    fn chance(&self, shock: f64) -> f64 {
+        normal_cdf(self.edge.signum() * (shock * sqrt(self.time) - self.edge) / sqrt(1.0 - self.time))
+    }
+}
+
 struct Book {
     horizon: f64,
     /// When the options are revalued: at the horizon, or when all of them expire.
@@ -52,6 +68,8 @@ struct Book {
     dividend: f64,
     asset: Asset,
     options: Vec<Contract>,
+    /// What they all need in order to pay. They then expire at the horizon.
+    knock: Option<Knock>,
     /// The second asset, its shares and its correlation.
     other: Asset,
     shares: f64,
@@ -76,6 +94,7 @@ impl Book {
             dividend: if draw.coin() { 0.0 } else { draw.uniform(0.0, 0.06) },
             asset: Asset::new(draw),
             options: Vec::new(),
+            knock: None,
             other: Asset::new(draw),
             shares: 0.0,
             correlation: if draw.coin() { 0.0 } else { draw.uniform(-0.1, 0.9) },
@@ -129,18 +148,36 @@ impl Book {
         let even = (0..=CELLS).map(|index| REACH * (2.0 * f64::from(index) / f64::from(CELLS) - 1.0));
         let mut edges: Vec<f64> = even.chain(self.options.iter().map(|option| option.edge)).collect();
         edges.sort_by(f64::total_cmp);
-        let today = self.value(self.asset.spot, 0.0) + self.shares * self.other.spot;
         let [explained, _] = self.variances();
-        let cell = |pair: &[f64]| {
+        let shares = self.shares * self.other.spot;
+        let cells = edges.windows(2).map(|pair| {
             let shock = 0.5 * (pair[0] + pair[1]);
             let growth = self.other.drift * self.horizon + sqrt(explained).copysign(self.correlation) * shock;
-            Cell {
+            let cell = Cell {
                 mass: normal_cdf(pair[1]) - normal_cdf(pair[0]),
-                loss: today - self.value(self.asset.price(self.time, shock), self.time),
+                loss: shares - self.value(self.asset.price(self.time, shock), self.time),
                 forward: self.other.spot * exp(growth - 0.5 * explained),
-            }
+            };
+            (shock, cell)
+        });
+        let Some(knock) = self.knock else {
+            let today = self.value(self.asset.spot, 0.0);
+            return cells.map(|(_, cell)| Cell { loss: today + cell.loss, ..cell }).collect();
         };
-        edges.windows(2).map(cell).collect()
+        // Under the prices' measure the shock has this mean.
+        let tilt = (self.rate - self.dividend - self.asset.drift) * sqrt(self.horizon) / self.asset.volatility;
+        let paid = cells.clone().map(|(shock, cell)| {
+            cell.mass * exp(tilt * (shock - 0.5 * tilt)) * knock.chance(shock) * (shares - cell.loss)
+        });
+        let today = exp(-self.rate * self.horizon) * paid.sum::<f64>();
+        let split = |(shock, cell): (f64, Cell)| {
+            let mass = cell.mass * knock.chance(shock);
+            [
+                Cell { mass, loss: today + cell.loss, ..cell },
+                Cell { mass: cell.mass - mass, loss: today + shares, ..cell },
+            ]
+        };
+        cells.flat_map(split).collect()
     }
 
     /// In one cell, the chance that the loss exceeds `x`, and the mean excess.
@@ -187,11 +224,17 @@ impl Book {
         for asset in [own, format!("{{ name = 'B', {} }}", self.other.keys())] {
             assets.insert(draw.below(assets.len() as u32 + 1) as usize, asset);
         }
+        let kind = self.knock.map_or("type = 'option'".to_owned(), |Knock { time, edge }| {
+            let date = time * self.horizon;
+            let way = if edge > 0.0 { "up" } else { "down" };
+            let barrier = self.asset.price(date, edge);
+            format!("type = 'barrier', kind = '{way}-and-in', barrier = {barrier:e}, dates = [{date:e}]")
+        });
         let position = |&Contract { is_digital, is_call, edge, maturity, volatility, quantity }: &Contract| {
             format!(
-                "  {{ asset = 'A', type = '{}', option = '{}', strike = {:e}, maturity = {maturity:e}, volatility = \
+                "  {{ asset = 'A', {}, option = '{}', strike = {:e}, maturity = {maturity:e}, volatility = \
                  {volatility:e}, quantity = {quantity:e} }},\n",
-                if is_digital { "digital" } else { "option" },
+                if is_digital { "type = 'digital'" } else { &kind },
                 if is_call { "call" } else { "put" },
                 self.asset.price(self.time, edge),
             )
@@ -268,6 +311,25 @@ pub fn rare_loss(draw: &mut Draw) -> Problem {
             }
         }
         book.add_shares(if draw.below(4) == 0 { 0.0 } else { unit * draw.sign() });
+        book
+    })
+}
+
+/// Many short options that pay only after a move to one side and back to the other.
+pub fn reversal(draw: &mut Draw) -> Problem {
+    ask(draw, 0.1, |draw, unit| {
+        let mut book = Book::new(draw, false);
+        let side = draw.sign();
+        let knock = Knock { time: draw.uniform(0.1, 0.9), edge: -side * draw.uniform(1.5, 4.0) };
+        let back = draw.uniform(1.5, 4.0);
+        let edge = knock.edge * sqrt(knock.time) + side * back * sqrt(1.0 - knock.time);
+        let chance = normal_cdf(-knock.edge.abs()) * normal_cdf(-back);
+        let stake = -unit * draw.decades(1e-3, 0.3) / chance;
+        book.add(draw, false, edge, book.horizon, stake);
+        book.options[0].is_call = side > 0.0;
+        book.options[0].volatility = book.asset.volatility;
+        book.knock = Some(knock);
+        book.add_shares(unit * draw.sign());
         book
     })
 }

@@ -41,8 +41,12 @@ const FAMILIES: [Family; 18] = [
     ("path-var", linear::risk),
     ("cdf", linear::distribution),
 ];
-const BOOKS: [Family; 3] =
-    [("book-mixed", books::mixed), ("book-atoms", books::atoms), ("book-rare", books::rare_loss)];
+const BOOKS: [Family; 4] = [
+    ("book-mixed", books::mixed),
+    ("book-atoms", books::atoms),
+    ("book-rare", books::rare_loss),
+    ("book-detour", books::reversal),
+];
 /// The books have numbers of their own, from this one on. A study has one for every so many other problems.
 const FIRST_BOOK: u64 = 1_000_000;
 const PROBLEMS_FOR_A_BOOK: u64 = 3;

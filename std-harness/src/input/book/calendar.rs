@@ -11,6 +11,8 @@ use toml::Value;
 const DAYS_OF_A_YEAR: f64 = 365.0;
 /// No option lives this many years.
 const MAX_YEARS: f64 = 200.0;
+const BEGUN: &str = "enter the option as it now stands: with its remaining dates, and an Asian one with the strike and the \
+                     quantity that its past fixings leave";
 
 #[derive(Clone, Copy)]
 pub(super) struct Calendar {
@@ -47,6 +49,9 @@ impl Calendar {
         let number = row.parse(column, text);
         let is_years = number.as_ref().is_ok_and(|&years| years <= MAX_YEARS);
         let years = match (if is_years { None } else { Spelling::of(text) }, self.today) {
+            (None, _) if text.ends_with('%') || (number.is_err() && text.contains(char::is_alphabetic)) => {
+                return fail("is not a finite number of years, or a date; write it like 0.5 or 2027-06-18");
+            }
             (None, _) => number?,
             (Some(_), None) => {
                 return fail("looks like a date; add valuation_date = 2026-12-18 to [model], with the book's own day");
@@ -54,7 +59,8 @@ impl Calendar {
             (Some(spelling), Some(today)) => match spelling.read(self.order) {
                 Ok(date) if date <= today => {
                     return fail(&format!(
-                        "is not after the valuation date {today}; remove what has expired or is past"
+                        "is not after the valuation date {today}; {}",
+                        if column == "dates" { BEGUN } else { "remove what has expired" }
                     ));
                 }
                 Ok(date) => (date - today).num_days() as f64 / DAYS_OF_A_YEAR,

@@ -9,8 +9,11 @@ use crate::spec::Book;
 const HIGH_VOLATILITY: f64 = 3.0;
 const HIGH_DRIFT: f64 = 1.0;
 const HIGH_RATE: f64 = 0.3;
+const HIGH_DIVIDEND: f64 = 0.15;
 const LONG_HORIZON: f64 = 1.0;
 const LONG_MATURITY: f64 = 25.0;
+/// A strike this many times from the spot is probably in another unit.
+const FAR_STRIKE: f64 = 30.0;
 /// Below this a volatility has probably been divided by 100 twice.
 const LOW_VOLATILITY: f64 = 0.005;
 
@@ -25,7 +28,7 @@ fn may_be_equal(one: &str, other: &str) -> bool {
         "£" => code == "GBP",
         "₹" => code == "INR",
         "¥" => ["JPY", "CNY", "CNH"].contains(&code),
-        "$" => code.ends_with(['D', '$']) || ["MXN", "CLP", "ARS", "COP"].contains(&code),
+        "$" => code.ends_with('D') || code == "US$" || ["MXN", "CLP", "ARS", "COP"].contains(&code),
         _ => sign.strip_suffix('$').is_some_and(|country| code.starts_with(country)),
     };
     one == other || stands_for(one, other) || stands_for(other, one)
@@ -38,7 +41,7 @@ impl Currency {
         if let Some((other, place)) = self.0.iter().find(|(other, _)| !may_be_equal(other, &currency)) {
             let [own, other] = [&currency, other].map(|text| shown(text));
             let message = format!(
-                "this is in {own}, but an earlier amount, in a row {place}, is in {other}. Exchange rates are not modelled, \
+                "this is in {own}, but an earlier amount, in row {place} of its table, is in {other}. Exchange rates are not modelled, \
                  so a book has one currency; convert the prices and strikes, or split the book"
             );
             return Err(row.blame(column, &message));
@@ -87,11 +90,21 @@ pub(super) fn slips(book: &Book, model: &Section<'_>) -> Vec<String> {
         book.positions.iter().filter_map(|row| row.terms()).map(|terms| terms.maturity).max_by(f64::total_cmp);
     let is_in_years = model.peek("horizon").is_some_and(|horizon| !horizon.is_str());
     let has_several_assets = book.positions.iter().any(|row| row.asset_index != book.positions[0].asset_index);
+    let far_strike = book.positions.iter().find_map(|row| {
+        let [strike, spot] = [row.terms()?.strike, book.assets[row.asset_index].spot];
+        (strike > FAR_STRIKE * spot || spot > FAR_STRIKE * strike).then(|| {
+            format!(
+                "an option on `{}` has the strike {strike}, and its spot is {spot}; check their units",
+                shown(&row.asset)
+            )
+        })
+    });
     let notes = [
+        far_strike,
         in_percent("volatility of", assets().map(|(name, asset)| (name, asset.volatility)), is_odd),
         in_percent("volatility of an option on", own_volatilities, is_odd),
         in_percent("drift of", assets().map(|(name, asset)| (name, asset.drift)), |drift| drift.abs() > HIGH_DRIFT),
-        in_percent("dividend yield of", dividends, |dividend| dividend.abs() > HIGH_RATE),
+        in_percent("dividend yield of", dividends, |dividend| dividend.abs() > HIGH_DIVIDEND),
         in_percent("key", [("rate", book.rate)].into_iter(), |rate| rate.abs() > HIGH_RATE),
         (book.horizon > LONG_HORIZON && is_in_years)
             .then(|| format!("the `horizon` is {0} years; for trading days write \"{0}d\"", book.horizon)),

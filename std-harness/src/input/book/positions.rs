@@ -26,11 +26,8 @@ const MATURITIES: &[&str] = &[
 ];
 const LAYOUT: Layout = Layout {
     columns: &[
-        Column::text(
-            "asset",
-            &["underlying", "underlyingsymbol", "underlyingticker", "underlier", "ticker", "symbol", "name"],
-        )
-        .or_the_best(),
+        Column::text("asset", &["underlying", "underlyingsymbol", "underlyingticker", "underlier"]).or_the_best(),
+        Column::text("ticker", &["symbol", "name"]).or_the_best(),
         Column::text("type", TYPES).or_the_best(),
         Column::number("quantity", &["qty", "position", "contracts", "shares", "units", "lots", "size"]).or_the_best(),
         Column::number("strike", &["strikeprice", "exerciseprice"]).or_the_best(),
@@ -40,7 +37,7 @@ const LAYOUT: Layout = Layout {
         Column::number("dates", &["observationdates", "fixingdates"]).or_the_best(),
         Column::number("barrier", &["barrierlevel"]).or_the_best(),
         Column::text("kind", &["barriertype", "barrierkind"]).or_the_best(),
-        Column::text("side", &["buysell", "longshort", "direction", "bs", "ls"]),
+        Column::text("side", &["buysell", "longshort", "direction", "action", "bs", "ls"]),
         Column::text("style", &["exercise", "exercisestyle", "exercisetype", "optionstyle"]),
         Column::number("rebate", &[]),
         MULTIPLIER,
@@ -48,7 +45,7 @@ const LAYOUT: Layout = Layout {
         DIVIDEND,
         CURRENCY,
     ],
-    required: &[&["asset"], &["type", "option"], &["quantity"]],
+    required: &[&["asset", "ticker"], &["type", "option"], &["quantity"]],
 };
 /// The columns that only some kinds of position have a use for.
 const OF_SOME_KINDS: [&str; 7] = ["strike", "maturity", "option", "observations", "dates", "barrier", "kind"];
@@ -70,6 +67,9 @@ const SYNONYMS: &[(&str, &[&str])] = &[
     ("down-and-in", &["down-in", "di"]),
 ];
 
+/// Whether a position is long.
+const SIDES: &[(&str, bool)] = &[("long", true), ("short", false)];
+
 /// The one of `options` that a cell names.
 fn meaning<T: Copy>(cell: &str, options: &[(&str, T)]) -> Option<T> {
     let text = cell.to_lowercase().replace([' ', '_'], "-").replace('&', "and");
@@ -77,11 +77,18 @@ fn meaning<T: Copy>(cell: &str, options: &[(&str, T)]) -> Option<T> {
     options.iter().find(|(name, _)| *name == word).map(|(_, value)| *value)
 }
 
+/// The row of a share may have its own ticker, and no underlying.
+fn asset_column(row: &Row<'_>) -> &'static str {
+    if row.text("asset").is_empty() && row.has("ticker") { "ticker" } else { "asset" }
+}
+
 /// Reads a row, and notes the columns that are used.
 struct Cells<'a> {
     row: Row<'a>,
     calendar: Calendar,
     currency: &'a mut Currency,
+    /// Whether any row of the table is marked long or short.
+    has_sides: bool,
     used: Vec<&'static str>,
 }
 
@@ -211,9 +218,19 @@ impl Cells<'_> {
         // Some systems call an option's right its side.
         let is_a_right = meaning(row.text("side"), Right::ALL).is_some();
         if is_a_right || row.given("side").is_none() {
-            return Ok(quantity);
+            let says_short = |cell: &str| cell.len() > 1 && meaning(cell, SIDES) == Some(false);
+            return if quantity > 0.0 && self.has_sides {
+                Err(row.blame("side", "other rows have a side, so this one needs one too; fill it in"))
+            } else if quantity > 0.0 && row.ignored().any(says_short) {
+                Err(row.blame(
+                    "side",
+                    "this position counts as long, but another column says short; name that column `side`",
+                ))
+            } else {
+                Ok(quantity)
+            };
         }
-        match self.choice("side", &[("long", true), ("short", false)])? {
+        match self.choice("side", SIDES)? {
             true if quantity < 0.0 => {
                 Err(row.blame("side", "this is long, but the quantity is negative; correct one of the two"))
             }
@@ -225,8 +242,11 @@ impl Cells<'_> {
     /// A filled cell that is not in use would be dropped in silence, so it is an error.
     fn finish(self, dividend: Option<f64>) -> Result<(), Failure> {
         let row = self.row;
-        let is_set =
-            |column: &str| row.given(column).is_some() && !row.money(column).is_ok_and(|(amount, _)| amount == 0.0);
+        // A look-up that finds nothing, as for the strike of a share, leaves one of these.
+        let is_void = |text: &str| ["#n/a", "nan"].iter().any(|void| text.eq_ignore_ascii_case(void));
+        let is_set = |column: &str| {
+            row.given(column).is_some_and(|text| !is_void(text) && !text.chars().all(|c| "0.,%$€£ ".contains(c)))
+        };
         if let Some(column) = OF_SOME_KINDS.into_iter().find(|column| !self.used.contains(column) && is_set(column)) {
             Err(row.blame(column, "this position has no use for this cell; empty it, or correct the type"))
         } else if is_set("rebate") {
@@ -239,6 +259,15 @@ impl Cells<'_> {
     }
 }
 
+/// A note on an option that may be a contract on many units, and counts as one on a single unit.
+fn lacking_multiplier(rows: &[Row<'_>]) -> Option<String> {
+    let is_bare = |row: &&Row<'_>| row.given("multiplier").is_none() && row.given("strike").is_some();
+    let row = rows.iter().find(is_bare)?;
+    let counts_contracts = ["contracts", "lots"].iter().any(|word| row.title("quantity").to_lowercase().contains(word));
+    (counts_contracts || rows.iter().any(|row| row.given("multiplier").is_some()))
+        .then(|| format!("row {} has no `multiplier`, so its option is on one unit", row.number_in_file()))
+}
+
 pub(super) fn read(
     reader: &mut Reader<'_>,
     model: &mut Section<'_>,
@@ -247,20 +276,23 @@ pub(super) fn read(
 ) -> Result<Vec<PositionRow>, Failure> {
     let sheet = reader.sheet(model, "positions", LAYOUT)?;
     let is_complete = |row: &Row<'_>| {
-        let is_known = assets.names.find(row.text("asset")).is_some();
+        let is_known = assets.names.find(row.text(asset_column(row))).is_some();
         let has_a_kind = meaning(row.text("type"), KINDS).is_some();
         // The subtotal of an asset has its name, and says in another cell what it is.
-        has_a_kind || (is_known && (super::says_total(row.text("asset")) || row.given("strike").is_some()))
+        has_a_kind || (is_known && (super::says_total(row.text(asset_column(row))) || row.given("strike").is_some()))
     };
     let rows = reader.rows(&sheet, is_complete)?;
     let calendar = calendar.for_table(&rows);
+    let has_sides = rows.iter().any(|row| meaning(row.text("side"), SIDES).is_some());
+    reader.origin.notes.extend(lacking_multiplier(&rows).map(|note| format!("{}: {note}", sheet.name())));
     let mut positions = Vec::with_capacity(rows.len());
     let mut dates_so_far = 0;
     for row in rows {
-        let name = row.filled("asset")?;
-        let asset_index = assets.names.find(name).ok_or_else(|| row.blame("asset", &assets.names.unknown(name)))?;
+        let column = asset_column(&row);
+        let name = row.filled(column)?;
+        let asset_index = assets.names.find(name).ok_or_else(|| row.blame(column, &assets.names.unknown(name)))?;
         let asset = &assets.rows[asset_index];
-        let mut cells = Cells { row, calendar, currency: &mut reader.currency, used: Vec::new() };
+        let mut cells = Cells { row, calendar, currency: &mut reader.currency, has_sides, used: Vec::new() };
         let kind = cells.kind()?;
         let volatility = if matches!(kind, PositionKind::Stock) { None } else { row.optional_number("volatility")? };
         let position =

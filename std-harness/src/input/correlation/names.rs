@@ -41,7 +41,8 @@ impl Names {
 
     /// The message for a name that no asset has.
     pub fn unknown(&self, name: &str) -> String {
-        let names: Vec<&str> = self.written.iter().map(String::as_str).collect();
+        let written: Vec<String> = self.written.iter().map(|name| shown(name)).collect();
+        let names: Vec<&str> = written.iter().map(String::as_str).collect();
         format!("there is no asset `{}`; {}", shown(name), suggestion(name, &names))
     }
 }

@@ -30,13 +30,12 @@ pub(super) fn read(place: &Place, names: &Names) -> Result<(String, Matrix), Fai
     };
     let header = cells.records[first].clone();
     let mut places = columns(&cells, &header, names)?;
-    let leftmost = places.iter().copied().min().unwrap_or(0);
     let below = cells.records.get(first + 1..).unwrap_or_default();
     // R leaves out the corner, so that its rows are one cell longer than its header.
     let lacks_its_corner = below.iter().any(|row| !row.cell(header.cells.len()).is_empty());
     places.iter_mut().for_each(|place| *place += usize::from(lacks_its_corner));
-    let labelled =
-        |row: &Record| (0..leftmost + usize::from(lacks_its_corner)).find_map(|place| names.find(row.cell(place)));
+    let spare: Vec<usize> = (0..=header.cells.len()).filter(|place| !places.contains(place)).collect();
+    let labelled = |row: &Record| spare.iter().find_map(|&place| names.find(row.cell(place)));
     let has_labels = below.iter().any(|row| labelled(row).is_some());
     cells.learn_decimal(first + 1, &places);
 

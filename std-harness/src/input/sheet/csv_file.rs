@@ -46,5 +46,10 @@ pub(super) fn read(path: &Path, misfit: &dyn Fn(&Record) -> usize) -> Result<Cel
         let message = "a quotation mark opens here and takes in the next rows; close or remove it";
         return Err(blame_row(&name, record.number, message));
     }
-    Ok(Cells { name, records, decimal: if delimiter == b',' { Decimal::UsualPoint } else { Decimal::Unknown } })
+    Ok(Cells {
+        name,
+        records,
+        decimal: if delimiter == b',' { Decimal::UsualPoint } else { Decimal::Unknown },
+        hides_percent_signs: false,
+    })
 }

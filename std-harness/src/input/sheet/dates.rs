@@ -82,6 +82,8 @@ impl Spelling {
             [false, true, true] => Self::Plain(date(c, Some(month(a)?), b)),
             [true, true, true] if a.len() == 4 => Self::Plain(date(a, number(b), c)),
             [true, true, true] if a.len() > 2 || b.len() > 2 => return None,
+            // Those who write dashes may put a short year first.
+            [true, true, true] if c.len() == 2 && text.contains('-') => Self::Plain(None),
             // Those who write points put the day first.
             [true, true, true] if text.matches('.').count() >= 2 => Self::Plain(date(c, number(b), a)),
             [true, true, true] => Self::Either { day_first: date(c, number(b), a), month_first: date(c, number(a), b) },
@@ -100,7 +102,7 @@ impl Spelling {
 
     /// The date, in a file whose other dates show this `order`.
     pub fn read(self, order: Option<Order>) -> Result<NaiveDate, &'static str> {
-        let impossible = "is no date of the calendar; write it like 2027-06-18";
+        let impossible = "is no clear date of the calendar; write it like 2027-06-18";
         let Self::Either { day_first, month_first } = self else {
             return if let Self::Plain(Some(date)) = self { Ok(date) } else { Err(impossible) };
         };

@@ -93,7 +93,7 @@ impl Header {
         if let Some(key) = layout.lacking(record).next() {
             let required = layout.required.iter().map(|keys| keys[0]).collect::<Vec<_>>().join(", ");
             let message =
-                format!("the column `{key}` is missing; the header must name {required}. So {}", header.remedy(key));
+                format!("the column `{key}` is missing; the header needs: {required}. Either {}", header.remedy(key));
             return Err(cells.blame(record, &message));
         }
         let places = layout.columns.iter().map(|column| header.place_of(column));
@@ -164,7 +164,7 @@ impl Header {
     /// What to do about a column that is missing.
     pub fn remedy(&self, key: &str) -> String {
         let titles: Vec<String> = self.record.filled().take(30).map(shown).collect();
-        format!("add it, or rename one of these to `{key}`: {}", titles.join(", "))
+        format!("add it, or rename one of these to `{key}` if it is just that, in the same unit: {}", titles.join(", "))
     }
 
     fn unit(&self, key: &str) -> &str {

@@ -18,6 +18,8 @@ use std::path::{Path, PathBuf};
 const MAX_ROWS: usize = 100_000;
 /// The header is sought in so many first rows, which leaves room for a title and notes above it.
 const HEADER_ROWS: usize = 100;
+/// The largest volatility or rate, as a fraction.
+const FRACTIONS: f64 = 3.0;
 /// A cell in a message is cut after this many characters.
 const SHOWN_CHARACTERS: usize = 60;
 
@@ -44,6 +46,8 @@ pub struct Cells {
     pub name: String,
     pub records: Vec<Record>,
     decimal: Decimal,
+    /// Whether a cell that shows 25% is read as 0.25.
+    hides_percent_signs: bool,
 }
 
 /// A file, and perhaps one sheet of it, as in `book.xlsx#Positions`.
@@ -151,7 +155,10 @@ impl Sheet {
             let cells = keys.iter().map(|key| table.get(*key).map(text).unwrap_or_default()).collect();
             records.push(Record { number, cells });
         }
-        Self::new(Cells { name, records, decimal: Decimal::FixedPoint }, Header::of_keys(layout))
+        Self::new(
+            Cells { name, records, decimal: Decimal::FixedPoint, hides_percent_signs: false },
+            Header::of_keys(layout),
+        )
     }
 
     pub fn name(&self) -> &str {
@@ -176,8 +183,13 @@ impl<'a> Row<'a> {
 
     /// `message`, at a cell.
     pub fn blame(&self, column: &str, message: &str) -> Failure {
-        let title = self.sheet.header.title(column);
+        let title = self.title(column);
         Failure::new(format!("{}: row {}, column {title}: {message}", self.sheet.name(), self.record.number))
+    }
+
+    /// A column as the file names it.
+    pub fn title(&self, column: &str) -> String {
+        self.sheet.header.title(column)
     }
 
     /// Whether the table has this column.
@@ -192,7 +204,7 @@ impl<'a> Row<'a> {
 
     /// A cell, unless it is empty or says that it does not apply.
     pub fn given(&self, column: &str) -> Option<&'a str> {
-        const NOTHING: [&str; 9] = ["", "-", "–", "n/a", "na", "nan", "none", "null", "#n/a"];
+        const NOTHING: [&str; 7] = ["", "-", "–", "n/a", "na", "none", "null"];
         Some(self.text(column)).filter(|text| !NOTHING.iter().any(|nothing| text.eq_ignore_ascii_case(nothing)))
     }
 
@@ -224,6 +236,14 @@ impl<'a> Row<'a> {
     pub fn parse(&self, column: &str, text: &str) -> Result<f64, Failure> {
         let cells = &self.sheet.cells;
         let lacks_its_sign = self.sheet.header.is_in_percent(column) && !text.ends_with('%');
+        if lacks_its_sign
+            && cells.hides_percent_signs
+            && cells.parse(text).is_ok_and(|number| number.abs() <= FRACTIONS && number != 0.0)
+        {
+            let advice =
+                "the title says percent, but the cell may hold a fraction; write 25% as 0.25, under a title without %";
+            return Err(self.blame(column, advice));
+        }
         let parsed = if lacks_its_sign { cells.parse(&format!("{text}%")) } else { cells.parse(text) };
         parsed.map_err(|message| self.blame(column, &message))
     }
@@ -239,6 +259,9 @@ impl<'a> Row<'a> {
     /// An amount of money, and its currency if the cell or the column's title shows one.
     pub fn money(&self, column: &str) -> Result<(f64, Option<&'a str>), Failure> {
         let (amount, currency) = numbers::without_currency(self.filled(column)?);
+        if amount.ends_with('%') || self.sheet.header.is_in_percent(column) {
+            return Err(self.blame(column, "this is a percentage; give the price itself"));
+        }
         Ok((self.parse(column, &amount)?, currency.or(self.sheet.header.currency(column))))
     }
 }

@@ -23,7 +23,7 @@ impl Decimal {
     }
 }
 
-const CURRENCY_SIGNS: [char; 5] = ['$', '€', '£', '¥', '₹'];
+pub const CURRENCY_SIGNS: [char; 5] = ['$', '€', '£', '¥', '₹'];
 
 /// Whether `text` is a currency's code, such as `USD`, or its sign, such as `$` or `HK$`.
 pub fn is_currency(text: &str) -> bool {

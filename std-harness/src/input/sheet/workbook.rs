@@ -1,11 +1,12 @@
 //! The rows of a sheet of an `.xlsx` or `.ods` file, as text.
 
 use super::csv_file::clean;
-use super::numbers::Decimal;
+use super::numbers::{CURRENCY_SIGNS, Decimal};
 use super::{Cells, HEADER_ROWS, MAX_ROWS, Record, shown};
 use crate::Failure;
 use crate::files::read_bytes;
 use calamine::{Data, DataRef, Ods, Reader, SheetType, Xlsx};
+use std::collections::HashSet;
 use std::io::Cursor;
 use std::path::Path;
 
@@ -36,6 +37,26 @@ fn text(cell: &Data) -> String {
     }
 }
 
+/// Stands for a formula that no spreadsheet has computed yet.
+const UNCOMPUTED: &str = "#formula without a value (open and save the workbook)";
+
+/// `cell`, with the percent sign or the currency that its number `format` shows.
+fn formatted(cell: Data, format: &str) -> Data {
+    let Data::Float(number) = cell else { return cell };
+    let is_outside_quotes = [true, false].into_iter().cycle();
+    let mut plain = format.split('"').zip(is_outside_quotes).filter(|(_, is_outside)| *is_outside);
+    if plain.any(|(part, _)| part.replace("\\%", "").contains('%')) {
+        // Moving the decimal point keeps the very bits.
+        let scientific = format!("{number:e}");
+        let (digits, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
+        let exponent = exponent.parse::<i32>().unwrap_or(0) + 2;
+        return Data::String(format!("{}%", format!("{digits}e{exponent}").parse().unwrap_or(f64::NAN)));
+    }
+    // `[$` opens the name of a currency or of a locale.
+    let sign = format.replace("[$", "[").chars().find(|c| CURRENCY_SIGNS.contains(c));
+    sign.map_or(cell, |sign| Data::String(format!("{number} {sign}")))
+}
+
 /// Rows that are filled cell by cell.
 #[derive(Default)]
 struct Rows {
@@ -63,6 +84,16 @@ impl Rows {
         cells.extend(std::iter::repeat_n("", gap).chain([text.as_str()]));
         Ok(self.records.len() <= MAX_ROWS + HEADER_ROWS + 1)
     }
+}
+
+/// The places of a sheet's formulas that have no value.
+fn uncomputed(book: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<HashSet<(u32, u32)>, Unreadable> {
+    let mut places = HashSet::new();
+    let mut reader = book.worksheet_cells_reader(name)?;
+    while let Some(cell) = reader.next_cell_with_formula()? {
+        places.extend((cell.formula.is_some() && cell.value == DataRef::Empty).then_some(cell.pos));
+    }
+    Ok(places)
 }
 
 enum Workbook<'a> {
@@ -97,9 +128,15 @@ impl<'a> Workbook<'a> {
         match self {
             // Cell by cell, since one stray cell far down would make the whole range huge.
             Self::Excel(book) => {
+                let uncomputed = if most > HEADER_ROWS { uncomputed(book, name)? } else { HashSet::new() };
                 let mut reader = book.worksheet_cells_reader(name)?;
-                while let Some(cell) = reader.next_cell()? {
-                    if !push(cell.get_position(), &DataRef::clone(cell.get_value()).into())? {
+                while let Some((cell, style)) = reader.next_cell_with_style_id()? {
+                    let place = cell.get_position();
+                    let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
+                    let value =
+                        formatted(cell.get_value().clone().into(), format.map_or("", |format| &format.format_code));
+                    let is_uncomputed = uncomputed.contains(&place);
+                    if !push(place, &if is_uncomputed { Data::String(UNCOMPUTED.to_owned()) } else { value })? {
                         break;
                     }
                 }
@@ -153,5 +190,10 @@ pub(super) fn read(
         return Err(Failure::new(format!("{file}: {problem}; put # and one of these after the file's name: {list}")));
     };
     let records = book.rows(name, usize::MAX).map_err(unreadable)?;
-    Ok(Cells { name: format!("{file}, sheet {}", shown(name)), records, decimal: Decimal::FixedPoint })
+    Ok(Cells {
+        name: format!("{file}, sheet {}", shown(name)),
+        records,
+        decimal: Decimal::FixedPoint,
+        hides_percent_signs: matches!(book, Workbook::Open(_)),
+    })
 }
