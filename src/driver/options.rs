@@ -32,6 +32,8 @@ pub struct Options {
     pub(crate) first_level: Option<u32>,
     pub(crate) pilot: u64,
     pub(crate) revision: Option<Revision>,
+    /// The variance that the quantity has in tails which a run's samples may not have met.
+    pub(crate) least_variance: f64,
 }
 
 impl From<Tolerance> for Options {
@@ -49,7 +51,15 @@ impl Options {
 
     /// A run to `tolerance`, with seed 0.
     pub const fn new(tolerance: Tolerance) -> Self {
-        Self { tolerance, seed: 0, max_work: None, first_level: None, pilot: Self::DEFAULT_PILOT, revision: None }
+        Self {
+            tolerance,
+            seed: 0,
+            max_work: None,
+            first_level: None,
+            pilot: Self::DEFAULT_PILOT,
+            revision: None,
+            least_variance: 0.0,
+        }
     }
 
     /// Another seed.

@@ -253,7 +253,7 @@ impl Tables {
         };
         let seen = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
         // Samples that are all 0 end the run instead: they give no scale for a relative tolerance.
-        let has_a_scale = seen > 0.0 || own.mean() != 0.0;
+        let has_a_scale = seen > 0.0 || own.mean() != 0.0 || profile.is_absolute;
         let variance = if has_a_scale { max(seen, profile.least_variance) } else { seen };
         // Another level has no Sobol' points yet. Its paths have more dimensions, so it is expected to gain the root of what
         // the present one does.

@@ -34,8 +34,6 @@ pub(crate) struct Traits {
     pub is_rough: bool,
     /// log₂ of the steps that the last level must have.
     pub least_last_depth: u32,
-    /// As in [`Profile`].
-    pub least_variance: f64,
 }
 
 /// The mean of a payoff on the paths of an SDE: the problem that the path estimators solve.
@@ -198,7 +196,6 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             noises: self.model.noises(),
             stray_index: self.stray_index,
             head_start: if self.traits.is_some() { self.head_start } else { 0 },
-            least_variance: traits.least_variance,
             least_last_level: profile.least_last_level.max(lacking_depth.div_ceil(gamma.max(1))),
             ..profile.max_level((crate::brownian::MAX_DEPTH - self.head_start) / gamma.max(1))
         }

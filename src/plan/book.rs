@@ -64,7 +64,7 @@ impl Problem for BookProblem<'_> {
     }
 
     fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        if self.is_tabulated { Ok(Findings::NONE) } else { self.nested.probe(executor) }
+        if self.is_tabulated { Ok(Findings::NONE) } else { self.nested.lumps(executor) }
     }
 
     fn candidates(&self, findings: Option<&Findings>) -> Candidates {

@@ -9,8 +9,9 @@ use super::{Findings, Plan, Request, RunMemory};
 use crate::driver::Claim;
 use crate::math::{max, sqrt};
 use crate::random::derive_seed;
+use crate::risk::Probe;
 use crate::solve::Solution;
-use crate::stats::Moments;
+use crate::stats::{Moments, Tails};
 use crate::{Error, Estimate, Executor, Level, Options, Revision, Stop, Tolerance, Warning};
 
 /// A run that is off by more than so many tolerances is wrong. Chance does that to fewer than one sound run in 1,000.
@@ -28,9 +29,9 @@ const SEED_STAGE: u64 = 1 << 41;
 /// tolerance, since a few more of them would then exceed it.
 const FEW_EVENTS: f64 = 2.5;
 const NOTABLE_SHARE: f64 = 0.4;
-/// A run has missed a tail if that alone has this many times the variance that any level shows. That matters if the
-/// tail adds the second number of tolerances to the mean.
-const UNSEEN_TAIL: f64 = 100.0;
+/// A run has missed a tail if that alone has this many times the variance that any level shows, which leaves room for an
+/// estimator that smooths it. That matters if the payments that it has not met add the second number of tolerances.
+const UNSEEN_TAIL: f64 = 2.0;
 const WEIGHTY_TAIL: f64 = 2.0;
 /// The variances' rate means something if so many samples carry each of them, on half of the levels at least.
 const EVENTS_FOR_A_RATE: f64 = 16.0;
@@ -53,6 +54,17 @@ fn has_usual_events(row: &Level) -> bool {
 fn is_thin(row: &Level, tolerance: f64) -> bool {
     let terms = row.stats().difference();
     (terms.count() as f64) < FEW_EVENTS * terms.kurtosis() && sqrt(error_variance(terms)) > NOTABLE_SHARE * tolerance
+}
+
+/// Whether too few samples have met what carries the mean of the levels of `estimate`, to this `tolerance`.
+fn lacks_events(estimate: &Estimate, tails: &Tails, tolerance: f64) -> bool {
+    let payments = estimate.levels.iter().map(|row| row.stats().fine());
+    let variance = payments.clone().map(Moments::variance).fold(0.0, max);
+    // No deviation is above the fourth root of the sum of all fourth powers.
+    let bound = |terms: &Moments| sqrt(terms.variance() * sqrt(terms.count() as f64 * terms.kurtosis()));
+    let largest = payments.map(bound).fold(0.0, max);
+    let has_missed = tails.variance() > UNSEEN_TAIL * variance && tails.mean_beyond(largest) > WEIGHTY_TAIL * tolerance;
+    has_missed || estimate.levels.first().is_some_and(|row| is_thin(row, tolerance))
 }
 
 /// Whether `warning` should make a reader of `estimate` look twice.
@@ -107,17 +119,12 @@ impl Plan<'_> {
         curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Stop, Error> {
-        let is_mean = matches!(task, Task::Mean(_) | Task::Quasi(..) | Task::Procedure(_));
-        let is_blind = estimate.has_seen_nothing() && !findings.is_some_and(|findings| findings.is_decided);
-        let has_thin_base = estimate.levels.first().is_some_and(|row| is_thin(row, estimate.tolerance));
-        let tails =
-            findings.map(|findings| findings.tails).filter(|tails| tails.mean > WEIGHTY_TAIL * estimate.tolerance);
-        let has_missed_a_tail = tails.is_some_and(|tails| {
-            let largest = estimate.levels.iter().map(|row| row.stats().fine().variance()).fold(0.0, max);
-            tails.variance > UNSEEN_TAIL * largest
-        });
-        if is_mean && (is_blind || has_thin_base || has_missed_a_tail) {
+        if self.has_few_events(task, estimate, findings, executor)? {
             return Ok(Stop::FewEvents);
+        }
+        let hidden_bias = findings.map_or(0.0, |findings| self.problem.hidden_bias(findings, &self.method, estimate));
+        if hidden_bias > WEIGHTY_TAIL * estimate.tolerance {
+            return Ok(Stop::Unresolved);
         }
         let claim = Claim::of(estimate, seed);
         let doubts = findings.filter(|findings| self.problem.is_in_doubt(findings, &self.method, claim.last_level));
@@ -133,6 +140,27 @@ impl Plan<'_> {
             (None, _) => false,
         };
         Ok(if is_refuted { Stop::Unresolved } else { Stop::Converged })
+    }
+
+    fn has_few_events(
+        &self,
+        task: Task<'_>,
+        estimate: &Estimate,
+        findings: Option<&Findings>,
+        executor: &mut dyn Executor,
+    ) -> Result<bool, Error> {
+        if task.is_a_mean() {
+            let is_blind = estimate.has_seen_nothing() && !findings.is_some_and(|findings| findings.is_decided);
+            let tails = findings.map_or(Tails::NONE, |findings| self.problem.tails(findings, &self.method));
+            return Ok(is_blind || lacks_events(estimate, &tails, estimate.tolerance));
+        }
+        let (Task::Risk(_, risk), Some(findings)) = (task, findings) else { return Ok(false) };
+        let mut beyond = || self.problem.tails_of_loss(findings, &self.method, Probe::Excess(estimate.value), executor);
+        Ok(match risk.parts() {
+            (true, probability) => lacks_events(estimate, &beyond()?, probability * estimate.tolerance),
+            // A loss that has not varied was taken for its own quantile.
+            (false, probability) => estimate.rms_error() == 0.0 && beyond()?.chance_beyond(0.0) > probability,
+        })
     }
 
     /// Whether the method that would be chosen today shows `estimate` to be wrong.

@@ -38,7 +38,8 @@ pub use probed::{Probed, Timing};
 pub use task::RunMemory;
 
 use crate::solve::{Estimator, Method};
-use crate::{Error, Executor, Options};
+use crate::stats::Tails;
+use crate::{Error, Estimate, Executor, Options, risk};
 
 /// What is asked of a random number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,7 +93,28 @@ pub trait Problem {
         false
     }
 
-    /// What is fixed of the method that settles such a doubt.
+    /// The tails of a mean under `method`.
+    fn tails(&self, findings: &Findings, _method: &Method) -> Tails {
+        findings.tails
+    }
+
+    /// The tails of `probe` of a risk measure's loss, as level 0 of `method` has it.
+    fn tails_of_loss(
+        &self,
+        _findings: &Findings,
+        _method: &Method,
+        _probe: risk::Probe,
+        _executor: &mut dyn Executor,
+    ) -> Result<Tails, Error> {
+        Ok(Tails::NONE)
+    }
+
+    /// How far `estimate` may be off, for want of events that no level of `method` is deep enough to show.
+    fn hidden_bias(&self, _findings: &Findings, _method: &Method, _estimate: &Estimate) -> f64 {
+        0.0
+    }
+
+    /// What is fixed of the method that settles a doubt.
     fn second_opinion(&self) -> Method {
         Method::new()
     }

@@ -3,14 +3,16 @@
 use super::builder::setting;
 use super::choice::named;
 use super::paths::{FOR_A_CURVE, curve_form};
+use super::probe::{Normals, of_a_nested_model};
 use super::task::Task;
 use super::{Builder, Candidates, Findings, Measure, Problem};
 use crate::cdf::Distribution;
-use crate::math::sqrt;
+use crate::math::{max, power_of_two, sqrt};
 use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
 use crate::risk::{Loss, Probe};
 use crate::solve::{Estimator, Method};
-use crate::{Error, Executor};
+use crate::stats::Tails;
+use crate::{Error, Estimate, Executor};
 
 // The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀ and the r of `Resampled`, and
 // Haji-Ali, Spence and Teckentrup's for the r and θ of `Adaptive`.
@@ -20,6 +22,8 @@ const ADAPTIVE_STRICTNESS: f64 = 1.95;
 const ADAPTIVE_RANGE: f64 = 1.0;
 /// Level 0 has this many times the samples from which rare inner events show, so that the last levels have several.
 const BEYOND_LUMPS: u32 = 4;
+/// About π/√3. A logistic law with the deviation 1 has the density p·(1 − p) times this, where its CDF is p.
+const LOGISTIC_SLOPE: f64 = 1.8;
 
 /// A measure of a scenario's loss.
 #[derive(Debug)]
@@ -32,6 +36,20 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
     /// The problem.
     pub fn new(model: &'a M, measure: Measure) -> Self {
         Self { model, measure }
+    }
+
+    /// The findings about rare inner events.
+    pub(super) fn lumps(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        // The mean of all inner samples has no bias, however they are spread.
+        if self.measure == Measure::Mean {
+            return Ok(Findings::NONE);
+        }
+        let Lumps { samples, work } = Lumps::measure(self.model, executor)?;
+        Ok(Findings::of_inner_samples(samples, work))
+    }
+
+    fn look(&self, normals: Normals, executor: &mut dyn Executor) -> Result<Tails, Error> {
+        executor.measure(|workspace| of_a_nested_model(self.model, normals, workspace))
     }
 }
 
@@ -69,12 +87,42 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 
 impl<M: Nested> Problem for NestedProblem<'_, M> {
     fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        // The mean of all inner samples has no bias, however they are spread.
-        if self.measure == Measure::Mean {
-            return Ok(Findings::NONE);
+        let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES), executor)?;
+        let inner_tails = self.look(Normals::Inner, executor)?;
+        Ok(self.lumps(executor)?.with_tails(tails, inner_tails))
+    }
+
+    fn tails(&self, findings: &Findings, method: &Method) -> Tails {
+        if self.measure != Measure::Mean {
+            return Tails::NONE;
         }
-        let Lumps { samples, work } = Lumps::measure(self.model, executor)?;
-        Ok(Findings::of_inner_samples(samples, work))
+        findings.tails.or_heavier(findings.inner_tails.averaged(method.inner_samples.unwrap_or(1).into()))
+    }
+
+    fn tails_of_loss(
+        &self,
+        _: &Findings,
+        method: &Method,
+        probe: Probe,
+        executor: &mut dyn Executor,
+    ) -> Result<Tails, Error> {
+        self.look(Normals::Outer(probe, method.inner_samples.unwrap_or(INNER_SAMPLES)), executor)
+    }
+
+    /// An inner event that most scenarios miss, and that throws the others far off, lacks from the loss on every level.
+    fn hidden_bias(&self, findings: &Findings, method: &Method, estimate: &Estimate) -> f64 {
+        let depth = method.gamma.unwrap_or(1) * estimate.levels.last().map_or(0, |row| row.level());
+        let samples = f64::from(method.inner_samples.unwrap_or(1)) * power_of_two(depth as i32);
+        let spread = findings.tails.spread;
+        let is_seen = samples * findings.inner_tails.chance_beyond(samples * spread) >= 1.0;
+        let lacking = if is_seen { 0.0 } else { findings.inner_tails.mean_beyond(samples * spread) };
+        let of_a_chance = |p: f64| lacking * LOGISTIC_SLOPE * p * (1.0 - p) / max(spread, f64::MIN_POSITIVE);
+        match self.measure {
+            Measure::Mean => 0.0,
+            Measure::Above(_) | Measure::Below(_) => of_a_chance(estimate.value),
+            Measure::Cdf(_) => of_a_chance(0.5),
+            Measure::ValueAtRisk(_) | Measure::Shortfall(_) => lacking,
+        }
     }
 
     fn is_in_doubt(&self, findings: &Findings, method: &Method, _: u32) -> bool {

@@ -11,11 +11,12 @@ use super::{Builder, Candidates, Findings, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
 use crate::estimators::{self, Refinement};
 use crate::path::{Crossings, Paths, Payoff, Watch};
-use crate::risk::PathLoss;
+use crate::risk::{self, PathLoss};
 use crate::sde::Scheme::{Euler, Milstein};
 use crate::sde::Sde;
 use crate::solve::Estimator::{self, *};
 use crate::solve::Method;
+use crate::stats::Tails;
 use crate::{Error, Executor};
 
 /// The bias is fitted to the last corrections, so a sum is believed if so many of them compare resolved depths.
@@ -148,6 +149,16 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
             || is_too_crude(findings, method, last_level)
             || (self.probe.payoff.watch() == Watch::Stop && !is_weighted)
             || (method.scheme == Some(Milstein) && !findings.suits_milstein)
+    }
+
+    fn tails_of_loss(
+        &self,
+        findings: &Findings,
+        _: &Method,
+        probe: risk::Probe,
+        executor: &mut dyn Executor,
+    ) -> Result<Tails, Error> {
+        self.probe.tails(findings, probe, executor)
     }
 
     fn horizon(&self, findings: &Findings, executor: &mut dyn Executor) -> Result<Option<Horizon>, Error> {

@@ -8,6 +8,7 @@ use crate::driver::Belief;
 use crate::nested::MOST_INNER_SAMPLES;
 use crate::sde::Scheme;
 use crate::solve::{Estimator, Method, Solution};
+use crate::stats::Tails;
 use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
 
 /// The runs of one problem. Each further one has this many times the steps, or the inner samples.
@@ -62,7 +63,15 @@ impl Plan<'_> {
         curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
-        let mut estimate = task.run(options.revision(self.revision()), curve, executor)?;
+        let findings = self.findings.as_ref();
+        let tails = findings.filter(|_| task.is_a_mean()).map(|findings| self.problem.tails(findings, &self.method));
+        let least_variance = tails.map_or(0.0, |tails| tails.least_variance());
+        let look = |probe, executor: &mut dyn Executor| {
+            findings
+                .map_or(Ok(Tails::NONE), |findings| self.problem.tails_of_loss(findings, &self.method, probe, executor))
+        };
+        let options = Options { least_variance, ..options.revision(self.revision()) };
+        let mut estimate = task.run(options, &look, curve, executor)?;
         estimate.work = estimate.work.saturating_sub(task.setup_work());
         if !estimate.rms_error().is_finite() {
             return Err(Error::invalid("quantity", "stated in larger units: its variance overflows"));

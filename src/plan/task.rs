@@ -3,7 +3,7 @@
 use crate::book::{Contribution, Report, Tabulated};
 use crate::cdf::{Curve, CurvePoint, MEMORY};
 use crate::error::require;
-use crate::risk::{Loss, Risk};
+use crate::risk::{Look, Loss, Risk};
 use crate::stats::LevelStats;
 use crate::{Error, Estimate, Executor, Options, Procedure, Sampler, Sobol, Tolerance, estimate_with};
 
@@ -48,6 +48,10 @@ impl Task<'_> {
         }
     }
 
+    pub fn is_a_mean(self) -> bool {
+        matches!(self, Self::Mean(_) | Self::Quasi(..) | Self::Procedure(_))
+    }
+
     pub fn can_go_on(self) -> bool {
         matches!(self, Self::Mean(_) | Self::Quasi(..))
     }
@@ -55,6 +59,7 @@ impl Task<'_> {
     pub fn run(
         self,
         options: Options,
+        look: Look<'_>,
         memory: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
@@ -62,7 +67,7 @@ impl Task<'_> {
             Self::Mean(sampler) => estimate_with(sampler, options, executor),
             Self::Quasi(sobol, _) => sobol.run(options, executor),
             Self::Procedure(procedure) => procedure.run(options, executor),
-            Self::Risk(loss, risk) => risk.run(loss, options, executor),
+            Self::Risk(loss, risk) => risk.run_looking(loss, options, executor, &mut |_| {}, Some(look)),
             Self::Book(book) => {
                 let report = book.run(options, executor, memory.numbers, memory.contributions)?;
                 let estimate = report.estimate().clone();

@@ -28,11 +28,22 @@ pub struct Draws<'a, const N: usize> {
     /// How many normals and uniforms the sequence has given.
     normals_drawn: u64,
     uniforms_drawn: u64,
+    /// What is added to the first normals of each sequence.
+    moves: &'a [Lanes<N>],
 }
 
 impl<'a, const N: usize> Draws<'a, N> {
     pub(crate) fn new(streams: &'a Streams<N>, normals: &'a mut [Lanes<N>; 4], purposes: Purposes) -> Self {
-        Self { streams, normals, purposes, sequence: 0, normals_drawn: 0, uniforms_drawn: 0 }
+        Self { streams, normals, purposes, sequence: 0, normals_drawn: 0, uniforms_drawn: 0, moves: &[] }
+    }
+
+    /// The same draws, with `moves` added to the first normals.
+    pub(crate) fn moved(self, moves: &'a [Lanes<N>]) -> Self {
+        Self { moves, ..self }
+    }
+
+    pub(crate) fn normals_drawn(&self) -> u64 {
+        self.normals_drawn
     }
 
     /// Goes to the start of sequence `sequence`, which has 40 bits.
@@ -57,6 +68,9 @@ impl<'a, const N: usize> Draws<'a, N> {
         if index.is_multiple_of(4) {
             let (component, position) = self.address(index / 4);
             self.streams.fill_normals(self.purposes.normal, component, position, self.normals);
+            if index < self.moves.len() as u64 {
+                add(self.normals, self.moves.get(index as usize..).unwrap_or_default());
+            }
         }
         self.normals[(index % 4) as usize]
     }
@@ -74,4 +88,10 @@ impl<'a, const N: usize> Draws<'a, N> {
     pub fn simd(&self) -> crate::Simd {
         self.streams.simd()
     }
+}
+
+#[cold]
+#[inline(never)]
+fn add<const N: usize>(normals: &mut [Lanes<N>], moves: &[Lanes<N>]) {
+    normals.iter_mut().zip(moves).for_each(|(normal, &moved)| *normal += moved);
 }

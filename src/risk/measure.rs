@@ -6,6 +6,7 @@ use super::{Loss, Probe, bracket, newton, stepping};
 use crate::driver::{Belief, Halt, Stages};
 use crate::error::require;
 use crate::math::{max, min, sqrt};
+use crate::stats::Tails;
 use crate::{Error, Estimate, Executor, Options, Stop, Warning};
 
 /// The least probability of either tail. A rarer one would take billions of samples to show a single event.
@@ -36,6 +37,11 @@ const LEAST_EXCESS_SHARE: f64 = 0.4;
 /// A bias from the VaR is too large for the tolerance above this share of it. Once it is also this share of the error,
 /// more samples of the excess are in vain.
 const FATAL_BIAS: f64 = 0.5;
+/// A loss that has not varied counts as constant for a VaR if it does so with less than this share of the tail's chance.
+const NEGLIGIBLE_CHANCE: f64 = 0.1;
+
+/// Looks into the tails of a function of the loss.
+pub(crate) type Look<'a> = &'a dyn Fn(Probe, &mut dyn Executor) -> Result<Tails, Error>;
 
 /// How a quantile is found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,6 +85,11 @@ impl Risk {
         Self { conditional: false, ..*self }
     }
 
+    /// Whether it is a CVaR, and the chance of its tail.
+    pub(crate) fn parts(&self) -> (bool, f64) {
+        (self.conditional, self.probability)
+    }
+
     /// What the measure's last run samples, if the VaR is `quantile`.
     pub fn probe(&self, quantile: f64) -> Probe {
         if self.conditional { Probe::Excess(quantile) } else { Probe::Exceeds(quantile) }
@@ -98,8 +109,20 @@ impl Risk {
         executor: &mut dyn Executor,
         observer: &mut dyn FnMut(Iterate),
     ) -> Result<Estimate, Error> {
-        let mut session =
-            Session { stages: Stages::new(options, executor)?, loss, observer, probability: self.probability };
+        self.run_looking(loss, options, executor, observer, None)
+    }
+
+    /// As [`run_observed`](Self::run_observed), and counts on the rare, large losses that `look` finds.
+    pub(crate) fn run_looking(
+        &self,
+        loss: &dyn Loss,
+        options: Options,
+        executor: &mut dyn Executor,
+        observer: &mut dyn FnMut(Iterate),
+        look: Option<Look<'_>>,
+    ) -> Result<Estimate, Error> {
+        let stages = Stages::new(options, executor)?;
+        let mut session = Session { stages, loss, observer, look, probability: self.probability };
         let outcome = self.solve(&mut session);
         let mut estimate = session.stages.finish(outcome)?;
         // Beside an atom the last run may see only one side of it, which says nothing of the loss.
@@ -110,7 +133,13 @@ impl Risk {
 
     fn solve(&self, session: &mut Session<'_>) -> Result<(), Halt> {
         let tolerance = session.stages.options.tolerance;
-        let guess = bracket::first_guess(session)?;
+        let mut guess = bracket::first_guess(session)?;
+        if guess.spread == 0.0 {
+            let tails = session.tails(Probe::Value)?;
+            if self.conditional || tails.chance_beyond(0.0) > NEGLIGIBLE_CHANCE * session.tail() {
+                guess.spread = sqrt(tails.variance());
+            }
+        }
         if guess.spread == 0.0 {
             // A loss that does not vary is its own quantile.
             session.stages.belief =
@@ -162,6 +191,7 @@ fn find_cutoff(session: &mut Session<'_>, guess: Guess) -> Result<Cutoff, Halt> 
 fn add_mean_excess(session: &mut Session<'_>, cutoff: Cutoff, spread: f64) -> Result<(), Halt> {
     let tolerance = session.stages.options.tolerance;
     let p = session.probability;
+    session.stages.options.least_variance = session.tails(Probe::Excess(cutoff.x))?.least_variance();
     let mut target = max(FIRST_TARGET * spread, EARLY_TARGET * tolerance.at(cutoff.x));
     loop {
         let excess = session.run(Probe::Excess(cutoff.x), p * target, Role::Deciding)?;

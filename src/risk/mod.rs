@@ -9,6 +9,7 @@ mod session;
 mod stepping;
 
 pub use loss::{Loss, Probe};
+pub(crate) use measure::Look;
 pub use measure::{Risk, Search};
 pub use paths::PathLoss;
 pub use session::Iterate;

@@ -1,9 +1,10 @@
 //! The runs of one risk estimate.
 
-use super::{Loss, Probe};
+use super::{Look, Loss, Probe};
 use crate::Error;
 use crate::driver::{Belief, Halt, Stages};
 use crate::math::{ln, max, min};
+use crate::stats::Tails;
 
 /// An estimated probability is kept the tail's over this away from 0 and 1, where the log-odds are infinite. A gap into
 /// the tail is then about 3 at most, which also bounds a step of Newton's method.
@@ -36,6 +37,7 @@ pub(super) struct Session<'a> {
     pub stages: Stages<'a>,
     pub loss: &'a dyn Loss,
     pub observer: &'a mut dyn FnMut(Iterate),
+    pub look: Option<Look<'a>>,
     /// The chance p that the loss exceeds the quantile.
     pub probability: f64,
 }
@@ -56,6 +58,13 @@ impl Session<'_> {
         let log_odds = |p: f64| ln(p / (1.0 - p));
         let floor = self.tail() / ODDS_RANGE;
         log_odds(min(max(probability, floor), 1.0 - floor)) - log_odds(self.probability)
+    }
+
+    /// The tails of `probe`, if there is a way to look into them.
+    pub fn tails(&mut self, probe: Probe) -> Result<Tails, Error> {
+        let tails = self.look.map_or(Ok(Tails::NONE), |look| look(probe, self.stages.executor))?;
+        self.stages.work = self.stages.work.saturating_add(tails.work);
+        Ok(tails)
     }
 
     /// Estimates the mean of `probe`.

@@ -40,8 +40,10 @@ pub struct Profile {
     pub(crate) stray_index: Option<StrayIndex>,
     /// log₂ of the steps of level 0, if a probe has looked at the paths; otherwise 0.
     pub(crate) head_start: u32,
-    /// The variance that the payoff has in tails which a run's samples may not have met.
+    /// As in [`Options`](crate::Options), from which the driver takes it.
     pub(crate) least_variance: f64,
+    /// Whether the tolerance is absolute. The driver sets this too.
+    pub(crate) is_absolute: bool,
     /// Whether the driver [weighs its evidence](crate::Revision::weighs_its_evidence). It sets this itself.
     pub(crate) is_wary: bool,
 }
@@ -72,6 +74,7 @@ impl Profile {
             stray_index: None,
             head_start: 0,
             least_variance: 0.0,
+            is_absolute: false,
             is_wary: false,
         }
     }

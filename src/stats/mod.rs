@@ -2,6 +2,9 @@
 
 mod level;
 mod moments;
+mod tails;
 
 pub use level::LevelStats;
 pub use moments::Moments;
+#[doc(hidden)]
+pub use tails::Tails;

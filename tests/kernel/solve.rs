@@ -148,7 +148,10 @@ fn assert_each_quantity_of_a_standard_normal<S>(model: &impl solve::Model<S>, su
     assert!(cramped.unwrap_err().to_string().contains("cdf::MEMORY"));
 }
 
-struct Noisy;
+struct Noisy {
+    /// What an inner sample pays besides, if its normal is above 4.5.
+    jackpot: f64,
+}
 
 impl Nested for Noisy {
     fn scenario_size(&self) -> usize {
@@ -162,14 +165,15 @@ impl Nested for Noisy {
 
     #[inline(always)]
     fn inner<const N: usize>(&self, draws: &mut Draws<'_, N>, scenario: &mut [Lanes<N>]) -> Lanes<N> {
-        scenario[0] + 2.0 * draws.normal()
+        let noise = draws.normal();
+        scenario[0] + 2.0 * noise + (noise - 4.5).step() * self.jackpot
     }
 }
 
 #[test]
 fn each_quantity_is_right_on_paths_and_on_nests() {
     assert_each_quantity_of_a_standard_normal(&BROWNIAN, &X);
-    assert_each_quantity_of_a_standard_normal(&Noisy, &ScenarioLoss);
+    assert_each_quantity_of_a_standard_normal(&Noisy { jackpot: 0.0 }, &ScenarioLoss);
 }
 
 #[test]
@@ -189,7 +193,7 @@ fn a_solutions_method_repeats_it_and_a_setting_without_a_use_is_refused() {
     let mut with = |method: Method| {
         let mut executor = Serial::new(Workspace::new(&mut memory, Simd::SCALAR));
         solve_with(
-            &Noisy,
+            &Noisy { jackpot: 0.0 },
             Quantity::probability_above(&ScenarioLoss, VAR),
             Tolerance::Absolute(1e-2),
             method,
@@ -202,6 +206,13 @@ fn a_solutions_method_repeats_it_and_a_setting_without_a_use_is_refused() {
     assert_eq!(with(Method::new().with_estimator(Estimator::Adaptive)).unwrap().revision(), Revision::FIRST);
     let unused = with(Method::new().with_estimator(Estimator::NestedMc).with_scheme(Scheme::Euler));
     assert!(matches!(unused, Err(Error::Unused { parameter: "scheme", .. })));
+}
+
+#[test]
+fn a_mean_loss_has_its_rare_inner_payment() {
+    let found = solve(&Noisy { jackpot: 1e5 }, Quantity::mean(&ScenarioLoss), Tolerance::Absolute(0.05)).unwrap();
+    assert!(found.converged());
+    assert_within(found.value(), 1e5 * normal_cdf(-4.5), 0.05);
 }
 
 #[test]

@@ -8,7 +8,7 @@ mod planning;
 use super::bias::{self, Bias};
 use super::round::LEAST_SAMPLES;
 use super::tables::{ByLevel, Figures, Tables};
-use super::{Estimate, Executor, Options, Round};
+use super::{Estimate, Executor, Options, Round, Tolerance};
 use crate::error::require;
 use crate::math::compact::min;
 use crate::math::sqrt;
@@ -93,7 +93,12 @@ impl Driver {
             is_quasi: profile.quasi,
             ..Tables::default()
         };
-        let profile = Profile { is_wary: options.rules().weighs_its_evidence(), ..profile };
+        let profile = Profile {
+            is_wary: options.rules().weighs_its_evidence(),
+            least_variance: options.least_variance,
+            is_absolute: matches!(options.tolerance, Tolerance::Absolute(_)),
+            ..profile
+        };
         Ok(Self { profile, options, tables, work: 0, out_of_work: false, moves: 0 })
     }
 

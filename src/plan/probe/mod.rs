@@ -13,16 +13,17 @@ mod rung;
 mod tails;
 
 pub use horizon::Horizon;
+pub(super) use tails::{Normals, of_a_nested_model};
 
 use super::asked::Asked;
 use super::{Measure, Probed};
 use crate::path::{Crossings, Form, Paths, Payoff, Traits, Watch};
 use crate::sde::{Guard, Scheme, Sde, reads_time};
-use crate::{Error, Executor};
+use crate::stats::Tails;
+use crate::{Error, Executor, risk};
 use domain::{Domain, Singularity};
 use ladder::{Depths, Ladder};
 use rung::{Order, Rung};
-use tails::Tails;
 
 /// A model with more states has no guards, and only so many of its states are compared.
 const MOST_STATES: usize = 64;
@@ -35,8 +36,6 @@ const BEYOND_RESOLVED: u32 = 1;
 /// Where the edge of an event lies on a root of the noise, the level means stay level for long before they fall: up to about
 /// 32 steps. The four to which the bias is fitted must come after that.
 const DEPTH_AT_A_STICKY_EDGE: u32 = 8;
-/// The driver counts on this share of the tails' variance, which a few paths give only roughly.
-const SHARE_OF_TAILS: f64 = 0.5;
 
 /// What is known of a problem before it is run.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +48,9 @@ pub struct Findings {
     pub(super) suits_milstein: bool,
     /// Whether paths come near a point where the coefficients have no derivative.
     is_rough: bool,
+    /// Those of the payment, or of a nested model's loss; and those of one inner sample.
     pub(super) tails: Tails,
+    pub(super) inner_tails: Tails,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
     pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
@@ -70,6 +71,7 @@ impl Findings {
         suits_milstein: true,
         is_rough: false,
         tails: Tails::NONE,
+        inner_tails: Tails::NONE,
         is_decided: false,
         has_sticky_edge: false,
         has_even_errors: true,
@@ -81,6 +83,10 @@ impl Findings {
         Self { lumpy_samples, work, ..Self::NONE }
     }
 
+    pub(super) fn with_tails(self, tails: Tails, inner_tails: Tails) -> Self {
+        Self { tails, inner_tails, work: self.work.saturating_add(tails.work + inner_tails.work), ..self }
+    }
+
     /// The guards if they are `wanted`, and otherwise none.
     pub(super) fn guards(&self, wanted: bool) -> &[Guard] {
         self.guards.get(..self.guarded_states).filter(|_| wanted).unwrap_or_default()
@@ -90,7 +96,6 @@ impl Findings {
         Traits {
             is_rough: self.is_rough,
             least_last_depth: if self.has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { 0 },
-            least_variance: SHARE_OF_TAILS * self.tails.variance,
         }
     }
 
@@ -137,16 +142,16 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let meets = |test: fn(&Singularity) -> bool| domain.has_within_reach(&findings.guards, test);
         let suits_milstein = milstein.is_finite() && !meets(|found| found.is_steep);
         let has_sticky_edge = meets(|found| found.is_on_the_edge);
-        let tails = self.tails(&findings, depths, milstein.amount_spread(), executor)?;
+        let is_rough = meets(|_| true) || has_outliers || domain.has_oblique_edge;
+        findings.depths = depths;
+        self.heed_tails(&mut findings, milstein.amount_spread(), executor)?;
         Ok(Findings {
-            depths: depths.at_least(tails.depth),
             suits_milstein,
-            is_rough: meets(|_| true) || has_outliers || domain.has_oblique_edge,
+            is_rough,
             has_sticky_edge,
             has_even_errors: suits_milstein && milstein.has_even_errors && !findings.needs_guards && !has_sticky_edge,
-            tails,
             is_decided: domain.is_knocked_out || !milstein.has_noise,
-            work: ladder.work.saturating_add(tails.work),
+            work: ladder.work.saturating_add(findings.tails.work),
             ..findings
         })
     }
@@ -206,21 +211,41 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         Ok(if findings.needs_guards { guarded } else { depths })
     }
 
-    /// The tails of a mean that is no probability, whose payments usually have this `spread`.
-    fn tails(
+    /// Calls `work` with the paths that go into the tails.
+    fn with_far_paths<R>(
         &self,
         findings: &Findings,
-        depths: Depths,
-        spread: f64,
-        executor: &mut dyn Executor,
-    ) -> Result<Tails, Error> {
-        if self.measure != Measure::Mean || self.payoff.form() == Form::Digital {
-            return Ok(Tails::NONE);
-        }
+        work: impl FnOnce(ProbePaths<'_, M, P>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let crossings = if self.measure == Measure::Mean { Crossings::Weighted } else { Crossings::Drawn };
         self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
-            let depth = depths.resolved + BEYOND_RESOLVED;
-            executor.measure(|workspace| Tails::measure(paths, depth, spread, workspace))
+            work(paths.with_crossings(crossings))
         })
+    }
+
+    /// The tails of `probe` of the payment.
+    pub fn tails(&self, findings: &Findings, probe: risk::Probe, executor: &mut dyn Executor) -> Result<Tails, Error> {
+        let depth = findings.depths.resolved + BEYOND_RESOLVED;
+        self.with_far_paths(findings, |paths| executor.measure(|memory| tails::of_paths(paths, depth, probe, memory)))
+    }
+
+    /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its usual `spread`.
+    fn heed_tails(&self, findings: &mut Findings, spread: f64, executor: &mut dyn Executor) -> Result<(), Error> {
+        let is_bounded = self.measure == Measure::Mean && self.payoff.form() == Form::Digital;
+        if is_bounded || !matches!(self.measure, Measure::Mean | Measure::Shortfall(_)) {
+            return Ok(());
+        }
+        let tails = self.tails(findings, risk::Probe::Value, executor)?;
+        findings.tails = tails;
+        if tails.variance() > spread * spread {
+            let depth = findings.depths.resolved + BEYOND_RESOLVED;
+            let (needed, work) = self.with_far_paths(findings, |paths| {
+                executor.measure(|workspace| tails::resolving_depth(paths, depth, &tails, workspace))
+            })?;
+            findings.depths = findings.depths.at_least(needed);
+            findings.tails.work += work;
+        }
+        Ok(())
     }
 
     /// Walks a rung of some depth and count, under `scheme` and the guards that the `findings` ask for.

@@ -65,9 +65,13 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
                 .to_owned()
         }
         Stop::Unresolved if record.automatic && record.problem.revision() == mlmc_kernel::Revision::NEWEST => {
-            "deeper levels contradict the bias that these levels show, so the estimate is off by more than its error. \
-             Loosen the tolerance, or raise `initial_steps` in [method]"
-                .to_owned()
+            let (found, key) = match record.problem.method().inner_samples() {
+                Some(_) => ("a check finds more bias than these levels show, as from a rare, large inner sample", "inner_samples"),
+                None => ("deeper levels contradict the bias that these levels show", "initial_steps"),
+            };
+            format!(
+                "{found}, so the estimate is off by more than its error. Loosen the tolerance, or raise `{key}` in [method]"
+            )
         }
         Stop::Unresolved => "this method does not resolve the problem: a check shows that the estimate is off by more \
                              than its error. Leave [method] empty, so that one is chosen that does"

@@ -47,6 +47,62 @@ fn so_is_one_that_goes_with_the_last_moves_of_a_path() {
     assert!(outcome.status == 3 && outcome.json()["projected_work"].as_f64() > Some(1e9), "{}", outcome.out);
 }
 
+fn nested(outer: &[&str], loss: &str, quantity: &str) -> String {
+    format!(
+        "model = {{ type = 'nested', outer = {outer:?}, inner = ['z'], loss = '{loss}' }}\nquantity = {{ {quantity} }}"
+    )
+}
+
+/// The default run on `text` must give `exact` to `tol`. The first revision draws too few samples, and must say so.
+fn assert_rare_loss_is_met(text: &str, exact: f64, tol: f64) {
+    let found = with_file(text, &format!("run p.toml --json --tol {tol}"));
+    assert_eq!(found.status, 0, "{text}: {}", found.err);
+    assert_within(text, found.json()["estimate"].as_f64().unwrap(), exact, tol);
+    let named = with_file(text, &format!("run p.toml --json --tol {tol} --set method.estimator=uniform"));
+    if named.status == 0 {
+        assert_within(text, named.json()["estimate"].as_f64().unwrap(), exact, tol);
+    } else {
+        assert_eq!(named.json()["stop"], "few-events");
+    }
+}
+
+#[test]
+fn a_shortfall_has_its_rare_large_loss() {
+    // A normal's worst tenth has the mean 1.754983. The rare loss adds (2,000·Φ(−4) − φ(4) − 1.281552·Φ(−4))/0.1.
+    const EXACT: f64 = 2.386664;
+    let cvar = "type = 'cvar', probability = 0.1";
+    assert_rare_loss_is_met(&nested(&["y"], "y + 2000*(y < -4)", cvar), EXACT, 0.1);
+    let paths = one_state(1.0, "initial = 0, diffusion = ['1']", &format!("{cvar}, value = 'x + 2000*(x < -4)'"));
+    assert_rare_loss_is_met(&paths, EXACT, 0.1);
+    assert_rare_loss_is_met(&nested(&["y"], "1 + 2e5*(y > 4.8)", "type = 'cvar', probability = 0.3"), 1.528885, 0.1);
+}
+
+#[test]
+fn a_rare_payment_is_found_along_any_direction() {
+    // The sum is a standard normal, which neither one factor nor all together take far. The payment adds 5,000·Φ(−4.2).
+    let names: Vec<String> = (0..16).map(|index| format!("y{index}")).collect();
+    let sum = names.chunks(2).map(|pair| pair.join(" - ")).collect::<Vec<_>>().join(" + ");
+    let outer: Vec<&str> = names.iter().map(String::as_str).collect();
+    let loss = format!("1 + 0.1*y0 + 5000*(({sum})/4 > 4.2)");
+    assert_rare_loss_is_met(
+        &nested(&outer, &loss, "type = 'cvar', probability = 0.5"),
+        1.079788 + 2.0 * 0.066729,
+        0.03,
+    );
+    let state = format!("initial = 0, diffusion = {:?}", ["0.25", "-0.25"].repeat(8));
+    let paths = one_state(1.0, &state, "type = 'formula', value = '1 + 0.1*x + 5000*(x > 4.2)'");
+    assert_rare_loss_is_met(&paths, 1.066729, 0.015);
+}
+
+#[test]
+fn a_rare_large_inner_sample_is_not_missed() {
+    // It adds 1e6·Φ(−5), or 0.29, to every scenario's loss.
+    let loss = "y + z + 1e6*(z > 5)";
+    let text = nested(&["y"], loss, "type = 'loss-probability', threshold = 0");
+    let outcome = with_file(text, "run p.toml --json --tol 0.02");
+    assert!(outcome.status == 3 && outcome.err.contains("inner_samples"), "{}", outcome.out);
+}
+
 #[test]
 fn level_zero_resolves_a_tail_that_carries_the_variance() {
     // By reflection, the barrier is met with the chance 3.11326e-4. One step of Milstein's scheme shows half of that.

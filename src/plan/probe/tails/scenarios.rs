@@ -1,0 +1,111 @@
+//! The tails of a nested model, in the normals of its scenario or in those of one inner sample.
+
+use super::{MOST_WORK, Subject, heaviest};
+use crate::math::{LANES, Lanes};
+use crate::nested::Nested;
+use crate::random::{Draws, Purposes, Streams};
+use crate::risk::Probe;
+use crate::stats::Tails;
+use crate::{Error, Workspace};
+
+/// Only so many of the normals are moved, which bounds the memory.
+const MOST_NORMALS: u64 = 256;
+
+/// The normals that are moved.
+#[derive(Clone, Copy)]
+pub(in crate::plan) enum Normals {
+    /// The payment is this function of the mean of so many inner samples.
+    Outer(Probe, u32),
+    /// The payment is the change of the inner sample.
+    Inner,
+}
+
+pub(in crate::plan) fn of_a_nested_model<M: Nested>(
+    model: &M,
+    normals: Normals,
+    workspace: Workspace<'_>,
+) -> Result<Tails, Error> {
+    let look = if workspace.simd().is_vector() { on_lanes::<M, LANES> } else { on_lanes::<M, 1> };
+    look(model, normals, workspace)
+}
+
+fn on_lanes<M: Nested, const N: usize>(
+    model: &M,
+    normals: Normals,
+    mut workspace: Workspace<'_>,
+) -> Result<Tails, Error> {
+    let mut workspace = workspace.lend();
+    let moved = &mut Moved::<M, N> {
+        model,
+        normals,
+        scenario: workspace.take(model.scenario_size())?,
+        buffer: workspace.take_one()?,
+    };
+    if moved.work() > MOST_WORK / super::ALONG_A_LINE as u64 {
+        return Ok(Tails::NONE);
+    }
+    let streams = &Streams::new(0, 0, 0, workspace.simd());
+    let outer = moved.draw_scenario(streams, &[]);
+    let count = if let Normals::Inner = normals { moved.inner(streams, 0, &[]).1 } else { outer };
+    heaviest(moved, count.min(MOST_NORMALS) as usize, Tails::NONE, workspace)
+}
+
+struct Moved<'a, M, const N: usize> {
+    model: &'a M,
+    normals: Normals,
+    scenario: &'a mut [Lanes<N>],
+    buffer: &'a mut [Lanes<N>; 4],
+}
+
+impl<M: Nested, const N: usize> Moved<'_, M, N> {
+    /// Returns how many normals the scenario has taken.
+    #[inline(never)]
+    fn draw_scenario(&mut self, streams: &Streams<N>, moves: &[Lanes<N>]) -> u64 {
+        let mut draws = Draws::new(streams, self.buffer, Purposes::SCENARIO).moved(moves);
+        self.model.scenario(&mut draws, self.scenario);
+        draws.normals_drawn()
+    }
+
+    /// Inner sample `index`, and how many normals it has taken.
+    #[inline(never)]
+    fn inner(&mut self, streams: &Streams<N>, index: u64, moves: &[Lanes<N>]) -> (Lanes<N>, u64) {
+        let mut draws = Draws::new(streams, self.buffer, Purposes::INNER).moved(moves);
+        draws.start(index);
+        (self.model.inner(&mut draws, self.scenario), draws.normals_drawn())
+    }
+
+    fn inner_samples(&self) -> u64 {
+        match self.normals {
+            Normals::Inner => 2,
+            Normals::Outer(..) if self.model.is_exact() => 1,
+            Normals::Outer(_, samples) => samples.into(),
+        }
+    }
+
+    /// Of one payment.
+    fn work(&self) -> u64 {
+        let [scenario, inner] = self.model.work();
+        self.inner_samples().saturating_mul(inner).saturating_add(scenario)
+    }
+}
+
+impl<M: Nested, const N: usize> Subject<N> for Moved<'_, M, N> {
+    fn draw(&mut self, streams: &Streams<N>, normals: &mut [Lanes<N>]) {
+        let purposes = if let Normals::Inner = self.normals { Purposes::INNER } else { Purposes::SCENARIO };
+        let mut draws = Draws::new(streams, self.buffer, purposes);
+        normals.fill_with(|| draws.normal());
+    }
+
+    fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
+        *payments = if let Normals::Outer(probe, _) = self.normals {
+            self.draw_scenario(streams, moves);
+            let count = self.inner_samples();
+            let sum = (0..count).fold(Lanes::ZERO, |sum, index| sum + self.inner(streams, index, &[]).0);
+            probe.of(sum * (1.0 / count as f64))
+        } else {
+            self.draw_scenario(streams, &[]);
+            self.inner(streams, 0, moves).0 - self.inner(streams, 0, &[]).0
+        };
+        self.work() * N as u64
+    }
+}

@@ -1,0 +1,72 @@
+//! What is paid far out in the tails, along one direction of a model's normals.
+
+use crate::math::{LANES, normal_density};
+
+/// A pilot of a thousand samples sees what lies nearer than the first of these. Beyond the second the chance is 10⁻⁹.
+const NEAREST: f64 = 3.0;
+const FARTHEST: f64 = 6.0;
+const SPACING: f64 = (FARTHEST - NEAREST) / Tails::SIDE as f64;
+/// The driver counts on this share of the variance, which so few samples give only roughly.
+const TRUSTED_SHARE: f64 = 0.5;
+
+/// Samples from 3 to 6 deviations out on each side. Each stands for the chance around its place.
+#[derive(Clone, Copy, Debug)]
+pub struct Tails {
+    /// How far each payment is from the usual one, in size.
+    pub(crate) deviations: [f64; 2 * Self::SIDE],
+    /// The factor on each chance.
+    repeats: f64,
+    /// The standard deviation of the usual payments.
+    pub(crate) spread: f64,
+    /// Of finding all this.
+    pub(crate) work: u64,
+}
+
+impl Tails {
+    /// The samples on each side.
+    pub(crate) const SIDE: usize = LANES;
+    pub(crate) const NONE: Self = Self { deviations: [0.0; 2 * Self::SIDE], repeats: 1.0, spread: 0.0, work: 0 };
+
+    /// Where sample `index` lies, in deviations.
+    pub(crate) fn place(index: usize) -> f64 {
+        let distance = NEAREST + SPACING * ((index % Self::SIDE) as f64 + 0.5);
+        if index < Self::SIDE { distance } else { -distance }
+    }
+
+    /// The mean of `function` of the deviations that are above `size`.
+    fn sum(&self, size: f64, function: fn(f64) -> f64) -> f64 {
+        let large = self.deviations.iter().enumerate().filter(|&(_, &deviation)| deviation > size);
+        let terms = large.map(|(index, &deviation)| normal_density(Self::place(index)) * function(deviation));
+        self.repeats * SPACING * terms.sum::<f64>()
+    }
+
+    /// The chance of a deviation above `size`.
+    pub(crate) fn chance_beyond(&self, size: f64) -> f64 {
+        self.sum(size, |_| 1.0)
+    }
+
+    /// What the deviations above `size` add to the mean, in size.
+    pub(crate) fn mean_beyond(&self, size: f64) -> f64 {
+        self.sum(size, |deviation| deviation)
+    }
+
+    pub(crate) fn variance(&self) -> f64 {
+        self.sum(0.0, |deviation| deviation * deviation)
+    }
+
+    /// The variance that a run must count on, whether or not its own samples have met it.
+    pub(crate) fn least_variance(&self) -> f64 {
+        TRUSTED_SHARE * self.variance()
+    }
+
+    /// The tails of a mean of `count` such payments.
+    pub(crate) fn averaged(self, count: f64) -> Self {
+        Self { deviations: self.deviations.map(|deviation| deviation / count), repeats: self.repeats * count, ..self }
+    }
+
+    /// Those that have more variance, with the work of both.
+    pub(crate) fn or_heavier(self, other: Self) -> Self {
+        let is_heavier = other.variance() > self.variance() && other.variance().is_finite();
+        Self { work: self.work.saturating_add(other.work), ..if is_heavier { other } else { self } }
+    }
+}
