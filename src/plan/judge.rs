@@ -29,7 +29,7 @@ const SEED_STAGE: u64 = 1 << 41;
 /// tolerance, since a few more of them would then exceed it.
 const FEW_EVENTS: f64 = 2.5;
 const NOTABLE_SHARE: f64 = 0.4;
-/// A run has missed a tail if that alone has this many times the variance that any level shows, which leaves room for an
+/// A run has missed a tail if that alone has this many times the variance that its levels show, which leaves room for an
 /// estimator that smooths it. That matters if the payments that it has not met add the second number of tolerances.
 const UNSEEN_TAIL: f64 = 2.0;
 const WEIGHTY_TAIL: f64 = 2.0;
@@ -58,12 +58,13 @@ fn is_thin(row: &Level, tolerance: f64) -> bool {
 
 /// Whether too few samples have met what carries the mean of the levels of `estimate`, to this `tolerance`.
 fn lacks_events(estimate: &Estimate, tails: &Tails, tolerance: f64) -> bool {
-    let payments = estimate.levels.iter().map(|row| row.stats().fine());
-    let variance = payments.clone().map(Moments::variance).fold(0.0, max);
+    // A payment is the sum of its terms. What only a correction's fine path has met is no part of the answer.
+    let terms = estimate.levels.iter().map(|row| row.stats().difference());
+    let spread: f64 = terms.clone().map(|terms| sqrt(terms.variance())).sum();
     // No deviation is above the fourth root of the sum of all fourth powers.
-    let bound = |terms: &Moments| sqrt(terms.variance() * sqrt(terms.count() as f64 * terms.kurtosis()));
-    let largest = payments.map(bound).fold(0.0, max);
-    let has_missed = tails.variance() > UNSEEN_TAIL * variance && tails.mean_beyond(largest) > WEIGHTY_TAIL * tolerance;
+    let largest = terms.map(|terms| sqrt(terms.variance() * sqrt(terms.count() as f64 * terms.kurtosis()))).sum();
+    let has_missed =
+        tails.variance() > UNSEEN_TAIL * spread * spread && tails.mean_beyond(largest) > WEIGHTY_TAIL * tolerance;
     has_missed || estimate.levels.first().is_some_and(|row| is_thin(row, tolerance))
 }
 

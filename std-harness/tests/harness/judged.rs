@@ -78,6 +78,20 @@ fn a_shortfall_has_its_rare_large_loss() {
 }
 
 #[test]
+fn an_event_that_only_a_correction_has_met_is_missed_all_the_same() {
+    // The steps are exact, so the corrections are 0. The rare loss adds 0.37 to a normal's 2.337803.
+    let quantity = "type = 'cvar', probability = 0.025, value = 'x + 33*(x < -3.4)'";
+    let text = one_state(1.0, "initial = 0, diffusion = ['1']", quantity);
+    for seed in 0..20 {
+        let outcome =
+            with_file(&text, &format!("run p.toml --json --tol 0.05 --seed {seed} --set method.estimator=uniform"));
+        if outcome.status == 0 {
+            assert_within("CVaR", outcome.json()["estimate"].as_f64().unwrap(), 2.706846, 0.05);
+        }
+    }
+}
+
+#[test]
 fn a_rare_payment_is_found_along_any_direction() {
     // The sum is a standard normal, which neither one factor nor all together take far. The payment adds 5,000·Φ(−4.2).
     let names: Vec<String> = (0..16).map(|index| format!("y{index}")).collect();
