@@ -87,6 +87,8 @@ fn an_event_that_only_a_correction_has_met_is_missed_all_the_same() {
             with_file(&text, &format!("run p.toml --json --tol 0.05 --seed {seed} --set method.estimator=uniform"));
         if outcome.status == 0 {
             assert_within("CVaR", outcome.json()["estimate"].as_f64().unwrap(), 2.706846, 0.05);
+        } else {
+            assert_eq!(outcome.json()["stop"], "few-events");
         }
     }
 }
