@@ -2,8 +2,10 @@
 //!
 //! A case passes if the RMS error is at most 1.1 times the tolerance and 92% of the intervals hold the answer, which
 //! leaves two standard errors of slack on each. One that misses is settled on 1,000 seeds, at 1.045 and 93.6%.
+//!
+//! Each run must converge, unless it is wrong and the judge has refused it. Its error counts all the same.
 
-use crate::score::{is_covered, largest_error, on_all_cores};
+use crate::score::{WRONG, is_covered, largest_error, on_all_cores};
 use std_harness::output::RunRecord;
 use std_harness::{Failure, Goal, Outcome, Spec, run};
 
@@ -23,7 +25,10 @@ fn passes(name: &str, spec: &Spec, exact: &dyn Fn(f64) -> f64, tol: f64) -> Resu
         let coverage = mean(&|record| f64::from(is_covered(record, exact)));
         let bias = mean(&|record| largest_error(record, exact)) / tol;
         let work = mean(&|record| record.work as f64);
-        let pass = error <= most_error && coverage >= least_coverage && records.iter().all(|record| record.converged);
+        let is_caught =
+            |record: &RunRecord| record.stop.is_the_judges() && largest_error(record, exact).abs() > WRONG * tol;
+        let ends_well = records.iter().all(|record| record.converged || is_caught(record));
+        let pass = error <= most_error && coverage >= least_coverage && ends_well;
         let verdict = if pass { "pass" } else { "MISS" };
         println!(
             "{name:28} {tol:8.1e} {seeds:5} {error:9.3} {bias:8.2} {:7.1}% {work:9.2e}  {verdict}",

@@ -5,6 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std_harness::Threads;
 use std_harness::output::{CurveRow, RunRecord};
 
+/// An estimate is wrong from so many tolerances on.
+pub const WRONG: f64 = 3.5;
+
 /// What `work` gives for each of `numbers`, in their order. Each call has one thread.
 pub fn on_all_cores<R: Send>(numbers: Range<u64>, work: impl Fn(u64, &mut Threads) -> R + Sync) -> Vec<R> {
     let next = AtomicU64::new(numbers.start);

@@ -13,7 +13,7 @@ mod nonlinear;
 mod walls;
 
 use crate::Arguments;
-use crate::score::{is_covered, largest_error, on_all_cores};
+use crate::score::{WRONG, is_covered, largest_error, on_all_cores};
 use draw::{Draw, Problem};
 use mlmc_kernel::Stop;
 use std::time::Instant;
@@ -51,8 +51,6 @@ const BOOKS: [Family; 4] = [
 const FIRST_BOOK: u64 = 1_000_000;
 const PROBLEMS_FOR_A_BOOK: u64 = 3;
 
-/// A run with status 0 is wrong from so many tolerances on.
-const WRONG: f64 = 3.5;
 /// The targets: the shares that may be wrong, and refused or stopped; the RMS error in tolerances; and the coverage.
 const MOST_WRONG: f64 = 0.002;
 const MOST_UNANSWERED: f64 = 0.01;
