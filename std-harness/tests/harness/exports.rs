@@ -275,3 +275,14 @@ fn likely_slips_are_warned_of() {
     with_files(&[], " --set quantity.confidence=99").assert_refused(&["0.99 for 99%"]);
     assert_eq!(with_files(&[], " --set quantity.probability=0.05").json()["outputs"][0]["name"], "VaR 95%");
 }
+
+#[test]
+fn a_nested_scenarios_cost_is_linear_in_a_large_book() {
+    let assets: String = (0..100).map(|i| format!("A{i},100,0.05,0.{}\n", 20 + i % 30)).collect();
+    let position = |i: usize| format!("A{},{},{},1,-3\n", i % 100, ["call", "put", "digital"][i % 3], 80 + i % 40);
+    let assets = format!("name,spot,drift,volatility\n{assets}");
+    let positions = format!("asset,type,strike,maturity,quantity\n{}", (0..1000).map(position).collect::<String>());
+    let files = [("assets.csv", assets.as_bytes()), ("positions.csv", positions.as_bytes())];
+    let result = with_files(&files, " --rel-tol 0.05 --set method.estimator=adaptive").json();
+    assert_eq!((result["converged"].as_bool(), result["levels"][0]["cost"].as_f64()), (Some(true), Some(1100.0)));
+}
