@@ -5,8 +5,10 @@ use crate::spec::better_steps;
 use mlmc_kernel::Stop;
 use std::time::Duration;
 
-/// A search that is cut short has no projection, and shows by one that is hardly above its work.
+/// A search that is cut short has no projection, and shows by one that is hardly above its work. A rough one says nothing
+/// below the second factor.
 const NO_PROJECTION: f64 = 1.1;
+const NO_ROUGH_PROJECTION: f64 = 2.0;
 /// The work limit that is advised, over the projection, which may be too low by that much.
 const ADVISED_LIMIT: f64 = 3.0;
 /// A level whose variance fewer samples than this carry has a tail too heavy for its error to be known.
@@ -27,7 +29,9 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
 }
 
 fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
-    let seconds = (projected / machine.computed_work.max(1) as f64 * machine.seconds).clamp(0.0, 1e18);
+    // The probe is no part of any round, and may have taken most of the time.
+    let timed_work = machine.computed_work.saturating_add(record.setup_work).max(1);
+    let seconds = (projected / timed_work as f64 * machine.seconds).clamp(0.0, 1e18);
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
     // A search for a quantile projects only the run that it is in.
     let is_searching =
@@ -42,6 +46,14 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
     };
     let samples = record.levels.iter().map(|row| row.samples).max().unwrap_or(0);
     match record.stop {
+        Stop::WorkLimit if record.tol == 0.0 => {
+            "--max-work is spent while the estimate is still 0, so no relative error is in sight; raise it, or give an \
+             absolute error with --tol"
+                .to_owned()
+        }
+        Stop::WorkLimit if is_rough && projected <= NO_ROUGH_PROJECTION * record.work as f64 => {
+            "--max-work is spent before the run can tell what the tolerance needs; raise it tenfold".to_owned()
+        }
         Stop::WorkLimit if projected <= NO_PROJECTION * record.work as f64 => "--max-work is spent; raise it".to_owned(),
         Stop::WorkLimit => format!("--max-work is spent; {need}"),
         Stop::TooMuchWork => {
