@@ -150,6 +150,10 @@ impl Plan<'_> {
         findings: Option<&Findings>,
         executor: &mut dyn Executor,
     ) -> Result<bool, Error> {
+        // An indicator's events have a known size, and its error leaves room for several that are unseen.
+        if task.counts_events() {
+            return Ok(false);
+        }
         if task.is_a_mean() {
             let is_blind = estimate.has_seen_nothing() && !findings.is_some_and(|findings| findings.is_decided);
             let tails = findings.map_or(Tails::NONE, |findings| self.problem.tails(findings, &self.method));
@@ -157,11 +161,11 @@ impl Plan<'_> {
         }
         let (Task::Risk(_, risk), Some(findings)) = (task, findings) else { return Ok(false) };
         let mut beyond = || self.problem.tails_of_loss(findings, &self.method, Probe::Excess(estimate.value), executor);
-        Ok(match risk.parts() {
-            (true, probability) => lacks_events(estimate, &beyond()?, probability * estimate.tolerance),
-            // A loss that has not varied was taken for its own quantile.
-            (false, probability) => estimate.rms_error() == 0.0 && beyond()?.chance_beyond(0.0) > probability,
-        })
+        if risk.is_conditional() {
+            return Ok(lacks_events(estimate, &beyond()?, risk.probability() * estimate.tolerance));
+        }
+        // A loss that has not varied was taken for its own quantile.
+        Ok(estimate.rms_error() == 0.0 && beyond()?.chance_beyond(0.0) > risk.probability())
     }
 
     /// Whether the method that would be chosen today shows `estimate` to be wrong.

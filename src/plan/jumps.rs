@@ -27,7 +27,13 @@ pub struct JumpProblem<'a, M, P, R> {
 impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
     /// The problem. The jumps' rate knows of no clock, so the model must be [as given](Probed::as_given).
     pub fn new(model: &'a Probed<'a, M>, jumps: Jumps<'a, R>, payoff: &'a P) -> Self {
-        Self { probe: Probe { model, payoff, measure: Measure::Mean }, jumps }
+        Self { probe: Probe { model, payoff, measure: Measure::Mean, gates: &[] }, jumps }
+    }
+
+    /// As [`PathProblem::with_gates`](super::PathProblem::with_gates).
+    #[must_use]
+    pub fn with_gates(self, gates: &'a [P]) -> Self {
+        Self { probe: Probe { gates, ..self.probe }, ..self }
     }
 
     fn has_fewer_candidates_than(&self, count: f64) -> bool {

@@ -9,7 +9,7 @@ use super::{Builder, Candidates, Findings, Measure, Problem};
 use crate::cdf::Distribution;
 use crate::math::{max, power_of_two, sqrt};
 use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
-use crate::risk::{Loss, Probe};
+use crate::risk::{LOGISTIC_SCALE, Loss, Probe};
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
 use crate::{Error, Estimate, Executor};
@@ -22,20 +22,32 @@ const ADAPTIVE_STRICTNESS: f64 = 1.95;
 const ADAPTIVE_RANGE: f64 = 1.0;
 /// Level 0 has this many times the samples from which rare inner events show, so that the last levels have several.
 const BEYOND_LUMPS: u32 = 4;
-/// About π/√3. A logistic law with the deviation 1 has the density p·(1 − p) times this, where its CDF is p.
-const LOGISTIC_SLOPE: f64 = 1.8;
 
 /// A measure of a scenario's loss.
 #[derive(Debug)]
 pub struct NestedProblem<'a, M> {
     model: &'a M,
     measure: Measure,
+    gates: &'a [M],
 }
 
 impl<'a, M: Nested> NestedProblem<'a, M> {
     /// The problem.
     pub fn new(model: &'a M, measure: Measure) -> Self {
-        Self { model, measure }
+        Self { model, measure, gates: &[] }
+    }
+
+    /// The same problem. An inner sample of each of `gates` is the margin of a condition under which a part of the loss
+    /// arises, on the same normals.
+    #[must_use]
+    pub fn with_gates(self, gates: &'a [M]) -> Self {
+        Self { gates, ..self }
+    }
+
+    /// The standard deviation of an inner sample of `model`, if that can be measured. It is the unit of a gate's comparison.
+    pub fn spread_of(model: &M, executor: &mut dyn Executor) -> Option<f64> {
+        let tails = NestedProblem::new(model, Measure::Mean).look(Normals::Outer(Probe::Value, 1), executor);
+        tails.ok().map(|tails| tails.spread).filter(|spread| spread.is_normal())
     }
 
     /// The findings about rare inner events.
@@ -49,7 +61,7 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
     }
 
     fn look(&self, normals: Normals, executor: &mut dyn Executor) -> Result<Tails, Error> {
-        executor.measure(|workspace| of_a_nested_model(self.model, normals, workspace))
+        executor.measure(|workspace| of_a_nested_model(self.model, self.gates, normals, workspace))
     }
 }
 
@@ -116,7 +128,8 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         let spread = findings.tails.spread;
         let is_seen = samples * findings.inner_tails.chance_beyond(samples * spread) >= 1.0;
         let lacking = if is_seen { 0.0 } else { findings.inner_tails.mean_beyond(samples * spread) };
-        let of_a_chance = |p: f64| lacking * LOGISTIC_SLOPE * p * (1.0 - p) / max(spread, f64::MIN_POSITIVE);
+        // By the density of a logistic law.
+        let of_a_chance = |p: f64| lacking * p * (1.0 - p) / max(LOGISTIC_SCALE * spread, f64::MIN_POSITIVE);
         match self.measure {
             Measure::Mean => 0.0,
             Measure::Above(_) | Measure::Below(_) => of_a_chance(estimate.value),

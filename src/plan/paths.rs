@@ -31,7 +31,13 @@ pub struct PathProblem<'a, M, P, const EVERY_ESTIMATOR: bool = true> {
 impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, EVERY_ESTIMATOR> {
     /// The problem.
     pub fn new(model: &'a Probed<'a, M>, payoff: &'a P, measure: Measure) -> Self {
-        Self { probe: Probe { model, payoff, measure } }
+        Self { probe: Probe { model, payoff, measure, gates: &[] } }
+    }
+
+    /// The same problem. Each of `gates` pays the margin of a condition under which a part of the payment is made.
+    #[must_use]
+    pub fn with_gates(self, gates: &'a [P]) -> Self {
+        Self { probe: Probe { gates, ..self.probe } }
     }
 }
 
@@ -113,7 +119,7 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
     }
 
     fn candidates(&self, findings: Option<&Findings>) -> Candidates {
-        let Probe { model, payoff, measure } = self.probe;
+        let Probe { model, payoff, measure, .. } = self.probe;
         let payoff = Asked::new(payoff, model, measure);
         let milstein = takes_milstein(model, findings);
         match measure {

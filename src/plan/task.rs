@@ -52,6 +52,11 @@ impl Task<'_> {
         matches!(self, Self::Mean(_) | Self::Quasi(..) | Self::Procedure(_))
     }
 
+    /// Whether it is the mean of an indicator.
+    pub fn counts_events(self) -> bool {
+        matches!(self, Self::Mean(sampler) | Self::Quasi(_, sampler) if sampler.profile().indicator)
+    }
+
     pub fn can_go_on(self) -> bool {
         matches!(self, Self::Mean(_) | Self::Quasi(..))
     }
@@ -67,7 +72,7 @@ impl Task<'_> {
             Self::Mean(sampler) => estimate_with(sampler, options, executor),
             Self::Quasi(sobol, _) => sobol.run(options, executor),
             Self::Procedure(procedure) => procedure.run(options, executor),
-            Self::Risk(loss, risk) => risk.run_looking(loss, options, executor, &mut |_| {}, Some(look)),
+            Self::Risk(loss, risk) => risk.run_looking(loss, options, executor, &mut |_| {}, look),
             Self::Book(book) => {
                 let report = book.run(options, executor, memory.numbers, memory.contributions)?;
                 let estimate = report.estimate().clone();

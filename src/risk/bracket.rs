@@ -27,7 +27,7 @@ const MOST_MARKS: usize = 128;
 /// Thresholds within this many standard deviations of the loss count as one, even if the tolerance is 0 there.
 pub(super) const RESOLUTION: f64 = 1e-12;
 /// About √3/π: the scale of a logistic law with the variance 1. Its quantiles are that scale times their log-odds.
-const LOGISTIC_SCALE: f64 = 0.55;
+pub(crate) const LOGISTIC_SCALE: f64 = 0.55;
 /// The errors by which a probability must differ from p to move an end. A wrong move would lose the quantile for good.
 const CLEAR_ERRORS: f64 = 3.5;
 /// A probability that is not clear is estimated again with its error divided by this, for nine times the work.
@@ -126,6 +126,11 @@ impl Bracket {
     /// What the bracket alone says of the quantile.
     pub fn belief(&self) -> Belief {
         Belief { value: self.middle(), std_error: 0.0, bias: self.half() }
+    }
+
+    /// What it says of a `value` that is taken for the quantile.
+    pub fn belief_in(&self, value: f64) -> Belief {
+        Belief { value, std_error: 0.0, bias: self.half() + (value - self.middle()).abs() }
     }
 
     /// Moves an end to `threshold`, if the probability that was `found` there makes its side clear. Tells whether it

@@ -85,9 +85,14 @@ impl Risk {
         Self { conditional: false, ..*self }
     }
 
-    /// Whether it is a CVaR, and the chance of its tail.
-    pub(crate) fn parts(&self) -> (bool, f64) {
-        (self.conditional, self.probability)
+    /// Whether it is a CVaR.
+    pub(crate) fn is_conditional(&self) -> bool {
+        self.conditional
+    }
+
+    /// The chance of its tail.
+    pub(crate) fn probability(&self) -> f64 {
+        self.probability
     }
 
     /// What the measure's last run samples, if the VaR is `quantile`.
@@ -109,7 +114,7 @@ impl Risk {
         executor: &mut dyn Executor,
         observer: &mut dyn FnMut(Iterate),
     ) -> Result<Estimate, Error> {
-        self.run_looking(loss, options, executor, observer, None)
+        self.run_looking(loss, options, executor, observer, &|_, _| Ok(Tails::NONE))
     }
 
     /// As [`run_observed`](Self::run_observed), and counts on the rare, large losses that `look` finds.
@@ -119,7 +124,7 @@ impl Risk {
         options: Options,
         executor: &mut dyn Executor,
         observer: &mut dyn FnMut(Iterate),
-        look: Option<Look<'_>>,
+        look: Look<'_>,
     ) -> Result<Estimate, Error> {
         let stages = Stages::new(options, executor)?;
         let mut session = Session { stages, loss, observer, look, probability: self.probability };

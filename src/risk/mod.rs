@@ -8,6 +8,7 @@ mod paths;
 mod session;
 mod stepping;
 
+pub(crate) use bracket::LOGISTIC_SCALE;
 pub use loss::{Loss, Probe};
 pub(crate) use measure::Look;
 pub use measure::{Risk, Search};

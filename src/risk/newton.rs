@@ -74,7 +74,9 @@ pub(super) fn search(session: &mut Session<'_>, guess: Guess, goal: Goal<'_>) ->
             Step::early(tolerance, newton.error)
         };
         let Some(belief) = newton.take(session, step)? else { continue };
-        session.stages.belief = belief;
+        // Until its slope is confirmed, a step may have crossed an atom or a gap.
+        let is_unsure = !is_last && session.stages.options.rules().looks_for_atoms();
+        session.stages.belief = if is_unsure { newton.bracket.belief_in(belief.value) } else { belief };
         if is_last && newton.error <= goal(newton.x, Some(newton.slope)) {
             return Ok(Some(newton.slope));
         }

@@ -37,7 +37,7 @@ pub(super) struct Session<'a> {
     pub stages: Stages<'a>,
     pub loss: &'a dyn Loss,
     pub observer: &'a mut dyn FnMut(Iterate),
-    pub look: Option<Look<'a>>,
+    pub look: Look<'a>,
     /// The chance p that the loss exceeds the quantile.
     pub probability: f64,
 }
@@ -60,9 +60,9 @@ impl Session<'_> {
         log_odds(min(max(probability, floor), 1.0 - floor)) - log_odds(self.probability)
     }
 
-    /// The tails of `probe`, if there is a way to look into them.
+    /// What a look into the tails of `probe` finds.
     pub fn tails(&mut self, probe: Probe) -> Result<Tails, Error> {
-        let tails = self.look.map_or(Ok(Tails::NONE), |look| look(probe, self.stages.executor))?;
+        let tails = (self.look)(probe, self.stages.executor)?;
         self.stages.work = self.stages.work.saturating_add(tails.work);
         Ok(tails)
     }

@@ -1,4 +1,4 @@
-//! What is paid far out in the tails, along one direction of a model's normals.
+//! What is paid far out in the tails: along one direction of a model's normals, or in one rare event.
 
 use crate::math::{LANES, normal_density};
 
@@ -9,13 +9,15 @@ const SPACING: f64 = (FARTHEST - NEAREST) / Tails::SIDE as f64;
 /// The driver counts on this share of the variance, which so few samples give only roughly.
 const TRUSTED_SHARE: f64 = 0.5;
 
-/// Samples from 3 to 6 deviations out on each side. Each stands for the chance around its place.
+/// Samples of rare payments.
 #[derive(Clone, Copy, Debug)]
 pub struct Tails {
     /// How far each payment is from the usual one, in size.
     pub(crate) deviations: [f64; 2 * Self::SIDE],
-    /// The factor on each chance.
-    repeats: f64,
+    /// The chance that each stands for.
+    pub(crate) chances: [f64; 2 * Self::SIDE],
+    /// Whether they are of one event, and not of a line.
+    pub(crate) is_of_an_event: bool,
     /// The standard deviation of the usual payments.
     pub(crate) spread: f64,
     /// Of finding all this.
@@ -25,9 +27,30 @@ pub struct Tails {
 impl Tails {
     /// The samples on each side.
     pub(crate) const SIDE: usize = LANES;
-    pub(crate) const NONE: Self = Self { deviations: [0.0; 2 * Self::SIDE], repeats: 1.0, spread: 0.0, work: 0 };
+    pub(crate) const NONE: Self = Self {
+        deviations: [0.0; 2 * Self::SIDE],
+        chances: [0.0; 2 * Self::SIDE],
+        is_of_an_event: false,
+        spread: 0.0,
+        work: 0,
+    };
 
-    /// Where sample `index` lies, in deviations.
+    /// Samples from 3 to 6 deviations out on each side, whose payments are still to be set.
+    pub(crate) fn on_a_line() -> Self {
+        Self { chances: core::array::from_fn(|index| SPACING * normal_density(Self::place(index))), ..Self::NONE }
+    }
+
+    /// Samples of an event that has this `chance`.
+    pub(crate) fn of_an_event(chance: f64, deviations: [f64; Self::SIDE]) -> Self {
+        Self {
+            deviations: core::array::from_fn(|index| deviations[index % Self::SIDE]),
+            chances: [chance / (2 * Self::SIDE) as f64; 2 * Self::SIDE],
+            is_of_an_event: true,
+            ..Self::NONE
+        }
+    }
+
+    /// Where sample `index` of a line lies, in deviations.
     pub(crate) fn place(index: usize) -> f64 {
         let distance = NEAREST + SPACING * ((index % Self::SIDE) as f64 + 0.5);
         if index < Self::SIDE { distance } else { -distance }
@@ -35,9 +58,8 @@ impl Tails {
 
     /// The mean of `function` of the deviations that are above `size`.
     fn sum(&self, size: f64, function: fn(f64) -> f64) -> f64 {
-        let large = self.deviations.iter().enumerate().filter(|&(_, &deviation)| deviation > size);
-        let terms = large.map(|(index, &deviation)| normal_density(Self::place(index)) * function(deviation));
-        self.repeats * SPACING * terms.sum::<f64>()
+        let large = self.deviations.iter().zip(&self.chances).filter(|&(&deviation, _)| deviation > size);
+        large.map(|(&deviation, chance)| chance * function(deviation)).sum()
     }
 
     /// The chance of a deviation above `size`.
@@ -61,7 +83,11 @@ impl Tails {
 
     /// The tails of a mean of `count` such payments.
     pub(crate) fn averaged(self, count: f64) -> Self {
-        Self { deviations: self.deviations.map(|deviation| deviation / count), repeats: self.repeats * count, ..self }
+        Self {
+            deviations: self.deviations.map(|deviation| deviation / count),
+            chances: self.chances.map(|chance| chance * count),
+            ..self
+        }
     }
 
     /// Those that have more variance, with the work of both.

@@ -106,6 +106,7 @@ impl Driver {
     pub fn revise(&mut self, goal: Options) -> Result<(), Error> {
         goal.validate()?;
         self.options.tolerance = goal.tolerance;
+        self.profile.is_absolute = matches!(goal.tolerance, Tolerance::Absolute(_));
         self.options.max_work = goal.max_work;
         self.out_of_work = false;
         Ok(())

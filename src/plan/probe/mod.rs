@@ -36,6 +36,8 @@ const BEYOND_RESOLVED: u32 = 1;
 /// Where the edge of an event lies on a root of the noise, the level means stay level for long before they fall: up to about
 /// 32 steps. The four to which the bias is fitted must come after that.
 const DEPTH_AT_A_STICKY_EDGE: u32 = 8;
+/// A unit needs no digits, so its paths have 32 steps, or up to 1,024 where they would not be stable.
+const DEPTHS_FOR_A_SPREAD: [u32; 2] = [5, 10];
 
 /// What is known of a problem before it is run.
 #[derive(Clone, Copy, Debug)]
@@ -110,6 +112,8 @@ pub(super) struct Probe<'a, M, P> {
     pub model: &'a Probed<'a, M>,
     pub payoff: &'a P,
     pub measure: Measure,
+    /// Each pays the margin of a condition under which a part of the payment is made.
+    pub gates: &'a [P],
 }
 
 type ProbePaths<'a, M, P> = Paths<'a, Probed<'a, M>, Asked<'a, P>>;
@@ -144,7 +148,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let has_sticky_edge = meets(|found| found.is_on_the_edge);
         let is_rough = meets(|_| true) || has_outliers || domain.has_oblique_edge;
         findings.depths = depths;
-        self.heed_tails(&mut findings, milstein.amount_spread(), executor)?;
+        self.heed_tails(&mut findings, &milstein, executor)?;
         Ok(Findings {
             suits_milstein,
             is_rough,
@@ -226,18 +230,31 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
     /// The tails of `probe` of the payment.
     pub fn tails(&self, findings: &Findings, probe: risk::Probe, executor: &mut dyn Executor) -> Result<Tails, Error> {
         let depth = findings.depths.resolved + BEYOND_RESOLVED;
-        self.with_far_paths(findings, |paths| executor.measure(|memory| tails::of_paths(paths, depth, probe, memory)))
+        self.with_far_paths(findings, |paths| {
+            let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, probe, memory))?;
+            tails::with_gates(on_lines, self.gates, |gate, spent| {
+                let gate = Asked::new(gate, paths.model, Measure::Mean);
+                // A margin belongs to one place, so a stop must be drawn.
+                let both = [paths, Paths::new(paths.model, &gate, paths.scheme)?];
+                let both = both.map(|paths| paths.with_crossings(Crossings::Drawn));
+                executor.measure(|memory| tails::behind_a_gate(both, depth, probe, spent, memory))
+            })
+        })
     }
 
-    /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its usual `spread`.
-    fn heed_tails(&self, findings: &mut Findings, spread: f64, executor: &mut dyn Executor) -> Result<(), Error> {
+    /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its `usual` spread.
+    fn heed_tails(&self, findings: &mut Findings, usual: &Rung, executor: &mut dyn Executor) -> Result<(), Error> {
         let is_bounded = self.measure == Measure::Mean && self.payoff.form() == Form::Digital;
         if is_bounded || !matches!(self.measure, Measure::Mean | Measure::Shortfall(_)) {
             return Ok(());
         }
         let tails = self.tails(findings, risk::Probe::Value, executor)?;
         findings.tails = tails;
-        if tails.variance() > spread * spread {
+        let outweighs = tails.variance() > usual.amount_spread() * usual.amount_spread();
+        if outweighs && tails.is_of_an_event {
+            let is_exact = usual.has_exact_states && self.payoff.watch() == Watch::Nothing;
+            findings.depths = findings.depths.at_least(if is_exact { 0 } else { tails::DEPTH_FOR_A_GATE });
+        } else if outweighs {
             let depth = findings.depths.resolved + BEYOND_RESOLVED;
             let (needed, work) = self.with_far_paths(findings, |paths| {
                 executor.measure(|workspace| tails::resolving_depth(paths, depth, &tails, workspace))
@@ -287,5 +304,16 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             let horizon = executor.measure(|workspace| Horizon::measure(paths, depth, workspace))?;
             Ok(horizon.map(|horizon| if self.measure == Measure::Mean { horizon } else { horizon.without_growth() }))
         })
+    }
+}
+
+impl<M: Sde> Probed<'_, M> {
+    /// How far two payments of `payoff` usually lie apart, if that can be measured. It is the unit of a gate's comparison.
+    pub fn spread_of(&self, payoff: &impl Payoff, executor: &mut dyn Executor) -> Option<f64> {
+        let [least, most] = DEPTHS_FOR_A_SPREAD;
+        let depth = (self.initial_steps().ilog2() + 1).clamp(least, most);
+        let probe = Probe { model: self, payoff, measure: Measure::Cdf([f64::MIN, f64::MAX]), gates: &[] };
+        let rung = probe.walk(&Findings::NONE, Scheme::Euler, executor)(depth, rung::BLOCK);
+        rung.ok().map(|rung| rung.amount_spread()).filter(|spread| spread.is_normal())
     }
 }

@@ -60,7 +60,7 @@ pub fn build<'a>(mut spec: Spec, arena: &'a Arena, executor: &mut dyn Executor) 
         Model::Gbm(model) => paths::gbm(site, model, executor)?,
         Model::Heston(model) => paths::heston(site, model, executor)?,
         Model::Sde(model) => sde::build(site, model, executor)?,
-        Model::Nested(model) => nested::formulas(site, model)?,
+        Model::Nested(model) => nested::formulas(site, model, executor)?,
         Model::NestedQuadratic { tau } => nested::problem(site, site.check(NestedQuadratic::new(*tau))?),
         Model::Portfolio(book) => nested::portfolio(site, book)?,
         Model::SkewedError => artificial::build(site),

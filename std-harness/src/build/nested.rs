@@ -1,9 +1,11 @@
 //! Nested models: formulas, and portfolios.
 
 use super::Site;
-use super::names::{Names, Time};
+use super::names::{Context, Names, Time};
 use crate::Failure;
+use crate::formula::Id;
 use crate::spec::{self, AssetRow, Book, Inner, Spec};
+use mlmc_kernel::Executor;
 use mlmc_kernel::formula::FormulaNested;
 use mlmc_kernel::models::Portfolio;
 use mlmc_kernel::nested::Nested;
@@ -13,7 +15,11 @@ pub(super) fn problem<'a>(site: Site<'_, 'a>, model: impl Nested + 'a) -> &'a dy
     site.arena.alloc(NestedProblem::new(site.arena.alloc(model), site.spec.quantity.measure()))
 }
 
-pub(super) fn formulas<'a>(site: Site<'_, 'a>, model: &spec::Nested) -> Result<&'a dyn Problem, Failure> {
+pub(super) fn formulas<'a>(
+    site: Site<'_, 'a>,
+    model: &spec::Nested,
+    executor: &mut dyn Executor,
+) -> Result<&'a dyn Problem, Failure> {
     let mut names = Names::default();
     for (key, normals) in [("outer", &model.outer), ("inner", &model.inner)] {
         normals.iter().try_for_each(|name| names.add_input(site, &["model", key], name))?;
@@ -21,18 +27,24 @@ pub(super) fn formulas<'a>(site: Site<'_, 'a>, model: &spec::Nested) -> Result<&
     names.add_parameters(site, &model.parameters, Time::Absent)?;
     let mut context = names.context(site, Time::Absent);
     let loss = context.number(site, &["model", "loss"], &model.loss)?;
+    let compile = |context: &Context, root: Id| compile(site, context, model.outer.len(), root);
+    let problem = NestedProblem::new(site.arena.alloc(compile(&context, loss)?), site.spec.quantity.measure());
+    let gates = context.gates(loss, None, compile, |gate| NestedProblem::spread_of(gate, executor));
+    Ok(site.arena.alloc(problem.with_gates(site.arena.alloc_slice_copy(&gates))))
+}
 
+/// The model whose inner sample is `loss`. So many inputs of the `context` are `outer` normals.
+fn compile<'a>(site: Site<'_, 'a>, context: &Context, outer: usize, loss: Id) -> Result<FormulaNested<'a>, Failure> {
     // What depends on no inner normal is computed once for each scenario.
     let graph = &context.graph;
-    let (outer, inner) = context.inputs.split_at(model.outer.len());
+    let (outer, inner) = context.inputs.split_at(outer);
     let varies = graph.dependants(|input| input >= outer.len());
     let mut scenario = graph.needed(&[loss], |id| !varies[id]);
     scenario.retain(|&id| !varies[id]);
     let inner = if varies[loss] { inner } else { &[] };
     let first = site.check(graph.compile(outer, &scenario, site.arena))?;
     let second = site.check(graph.compile(&[&scenario[..], inner].concat(), &[loss], site.arena))?;
-    let nested = FormulaNested::new(first.program, site.arena.alloc_slice_copy(&first.outputs), second.single());
-    Ok(problem(site, site.check(nested)?))
+    site.check(FormulaNested::new(first.program, site.arena.alloc_slice_copy(&first.outputs), second.single()))
 }
 
 pub(super) fn portfolio<'a>(site: Site<'_, 'a>, book: &Book) -> Result<&'a dyn Problem, Failure> {

@@ -31,7 +31,7 @@ pub(super) fn problem<'a, M: Sde + 'a>(
     let model = &*site.arena.alloc(site.check(Probed::new(site.arena.alloc(model), timing, pieces, executor))?);
     let payoff = payoff::build(site, model, names, executor)?;
     let problem: PathProblem<'a, M, AnyPayoff<'a>> = PathProblem::new(model, payoff, site.spec.quantity.measure());
-    Ok(site.arena.alloc(problem))
+    Ok(site.arena.alloc(problem.with_gates(payoff::gates(site, model, names, executor)?)))
 }
 
 pub(super) fn gbm<'a>(
@@ -93,5 +93,6 @@ pub(super) fn jump_diffusion<'a>(
     let rate = site.check(FormulaPayoff::new(context.compile(site, &[rate])?.single()))?;
     let jumps = Jumps::new(arena.alloc(AnyPayoff::Formula(rate)), max_rate, model.jump_mean, model.jump_variance);
     let payoff = payoff::build(site, between_jumps, &names, executor)?;
-    Ok(arena.alloc(JumpProblem::new(between_jumps, site.check(jumps)?, payoff)))
+    let gates = payoff::gates(site, between_jumps, &names, executor)?;
+    Ok(arena.alloc(JumpProblem::new(between_jumps, site.check(jumps)?, payoff).with_gates(gates)))
 }

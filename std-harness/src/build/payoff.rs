@@ -79,6 +79,21 @@ pub(super) fn build<'a, M: Sde>(
     Ok(site.arena.alloc(payoff))
 }
 
+/// Payoffs that pay the margins of the conditions under which the parts of a formula count.
+pub(super) fn gates<'a, M: Sde>(
+    site: Site<'_, 'a>,
+    model: &Probed<'_, M>,
+    names: &Names,
+    executor: &mut dyn Executor,
+) -> Result<&'a [AnyPayoff<'a>], Failure> {
+    if site.spec.quantity.path_value().is_none() {
+        return Ok(&[]);
+    }
+    let Lowered { mut context, amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
+    let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
+    Ok(site.arena.alloc_slice_copy(&context.gates(amount, margin, compile, |gate| model.spread_of(gate, executor))))
+}
+
 /// The times at which the condition of the quantity's stop switches.
 pub(super) fn dates(site: Site<'_, '_>, names: &Names) -> Result<Vec<f64>, Failure> {
     let Some(stop) = site.spec.quantity.stop() else { return Ok(Vec::new()) };
@@ -166,19 +181,28 @@ impl Lowered {
 
     /// Pays `amount` where `margin` is above 0.
     fn payoff<'a>(&self, site: Site<'_, 'a>, amount: Id, margin: Option<Id>) -> Result<AnyPayoff<'a>, Failure> {
-        let compile = |id: Id| self.context.compile(site, &[id]).map(|compiled| compiled.single());
-        let mut payoff = site.check(FormulaPayoff::new(compile(amount)?))?;
-        if let Some(margin) = margin {
-            let is_digital = self.context.graph.value(amount).is_some_and(|amount| ABOUT_ONE.contains(&amount));
-            payoff =
-                site.check(payoff.in_event(compile(margin)?, if is_digital { Form::Digital } else { Form::Gated }))?;
-        }
-        if let Some(stop) = self.stop {
-            payoff = site.check(payoff.stop(compile(stop)?))?;
-            let walls = self.context.graph.alternatives(stop, MOST_WALLS);
-            let walls: Vec<_> = walls.into_iter().map(compile).collect::<Result<_, _>>()?;
-            payoff = site.check(payoff.with_walls(site.arena.alloc_slice_copy(&walls)))?;
-        }
-        Ok(AnyPayoff::Formula(payoff))
+        payoff(site, &self.context, amount, margin, self.stop)
     }
+}
+
+fn payoff<'a>(
+    site: Site<'_, 'a>,
+    context: &Context,
+    amount: Id,
+    margin: Option<Id>,
+    stop: Option<Id>,
+) -> Result<AnyPayoff<'a>, Failure> {
+    let compile = |id: Id| context.compile(site, &[id]).map(|compiled| compiled.single());
+    let mut payoff = site.check(FormulaPayoff::new(compile(amount)?))?;
+    if let Some(margin) = margin {
+        let is_digital = context.graph.value(amount).is_some_and(|amount| ABOUT_ONE.contains(&amount));
+        payoff = site.check(payoff.in_event(compile(margin)?, if is_digital { Form::Digital } else { Form::Gated }))?;
+    }
+    if let Some(stop) = stop {
+        payoff = site.check(payoff.stop(compile(stop)?))?;
+        let walls = context.graph.alternatives(stop, MOST_WALLS);
+        let walls: Vec<_> = walls.into_iter().map(compile).collect::<Result<_, _>>()?;
+        payoff = site.check(payoff.with_walls(site.arena.alloc_slice_copy(&walls)))?;
+    }
+    Ok(AnyPayoff::Formula(payoff))
 }

@@ -139,6 +139,12 @@ impl Graph {
         }
     }
 
+    /// A margin that is above 0 where `margin` is not.
+    pub(super) fn opposite(&mut self, margin: Id) -> Id {
+        // The tiny term makes it positive at equality, and is lost in rounding elsewhere.
+        self.affine(margin, -1.0, f64::MIN_POSITIVE)
+    }
+
     /// At most `most` nodes, of which `margin` is the largest: the margins of the parts of an `or`.
     pub fn alternatives(&self, margin: Id, most: usize) -> Vec<Id> {
         let mut whole = Vec::new();

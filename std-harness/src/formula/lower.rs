@@ -177,9 +177,7 @@ impl<'a> Lowering<'a> {
             let unit = self.units.get(self.comparisons.len()).copied().unwrap_or(1.0);
             self.comparisons.push(strict);
             strict = self.graph.affine(strict, 1.0 / unit, 0.0);
-            // The tiny term makes the margin positive at equality, and is lost in rounding elsewhere.
-            let opposite = self.graph.affine(strict, -1.0, f64::MIN_POSITIVE);
-            let margins = Margins { holds: strict, fails: opposite };
+            let margins = Margins { holds: strict, fails: self.graph.opposite(strict) };
             let margins = if matches!(*operator, ">" | "<" | "!=") { margins } else { margins.negated() };
             all = Some(all.map_or(margins, |all| self.join("and", all, margins)));
             left = right;

@@ -1,6 +1,8 @@
 //! From the text of formulas to the kernel's programs.
 
+mod balance;
 mod emit;
+mod gates;
 mod graph;
 mod lower;
 mod parse;

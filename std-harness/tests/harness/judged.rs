@@ -110,6 +110,65 @@ fn a_rare_payment_is_found_along_any_direction() {
     assert_rare_loss_is_met(&paths, 1.066729, 0.015);
 }
 
+/// Two independent standard normals, `a` and `b`, as the ends of paths.
+fn two_motions(quantity: &str) -> String {
+    format!(
+        "[model]\ntype = 'sde'\nmaturity = 1\nstate.a = {{ initial = 0, diffusion = ['1', '0'] }}\n\
+         state.b = {{ initial = 0, diffusion = ['0', '1'] }}\n[quantity]\n{quantity}"
+    )
+}
+
+#[test]
+fn a_rare_payment_is_found_in_a_bounded_region() {
+    // The corridor has the chance (Φ(3.1) − Φ(3))·(Φ(−1.5) − Φ(−2)), which is 1.684279e-5.
+    for part in ["(3 < a < 3.1)*(-2 < b < -1.5)", "if(3 < a < 3.1, if(b <= -2 or b >= -1.5, 0, 1), 0)"] {
+        let paths = two_motions(&format!("type = 'formula'\nvalue = '1 + 0.1*a + 1e4*{part}'"));
+        assert_rare_loss_is_met(&paths, 1.168428, 0.02);
+    }
+    // The narrow comparison has the larger units. The chance is about (Φ(0.51) − Φ(0.5))·Φ(−2.495), or 2.212e-5.
+    let uneven = "type = 'formula'\nvalue = '1 + 0.1*a + 1e4*(500 < 1e3*a < 510)*(1e-3*(a + b) > 3e-3)'";
+    assert_rare_loss_is_met(&two_motions(uneven), 1.2212, 0.03);
+    // The margin of a count is flat. All three hold with the chance (Φ(1.1) − Φ(1))²·(Φ(3) − Φ(2.5)), or 2.568402e-6.
+    let count = "1 + 0.1*y + 1e5*((1 < y < 1.1) + (1 < a < 1.1) + (2.5 < b < 3) >= 3)";
+    assert_rare_loss_is_met(&nested(&["y", "a", "b"], count, "type = 'cvar', probability = 0.5"), 1.593469, 0.1);
+    // A peak at (3, −2) with the width 0.02 has the mean 0.02²/(1 + 0.02²)·exp(−6.5/(1 + 0.02²)), or 6.026996e-7.
+    let peak = "value = '1 + 0.1*a + 1e6*exp(-((a - 3)^2 + (b + 2)^2)/0.0008)'";
+    assert_rare_loss_is_met(&two_motions(&format!("type = 'formula'\n{peak}")), 1.602700, 0.1);
+    // The upper half of 0.1·y has the mean 0.079788, and the corridor counts twice.
+    let loss = "0.1*y + 1e4*(3 < a < 3.1)*(-2 < b < -1.5)";
+    assert_rare_loss_is_met(&nested(&["y", "a", "b"], loss, "type = 'cvar', probability = 0.5"), 0.416644, 0.04);
+}
+
+#[test]
+fn a_probability_may_rest_on_two_events() {
+    // Its error leaves room for five more.
+    let record = run_on("digital; quantity.strike=4; method.estimator=uniform", 1e-4, 12, &mut Threads::default());
+    assert!(record.converged && (record.estimate * record.levels[0].samples as f64).round() == 2.0, "{}", record.stop);
+    assert_within("probability", record.estimate, 1.9950638e-4, record.rms_error);
+}
+
+#[test]
+fn a_search_that_is_cut_short_beside_a_gap_keeps_the_quantile_in_its_interval() {
+    // The jump has the chance 0.0081048, so the quantile is Φ⁻¹(0.99/(1 − 0.0081048)).
+    let text = nested(&["x", "y"], "x + 100*(y > 2.404163)", "type = 'var', probability = 0.01");
+    for limit in [3e5, 1e6, 3e6, 1e7] {
+        for seed in 0..5 {
+            let result = with_file(&text, &format!("run p.toml --json --seed {seed} --max-work {limit}")).json();
+            assert_within("VaR", result["estimate"].as_f64().unwrap(), 2.8925, result["rms_error"].as_f64().unwrap());
+        }
+    }
+}
+
+#[test]
+fn a_run_that_is_cut_short_on_zeros_projects_nothing() {
+    let outcome = mlmc(&format!("run {} --max-work 5e6", file("deep-otm-zero")));
+    assert!(
+        outcome.status == 3 && outcome.err.contains("still 0") && !outcome.err.contains("years"),
+        "{}",
+        outcome.err
+    );
+}
+
 #[test]
 fn a_rare_large_inner_sample_is_not_missed() {
     // It adds 1e6·Φ(−5), or 0.29, to every scenario's loss.

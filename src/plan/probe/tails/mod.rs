@@ -1,13 +1,14 @@
 //! Looks into the tails for a rare, large payment, which plain samples would miss without a sign.
 //!
 //! Some of a model's normals are moved far out along a direction: each of the first alone, all together, and toward the
-//! largest payment of a wide scatter. An event that goes with no such move stays unseen.
+//! largest payment of a wide scatter. An event that goes with no such move is found only by a [climb] to its gate.
 
+mod climb;
 mod scenarios;
 mod windows;
 
 pub(in crate::plan) use scenarios::{Normals, of_a_nested_model};
-pub(super) use windows::{of_paths, resolving_depth};
+pub(super) use windows::{DEPTH_FOR_A_GATE, behind_a_gate, of_paths, resolving_depth};
 
 use crate::math::{Lanes, sqrt};
 use crate::random::{Streams, derive_seed};
@@ -28,7 +29,10 @@ const LARGE_SPREADS: f64 = 20.0;
 /// the event does not need of the centre thus fades, to a twentieth after all steps.
 const KEPT_SHARE: f64 = 0.7;
 const AIMING_STEPS: u64 = 8;
-/// No further direction is tried after this work: some tens of milliseconds'. Aiming may take the share below of it.
+/// A climb is less exact than a line, and takes its place only if it finds this many times the variance.
+const MISSED_FACTOR: f64 = 2.0;
+/// No further direction is tried after this work, some tens of milliseconds', and no further gate after as much again.
+/// Aiming may take the share below of it.
 const MOST_WORK: u64 = 1 << 23;
 const MOST_AIMING_WORK: u64 = MOST_WORK / 2;
 
@@ -94,7 +98,7 @@ fn batches<const N: usize>(
 impl<const N: usize> Look<'_, N> {
     /// The usual payment, and the tails.
     fn along_the_direction(&mut self) -> Result<(f64, Tails), Error> {
-        let mut tails = Tails::NONE;
+        let mut tails = Tails::on_a_line();
         let mut payments = [0.0; ALONG_A_LINE];
         batches(0, ALONG_A_LINE, self.simd, |streams, first| {
             self.subject.draw(streams, self.normals);
@@ -109,9 +113,7 @@ impl<const N: usize> Look<'_, N> {
             payments.iter_mut().skip(first).zip(paid.0).for_each(|(payment, paid)| *payment = paid);
         })?;
         let (near, far) = payments.split_at(USUAL);
-        // Measured from one of them, equal payments leave no rounding.
-        let origin = near.iter().copied().find(|payment| payment.is_finite()).unwrap_or(0.0);
-        let usual = origin + near.iter().map(|payment| finite_or_zero(payment - origin)).sum::<f64>() / USUAL as f64;
+        let usual = usual_of(near);
         let deviation = |payment: &f64| finite_or_zero(payment - usual).abs();
         tails.spread = sqrt(near.iter().map(deviation).map(|size| size * size).sum::<f64>() / USUAL as f64);
         tails.deviations.iter_mut().zip(far).for_each(|(slot, payment)| *slot = deviation(payment));
@@ -172,6 +174,29 @@ impl<const N: usize> Look<'_, N> {
 }
 
 type Visit<'a> = &'a mut dyn FnMut(f64, &dyn Fn(usize) -> f64);
+
+/// The mean of some plain `payments`.
+fn usual_of(payments: &[f64]) -> f64 {
+    // Measured from one of them, equal payments leave no rounding.
+    let origin = payments.iter().copied().find(|payment| payment.is_finite()).unwrap_or(0.0);
+    origin + payments.iter().map(|payment| finite_or_zero(payment - origin)).sum::<f64>() / payments.len() as f64
+}
+
+/// The tails that were `found` on lines, or those `behind` one of the `gates` if the lines have missed most of them.
+pub(in crate::plan) fn with_gates<G>(
+    found: Tails,
+    gates: &[G],
+    mut behind: impl FnMut(&G, u64) -> Result<Tails, Error>,
+) -> Result<Tails, Error> {
+    let mut gated = Tails::NONE;
+    for gate in gates {
+        if gated.work < MOST_WORK {
+            gated = gated.or_heavier(behind(gate, gated.work)?);
+        }
+    }
+    let heavier = if gated.variance() > MISSED_FACTOR * found.variance() { gated } else { found };
+    Ok(Tails { work: found.work.saturating_add(gated.work), spread: found.spread, ..heavier })
+}
 
 /// So far out a sample may be no number, which says nothing of its payment.
 fn finite_or_zero(number: f64) -> f64 {

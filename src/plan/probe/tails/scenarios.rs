@@ -1,6 +1,6 @@
 //! The tails of a nested model, in the normals of its scenario or in those of one inner sample.
 
-use super::{MOST_WORK, Subject, heaviest};
+use super::{MOST_WORK, Subject, climb, heaviest, with_gates};
 use crate::math::{LANES, Lanes};
 use crate::nested::Nested;
 use crate::random::{Draws, Purposes, Streams};
@@ -20,34 +20,38 @@ pub(in crate::plan) enum Normals {
     Inner,
 }
 
+/// An inner sample of each of `gates` is its margin, on the same normals as the model's.
 pub(in crate::plan) fn of_a_nested_model<M: Nested>(
     model: &M,
+    gates: &[M],
     normals: Normals,
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let look = if workspace.simd().is_vector() { on_lanes::<M, LANES> } else { on_lanes::<M, 1> };
-    look(model, normals, workspace)
+    look(model, gates, normals, workspace)
 }
 
 fn on_lanes<M: Nested, const N: usize>(
     model: &M,
+    gates: &[M],
     normals: Normals,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
-    let moved = &mut Moved::<M, N> {
-        model,
-        normals,
-        scenario: workspace.take(model.scenario_size())?,
-        buffer: workspace.take_one()?,
-    };
+    let moved = &mut Moved::<M, N>::new(model, normals, &mut workspace)?;
     if moved.work() > MOST_WORK / super::ALONG_A_LINE as u64 {
         return Ok(Tails::NONE);
     }
     let streams = &Streams::new(0, 0, 0, workspace.simd());
     let outer = moved.draw_scenario(streams, &[]);
     let count = if let Normals::Inner = normals { moved.inner(streams, 0, &[]).1 } else { outer };
-    heaviest(moved, count.min(MOST_NORMALS) as usize, Tails::NONE, workspace)
+    let count = count.min(MOST_NORMALS) as usize;
+    let on_lines = heaviest(moved, count, Tails::NONE, workspace.lend())?;
+    with_gates(on_lines, if count > 0 { gates } else { &[] }, |gate, spent| {
+        let mut workspace = workspace.lend();
+        let gate = &mut Margin(Moved::<M, N>::new(gate, normals, &mut workspace)?);
+        climb::behind(gate, moved, count, spent, workspace)
+    })
 }
 
 struct Moved<'a, M, const N: usize> {
@@ -57,7 +61,11 @@ struct Moved<'a, M, const N: usize> {
     buffer: &'a mut [Lanes<N>; 4],
 }
 
-impl<M: Nested, const N: usize> Moved<'_, M, N> {
+impl<'a, M: Nested, const N: usize> Moved<'a, M, N> {
+    fn new(model: &'a M, normals: Normals, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        Ok(Self { model, normals, scenario: workspace.take(model.scenario_size())?, buffer: workspace.take_one()? })
+    }
+
     /// Returns how many normals the scenario has taken.
     #[inline(never)]
     fn draw_scenario(&mut self, streams: &Streams<N>, moves: &[Lanes<N>]) -> u64 {
@@ -107,5 +115,21 @@ impl<M: Nested, const N: usize> Subject<N> for Moved<'_, M, N> {
             self.inner(streams, 0, moves).0 - self.inner(streams, 0, &[]).0
         };
         self.work() * N as u64
+    }
+}
+
+/// A gate, which pays its first inner sample.
+struct Margin<'a, M, const N: usize>(Moved<'a, M, N>);
+
+impl<M: Nested, const N: usize> Subject<N> for Margin<'_, M, N> {
+    fn draw(&mut self, streams: &Streams<N>, normals: &mut [Lanes<N>]) {
+        self.0.draw(streams, normals);
+    }
+
+    fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
+        let [outer, inner] = if let Normals::Inner = self.0.normals { [&[], moves] } else { [moves, &[]] };
+        self.0.draw_scenario(streams, outer);
+        *payments = self.0.inner(streams, 0, inner).0;
+        self.0.model.work().iter().sum::<u64>() * N as u64
     }
 }

@@ -1,6 +1,6 @@
-//! The tails of paths. The normals that are moved are the Brownian motions' increments over a window of time.
+//! The tails of paths. The normals that are moved are the Brownian motions' increments over windows of time.
 
-use super::{Subject, heaviest};
+use super::{Subject, climb, heaviest};
 use crate::brownian::Bridge;
 use crate::math::{LANES, Lanes, power_of_two, sqrt, vectorised};
 use crate::path::{Company, FINE, Paths, Payoff, Walker, Watch};
@@ -10,6 +10,7 @@ use crate::sde::Sde;
 use crate::stats::Tails;
 use crate::workspace::row;
 use crate::{Error, Workspace};
+use core::ops::Range;
 
 /// Besides the whole time, there are so many windows. The shortest has two steps, and each is four times the one before. One
 /// of them then has a correlation above 0.8 with a state that reverts to its mean.
@@ -19,6 +20,10 @@ const HALVINGS_APART: u32 = 2;
 const LEAST_DEPTH: u32 = 5;
 /// A depth resolves the tails if their mean is within this share of that of finer paths.
 const RESOLVING_SHARE: f64 = 0.2;
+/// A climb is too rough to tell that, so level 0 is then taken to be as near as this to the paths that have climbed.
+pub(in crate::plan::probe) const DEPTH_FOR_A_GATE: u32 = LEAST_DEPTH - 1;
+/// A climb moves each step, or longer windows where the steps have more normals than this. Those take 2 MiB.
+const CLIMBING_NORMALS: usize = 2048;
 
 /// The tails of `probe` of the payment, on `paths` of `depth` at least.
 pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
@@ -28,6 +33,33 @@ pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     at_depth(paths, depth.max(LEAST_DEPTH), probe, workspace)
+}
+
+/// The same, behind the gate whose margin the second `paths` pay. Other gates have `spent` some work.
+pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
+    paths: [Paths<'_, M, P>; 2],
+    depth: u32,
+    probe: Probe,
+    spent: u64,
+    workspace: Workspace<'_>,
+) -> Result<Tails, Error> {
+    let climb = if workspace.simd().is_vector() { climb_on::<M, P, LANES> } else { climb_on::<M, P, 1> };
+    climb(paths, depth.max(LEAST_DEPTH), probe, spent, workspace)
+}
+
+fn climb_on<M: Sde, P: Payoff, const N: usize>(
+    [paths, gate]: [Paths<'_, M, P>; 2],
+    depth: u32,
+    probe: Probe,
+    spent: u64,
+    mut workspace: Workspace<'_>,
+) -> Result<Tails, Error> {
+    let mut workspace = workspace.lend();
+    let noises = paths.model.noises();
+    let halvings = (CLIMBING_NORMALS / noises.max(1)).checked_ilog2().unwrap_or(0).min(depth);
+    let payment = &mut Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, probe, &mut workspace)?;
+    let gate = &mut Windows::<M, P, N>::new(gate, [depth, halvings], 0..1 << halvings, Probe::Value, &mut workspace)?;
+    climb::behind(gate, payment, noises << halvings, spent, workspace)
 }
 
 /// The depth that level 0 needs for the payment's `tails`, which were asked for at `depth`. Otherwise the corrections would
@@ -71,48 +103,68 @@ fn in_window<M: Sde, P: Payoff, const N: usize>(
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
-    let maturity = paths.model.maturity();
-    let window = &mut Window::<M, P, N> {
-        walker: Walker::new(paths, depth, Company::Alone, &mut workspace)?,
-        windows: Bridge::new(paths.model.noises(), maturity, halvings, &mut workspace)?,
-        // A path that can stop is surest to run at first, and any other remembers best what came last.
-        place: if paths.payoff.watch() == Watch::Stop { 0 } else { (1 << halvings) - 1 },
-        deviation: sqrt(maturity * power_of_two(-(halvings as i32))),
-        halvings_to_a_step: depth - halvings,
-        probe,
-    };
+    // A path that can stop is surest to run at first, and any other remembers best what came last.
+    let place = if paths.payoff.watch() == Watch::Stop { 0 } else { (1 << halvings) - 1 };
+    let window = &mut Windows::<M, P, N>::new(paths, [depth, halvings], place..place + 1, probe, &mut workspace)?;
     heaviest(window, paths.model.noises(), found, workspace)
 }
 
-struct Window<'a, M, P, const N: usize> {
+/// Its normals go by window, and then by Brownian motion.
+struct Windows<'a, M, P, const N: usize> {
     walker: Walker<'a, M, P, N>,
     /// The same Brownian path, with one step for each window of this length.
     windows: Bridge<'a, N>,
-    /// The number of this one among them.
-    place: u64,
+    /// The numbers of those that are moved.
+    places: Range<u64>,
     deviation: f64,
     halvings_to_a_step: u32,
     probe: Probe,
 }
 
-impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Window<'_, M, P, N> {
+impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
+    fn new(
+        paths: Paths<'a, M, P>,
+        [depth, halvings]: [u32; 2],
+        places: Range<u64>,
+        probe: Probe,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        let maturity = paths.model.maturity();
+        Ok(Self {
+            walker: Walker::new(paths, depth, Company::Alone, workspace)?,
+            windows: Bridge::new(paths.model.noises(), maturity, halvings, workspace)?,
+            places,
+            deviation: sqrt(maturity * power_of_two(-(halvings as i32))),
+            halvings_to_a_step: depth - halvings,
+            probe,
+        })
+    }
+}
+
+impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
     fn draw(&mut self, streams: &Streams<N>, normals: &mut [Lanes<N>]) {
         let steps = self.windows.group_steps().max(1) as u64;
+        let noises = self.windows.end().len().max(1);
         self.windows.restart();
-        self.windows.load(streams, self.place / steps);
-        let increments = row(self.windows.increments(), (self.place % steps) as usize, normals.len());
-        normals
-            .iter_mut()
-            .zip(increments)
-            .for_each(|(normal, &increment)| *normal = increment * (1.0 / self.deviation));
+        for (place, normals) in self.places.clone().zip(normals.chunks_exact_mut(noises)) {
+            self.windows.load(streams, place / steps);
+            let increments = row(self.windows.increments(), (place % steps) as usize, noises);
+            for (normal, &increment) in normals.iter_mut().zip(increments) {
+                *normal = increment * (1.0 / self.deviation);
+            }
+        }
     }
 
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
-        let Self { place, halvings_to_a_step, .. } = *self;
-        let scale = self.deviation * power_of_two(-(halvings_to_a_step as i32));
+        let noises = self.windows.end().len();
+        let scale = self.deviation * power_of_two(-(self.halvings_to_a_step as i32));
+        let moves_of = |step: u64| {
+            let window = (step >> self.halvings_to_a_step).checked_sub(self.places.start);
+            window.map_or(&[][..], |window| row(moves, window as usize, noises))
+        };
         self.walker.reset();
         self.walker.drive(streams, |walker, first, _| {
-            shift(&mut walker.bridge, streams, &|step| (first + step) >> halvings_to_a_step == place, moves, scale);
+            shift(&mut walker.bridge, streams, &|step| moves_of(first + step), scale);
             walker.walk_loaded(streams, first);
             !walker.has_stopped()
         });
@@ -122,18 +174,18 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Window<'_, M, P, N> {
     }
 }
 
-/// Adds `scale` times the `moves` to each loaded step of `bridge` that `is_moved`.
-fn shift<const N: usize>(
+/// Adds `scale` times its moves to each loaded step of `bridge`.
+fn shift<'m, const N: usize>(
     bridge: &mut Bridge<'_, N>,
     streams: &Streams<N>,
-    is_moved: &dyn Fn(u64) -> bool,
-    moves: &[Lanes<N>],
+    moves_of: &dyn Fn(u64) -> &'m [Lanes<N>],
     scale: f64,
 ) {
-    let steps = (0..).zip(bridge.increments_mut().chunks_exact_mut(moves.len().max(1)));
+    let noises = bridge.end().len().max(1);
+    let steps = (0..).zip(bridge.increments_mut().chunks_exact_mut(noises));
     vectorised!(streams.simd(), Lanes<N>, {
-        for (_, increments) in steps.filter(|(step, _)| is_moved(*step)) {
-            for (increment, &moved) in increments.iter_mut().zip(moves) {
+        for (step, increments) in steps {
+            for (increment, &moved) in increments.iter_mut().zip(moves_of(step)) {
                 *increment += moved * scale;
             }
         }
