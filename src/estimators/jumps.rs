@@ -22,8 +22,8 @@ const LEAST_RATE: f64 = 1e-300;
 pub struct Jumps<'a, R> {
     rate: &'a R,
     max_rate: f64,
-    mean: f64,
-    deviation: f64,
+    pub(crate) mean: f64,
+    pub(crate) deviation: f64,
 }
 
 impl<'a, R: Payoff> Jumps<'a, R> {
@@ -35,6 +35,21 @@ impl<'a, R: Payoff> Jumps<'a, R> {
     /// The mean number of candidates in the time `span`.
     pub(crate) fn candidates_in(&self, span: f64) -> f64 {
         self.max_rate * span
+    }
+
+    /// The rate at the initial state of `model`, halfway to its maturity.
+    pub(crate) fn rate_at_the_start(&self, model: &impl Sde, mut workspace: Workspace<'_>) -> Result<f64, Error> {
+        let mut workspace = workspace.on_one_lane();
+        let states: &mut [Lanes<1>] = workspace.take(model.states())?;
+        states.iter_mut().enumerate().for_each(|(index, state)| *state = Lanes([model.initial(index)]));
+        let mut rate = Lanes::ZERO;
+        Monitor::new(self.rate, &mut workspace)?.value(
+            &Lanes([0.5 * model.maturity()]),
+            states,
+            &Lanes::ZERO,
+            &mut rate,
+        );
+        Ok(rate.0[0])
     }
 
     /// Jumps whose rate is the [amount](Payoff::amount) of `rate`, between 0 and `max_rate`, and whose factor has a

@@ -3,13 +3,15 @@
 use super::builder::setting;
 use super::path_candidates::sobol;
 use super::paths::is_too_crude;
-use super::probe::Probe;
-use super::{Builder, Candidates, Findings, Measure, Probed, Problem};
+use super::probe::{JumpLaw, Probe};
+use super::{Builder, Candidates, Findings, Gate, Measure, Probed, Problem};
 use crate::error::require;
 use crate::estimators::{JumpDiffusion, Jumps};
-use crate::path::Payoff;
+use crate::math::exp;
+use crate::path::{Form, Payoff};
 use crate::sde::{Scheme, Sde};
 use crate::solve::{Estimator, Method};
+use crate::stats::Tails;
 use crate::{Error, Executor};
 
 /// With fewer candidates on a path than this, two walks of which one has a jump beat one that seldom has.
@@ -32,7 +34,7 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
 
     /// As [`PathProblem::with_gates`](super::PathProblem::with_gates).
     #[must_use]
-    pub fn with_gates(self, gates: &'a [P]) -> Self {
+    pub fn with_gates(self, gates: &'a [Gate<P>]) -> Self {
         Self { probe: Probe { gates, ..self.probe }, ..self }
     }
 
@@ -43,9 +45,28 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
 }
 
 impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
-    /// Looks at the paths without jumps.
+    /// Finds the steps and the guards on paths without jumps, and looks into the tails with them too.
     fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        self.probe.findings(executor)
+        let findings = self.probe.findings(executor)?;
+        let model = self.probe.model;
+        let mean_count =
+            executor.measure(|workspace| self.jumps.rate_at_the_start(model, workspace))? * model.maturity();
+        // A rate that is out of range is the sampler's to refuse.
+        let is_sound = mean_count > 0.0 && mean_count <= self.jumps.candidates_in(model.maturity());
+        if self.probe.payoff.form() == Form::Digital || !is_sound {
+            return Ok(findings);
+        }
+        let has_one = self.has_fewer_candidates_than(FEW_JUMPS);
+        let law = JumpLaw { mean_count, mean: self.jumps.mean, deviation: self.jumps.deviation, has_one };
+        let tails = self.probe.tails_with(&findings, law, executor)?;
+        Ok(findings.with_jump_tails(tails.times_as_likely(if has_one { 1.0 - exp(-mean_count) } else { 1.0 })))
+    }
+
+    fn tails(&self, findings: &Findings, method: &Method) -> Tails {
+        // A stratum makes its events so much likelier, and so much smaller.
+        let stratum = 1.0 - exp(-self.jumps.candidates_in(self.probe.model.maturity()));
+        let gain = if method.stratified == Some(true) && stratum > 0.0 { 1.0 / stratum } else { 1.0 };
+        findings.tails.or_heavier(findings.inner_tails.averaged(gain))
     }
 
     fn candidates(&self, _: Option<&Findings>) -> Candidates {

@@ -33,7 +33,7 @@ pub(crate) use judge::is_notable;
 pub use jumps::JumpProblem;
 pub use nested::NestedProblem;
 pub use paths::PathProblem;
-pub use probe::{Findings, Horizon};
+pub use probe::{Findings, Gate, Horizon};
 pub use probed::{Probed, Timing};
 pub use task::RunMemory;
 

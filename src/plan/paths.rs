@@ -7,7 +7,7 @@ use super::path_candidates::{by_findings, by_structure, random, refines};
 use super::path_estimators::{EULER_FIRST, Subject, takes_milstein};
 use super::probe::Probe;
 use super::task::Task;
-use super::{Builder, Candidates, Findings, Horizon, Measure, Probed, Problem};
+use super::{Builder, Candidates, Findings, Gate, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
 use crate::estimators::{self, Refinement};
 use crate::path::{Crossings, Paths, Payoff, Watch};
@@ -34,9 +34,9 @@ impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, E
         Self { probe: Probe { model, payoff, measure, gates: &[] } }
     }
 
-    /// The same problem. Each of `gates` pays the margin of a condition under which a part of the payment is made.
+    /// The same problem, whose probe looks behind `gates` too.
     #[must_use]
-    pub fn with_gates(self, gates: &'a [P]) -> Self {
+    pub fn with_gates(self, gates: &'a [Gate<P>]) -> Self {
         Self { probe: Probe { gates, ..self.probe } }
     }
 }

@@ -83,11 +83,11 @@ impl Tails {
 
     /// The tails of a mean of `count` such payments.
     pub(crate) fn averaged(self, count: f64) -> Self {
-        Self {
-            deviations: self.deviations.map(|deviation| deviation / count),
-            chances: self.chances.map(|chance| chance * count),
-            ..self
-        }
+        Self { deviations: self.deviations.map(|deviation| deviation / count), ..self.times_as_likely(count) }
+    }
+
+    pub(crate) fn times_as_likely(self, factor: f64) -> Self {
+        Self { chances: self.chances.map(|chance| chance * factor), ..self }
     }
 
     /// Those that have more variance, with the work of both.

@@ -13,7 +13,7 @@ mod rung;
 mod tails;
 
 pub use horizon::Horizon;
-pub(super) use tails::{Normals, of_a_nested_model};
+pub(super) use tails::{JumpLaw, Normals, of_a_nested_model};
 
 use super::asked::Asked;
 use super::{Measure, Probed};
@@ -24,6 +24,7 @@ use crate::{Error, Executor, risk};
 use domain::{Domain, Singularity};
 use ladder::{Depths, Ladder};
 use rung::{Order, Rung};
+use tails::Far;
 
 /// A model with more states has no guards, and only so many of its states are compared.
 const MOST_STATES: usize = 64;
@@ -50,7 +51,7 @@ pub struct Findings {
     pub(super) suits_milstein: bool,
     /// Whether paths come near a point where the coefficients have no derivative.
     is_rough: bool,
-    /// Those of the payment, or of a nested model's loss; and those of one inner sample.
+    /// Those of the payment, or of a nested model's loss; and those of one inner sample, or of a path with jumps.
     pub(super) tails: Tails,
     pub(super) inner_tails: Tails,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
@@ -89,6 +90,10 @@ impl Findings {
         Self { tails, inner_tails, work: self.work.saturating_add(tails.work + inner_tails.work), ..self }
     }
 
+    pub(super) fn with_jump_tails(self, inner_tails: Tails) -> Self {
+        Self { inner_tails, work: self.work.saturating_add(inner_tails.work), ..self }
+    }
+
     /// The guards if they are `wanted`, and otherwise none.
     pub(super) fn guards(&self, wanted: bool) -> &[Guard] {
         self.guards.get(..self.guarded_states).filter(|_| wanted).unwrap_or_default()
@@ -112,8 +117,16 @@ pub(super) struct Probe<'a, M, P> {
     pub model: &'a Probed<'a, M>,
     pub payoff: &'a P,
     pub measure: Measure,
-    /// Each pays the margin of a condition under which a part of the payment is made.
-    pub gates: &'a [P],
+    pub gates: &'a [Gate<P>],
+}
+
+/// A payoff that pays the margin of a condition, behind which a rare, large payment may lie.
+#[derive(Clone, Copy, Debug)]
+pub enum Gate<P> {
+    /// A part of the payment counts if it holds where the path ends.
+    AtTheEnd(P),
+    /// A part of a coefficient counts whenever it holds.
+    OnTheWay(P),
 }
 
 type ProbePaths<'a, M, P> = Paths<'a, Probed<'a, M>, Asked<'a, P>>;
@@ -229,15 +242,27 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
 
     /// The tails of `probe` of the payment.
     pub fn tails(&self, findings: &Findings, probe: risk::Probe, executor: &mut dyn Executor) -> Result<Tails, Error> {
+        self.far_tails(findings, Far::of(probe), executor)
+    }
+
+    /// The tails of the payment on paths that have `jumps` too.
+    pub fn tails_with(&self, findings: &Findings, jumps: JumpLaw, executor: &mut dyn Executor) -> Result<Tails, Error> {
+        self.far_tails(findings, Far { jumps: Some(jumps), ..Far::of(risk::Probe::Value) }, executor)
+    }
+
+    fn far_tails(&self, findings: &Findings, far: Far, executor: &mut dyn Executor) -> Result<Tails, Error> {
         let depth = findings.depths.resolved + BEYOND_RESOLVED;
         self.with_far_paths(findings, |paths| {
-            let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, probe, memory))?;
+            let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, far, memory))?;
             tails::with_gates(on_lines, self.gates, |gate, spent| {
+                let takes_the_highest = matches!(gate, Gate::OnTheWay(_));
+                let margin = Far { probe: risk::Probe::Value, takes_the_highest, ..far };
+                let (Gate::AtTheEnd(gate) | Gate::OnTheWay(gate)) = gate;
                 let gate = Asked::new(gate, paths.model, Measure::Mean);
                 // A margin belongs to one place, so a stop must be drawn.
                 let both = [paths, Paths::new(paths.model, &gate, paths.scheme)?];
                 let both = both.map(|paths| paths.with_crossings(Crossings::Drawn));
-                executor.measure(|memory| tails::behind_a_gate(both, depth, probe, spent, memory))
+                executor.measure(|memory| tails::behind_a_gate(both, depth, [far, margin], spent, memory))
             })
         })
     }

@@ -1,15 +1,15 @@
 //! The payoff of a model with paths: a contract, or formulas.
 
-use super::Site;
 use super::names::{Context, Names, Parsed, Time};
+use super::{Site, sde};
 use crate::Failure;
 use crate::formula::Id;
-use crate::spec::{Formula, Quantity, Underlying, Written};
-use mlmc_kernel::formula::{Binary, FormulaPayoff};
+use crate::spec::{Formula, Model, Quantity, Underlying, Written};
+use mlmc_kernel::formula::{Binary, FormulaPayoff, Unary};
 use mlmc_kernel::math::Real;
 use mlmc_kernel::models::{Contract, Right};
 use mlmc_kernel::path::{DigitalOption, Form, Payoff, Watch};
-use mlmc_kernel::plan::Probed;
+use mlmc_kernel::plan::{Gate, Probed};
 use mlmc_kernel::sde::{Point, Sde};
 use mlmc_kernel::{Error, Executor};
 use std::ops::RangeInclusive;
@@ -79,19 +79,40 @@ pub(super) fn build<'a, M: Sde>(
     Ok(site.arena.alloc(payoff))
 }
 
-/// Payoffs that pay the margins of the conditions under which the parts of a formula count.
+/// Payoffs that pay the margins of the conditions under which the parts of the payment, or of a coefficient, count.
 pub(super) fn gates<'a, M: Sde>(
     site: Site<'_, 'a>,
     model: &Probed<'_, M>,
     names: &Names,
     executor: &mut dyn Executor,
-) -> Result<&'a [AnyPayoff<'a>], Failure> {
-    if site.spec.quantity.path_value().is_none() {
-        return Ok(&[]);
+) -> Result<&'a [Gate<AnyPayoff<'a>>], Failure> {
+    let mut spread_of = |gate: &AnyPayoff<'a>| model.spread_of(gate, executor);
+    let mut gates = Vec::new();
+    if site.spec.quantity.path_value().is_some() {
+        let Lowered { mut context, mut amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
+        // A payment that is always made has a part on the paths that stop, whatever its formula.
+        if let (None, Some(stop)) = (margin, stop) {
+            let stopped = context.graph.unary(Unary::Step, stop);
+            amount = context.graph.binary(Binary::Add, amount, stopped);
+        }
+        let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
+        gates.extend(context.gates(amount, margin, compile, &mut spread_of).into_iter().map(Gate::AtTheEnd));
     }
-    let Lowered { mut context, amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
-    let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
-    Ok(site.arena.alloc_slice_copy(&context.gates(amount, margin, compile, |gate| model.spread_of(gate, executor))))
+    if let Model::Sde(typed) = &site.spec.model {
+        let mut context = names.context(site, Time::Variable);
+        let switching = sde::switching_terms(site, typed, &mut context)?;
+        let stop = stop(site, &mut context)?;
+        let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
+        gates.extend(context.gates(switching, None, compile, &mut spread_of).into_iter().map(Gate::OnTheWay));
+    }
+    Ok(site.arena.alloc_slice_copy(&gates))
+}
+
+/// The margin of the quantity's stop, if it has one.
+fn stop(site: Site<'_, '_>, context: &mut Context) -> Result<Option<Id>, Failure> {
+    let Some(stop) = site.spec.quantity.stop() else { return Ok(None) };
+    let stop = Parsed::new(site, &["quantity", "stop"], stop)?;
+    stop.lower(site, |expr| context.lowering().condition(expr, 0)).map(|margins| Some(margins.holds))
 }
 
 /// The times at which the condition of the quantity's stop switches.
@@ -173,8 +194,7 @@ impl Lowered {
             margins.push(parse("event", event)?.lower(site, |expr| lowering.condition(expr, 0))?.holds);
         }
         let comparisons = if margins.is_empty() { Vec::new() } else { lowering.comparisons };
-        let lower_stop = |stop| parse("stop", stop)?.lower(site, |expr| context.lowering().condition(expr, 0));
-        let stop = quantity.stop().map(lower_stop).transpose()?.map(|margins| margins.holds);
+        let stop = stop(site, &mut context)?;
         let margin = margins.into_iter().reduce(|a, b| context.graph.binary(Binary::Min, a, b));
         Ok(Self { context, one, amount, margin, stop, comparisons })
     }

@@ -6,7 +6,7 @@ use crate::Failure;
 use crate::formula::Id;
 use crate::spec;
 use mlmc_kernel::Executor;
-use mlmc_kernel::formula::{Coefficient, FormulaSde, Output};
+use mlmc_kernel::formula::{Binary, Coefficient, FormulaSde, Output};
 use mlmc_kernel::plan::Problem;
 use mlmc_kernel::sde::Noise;
 
@@ -68,6 +68,15 @@ fn lower(site: Site<'_, '_>, model: &spec::Sde, context: &mut Context) -> Result
         }
     }
     Ok(equation)
+}
+
+/// 1 plus each coefficient that has a condition on the states. The parts of this sum are all of theirs.
+pub(super) fn switching_terms(site: Site<'_, '_>, model: &spec::Sde, context: &mut Context) -> Result<Id, Failure> {
+    let terms = lower(site, model, context)?.terms;
+    let switches = context.graph.switches_with_an_input();
+    let one = context.graph.constant(1.0);
+    let switching = terms.iter().filter(|term| switches[term.value]);
+    Ok(switching.fold(one, |sum, term| context.graph.binary(Binary::Add, sum, term.value)))
 }
 
 pub(super) fn build<'a>(

@@ -45,6 +45,17 @@ impl Graph {
         whole.into_iter().filter_map(all_of).collect()
     }
 
+    /// For each node, whether it depends on a condition on an input.
+    pub fn switches_with_an_input(&self) -> Vec<bool> {
+        let varies = self.dependants(|_| true);
+        let mut switches: Vec<bool> = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            let own = matches!(*node, Node::Unary(Unary::Step, margin) | Node::Select(margin, ..) if varies[margin]);
+            switches.push(own || node.operands().iter().any(|&operand| switches[operand]));
+        }
+        switches
+    }
+
     /// The parts of `node`, from those of its operands. A function of a square or a size may be a narrow peak, whose margin
     /// rises toward its top.
     fn parts(&mut self, node: Node, parts: &[Parts], has_a_peak: &[bool]) -> Parts {

@@ -140,6 +140,40 @@ fn a_rare_payment_is_found_in_a_bounded_region() {
 }
 
 #[test]
+fn a_rare_payment_is_found_behind_several_jumps() {
+    // The chances are Poisson's mixtures of normal ones. In the second case each sample has a jump, and the event needs more.
+    for (jumps, event, chance) in [
+        ("volatility = 0.15, jump_rate = 1, jump_variance = 0.01", "s < 30", 1.644957e-05),
+        ("volatility = 0.05, jump_rate = 0.05, jump_variance = 0.0025", "s < 60", 5.267979e-07),
+    ] {
+        let text = format!(
+            "model = {{ type = 'jump-diffusion', spot = 100, drift = 0, maturity = 1, jump_mean = -0.1, {jumps} }}\n\
+             quantity = {{ type = 'formula', value = 's + 1e6*({event})' }}"
+        );
+        assert_rare_loss_is_met(&text, 100.0 + 1e6 * chance, 2e5 * chance);
+    }
+}
+
+#[test]
+fn a_rare_condition_in_a_drift_is_not_missed() {
+    // The disc's area times the integral of the density at its centre, E₁(8)/2π, is about 1.9e-9. So the sum gains 1.9.
+    let sum = "state.sum = { initial = 0, drift = '1e9*((a - 3.2)^2 + (b + 2.4)^2 < 1e-4)' }\n[quantity]";
+    let text = two_motions("type = 'formula'\nvalue = '1 + 0.1*a + sum'").replace("[quantity]", sum);
+    let outcome = with_file(text, "run p.toml --json --tol 0.1 --max-work 2e7");
+    assert!(outcome.status == 3 && outcome.json()["projected_work"].as_f64() > Some(1e9), "{}", outcome.out);
+}
+
+#[test]
+fn nor_is_a_rare_stop_in_a_bounded_region() {
+    // Each state is nearly N(0, 1). The square holds a path with the chance 5e-9 at one time, and meets far more of them.
+    let text = "[model]\ntype = 'sde'\nmaturity = 1\nstate.a = { initial = 0, drift = '-8*a', diffusion = ['4', '0'] }\n\
+        state.b = { initial = 0, drift = '-8*b', diffusion = ['0', '4'] }\n\
+        [quantity]\ntype = 'formula'\nvalue = '1+0.1*a+1e7*(1-t)'\nstop = '3.5 < a < 3.6 and -3.6 < b < -3.5'";
+    let outcome = with_file(text, "run p.toml --json --tol 0.05 --max-work 4e6");
+    assert!(outcome.status == 3 && outcome.json()["stop"] == "work-limit", "{}", outcome.out);
+}
+
+#[test]
 fn a_probability_may_rest_on_two_events() {
     // Its error leaves room for five more.
     let record = run_on("digital; quantity.strike=4; method.estimator=uniform", 1e-4, 12, &mut Threads::default());

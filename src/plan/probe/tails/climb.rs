@@ -14,8 +14,8 @@ use crate::{Error, Job, Simd, Term, Workspace};
 const CROWD: usize = Tails::SIDE;
 /// The places of each member above one floor. The next floor then keeps an eighth of them.
 const PLACES: usize = 8;
-/// The steps from one place to the next, unless each draws new samples. With these, 19 climbs in 20 find a third of the chance
-/// or more, down to 10⁻¹⁰. With one step they find a twentieth.
+/// The steps from one place to the next, unless each draws new samples. In trials on two normals, 19 climbs in 20 then found
+/// a third of a chance of 10⁻⁸ or more, and with one step only a twentieth.
 const STEPS: usize = 4;
 /// A run's own pilots meet a gate that is likelier than this.
 const RARE: f64 = 3e-3;

@@ -4,11 +4,13 @@
 //! largest payment of a wide scatter. An event that goes with no such move is found only by a [climb] to its gate.
 
 mod climb;
+mod jumps;
 mod scenarios;
 mod windows;
 
+pub(in crate::plan) use jumps::JumpLaw;
 pub(in crate::plan) use scenarios::{Normals, of_a_nested_model};
-pub(super) use windows::{DEPTH_FOR_A_GATE, behind_a_gate, of_paths, resolving_depth};
+pub(super) use windows::{DEPTH_FOR_A_GATE, Far, behind_a_gate, of_paths, resolving_depth};
 
 use crate::math::{Lanes, sqrt};
 use crate::random::{Streams, derive_seed};

@@ -1,14 +1,14 @@
 //! The tails of paths. The normals that are moved are the Brownian motions' increments over windows of time.
 
-use super::{Subject, climb, heaviest};
+use super::{JumpLaw, Subject, climb, heaviest};
 use crate::brownian::Bridge;
-use crate::math::{LANES, Lanes, power_of_two, sqrt, vectorised};
+use crate::math::{LANES, Lanes, Real, entry, power_of_two, sqrt, vectorised};
 use crate::path::{Company, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::risk::Probe;
 use crate::sde::Sde;
 use crate::stats::Tails;
-use crate::workspace::row;
+use crate::workspace::{copy, row};
 use crate::{Error, Workspace};
 use core::ops::Range;
 
@@ -25,41 +25,62 @@ pub(in crate::plan::probe) const DEPTH_FOR_A_GATE: u32 = LEAST_DEPTH - 1;
 /// A climb moves each step, or longer windows where the steps have more normals than this. Those take 2 MiB.
 const CLIMBING_NORMALS: usize = 2048;
 
-/// The tails of `probe` of the payment, on `paths` of `depth` at least.
+/// What is looked at, besides the paths.
+#[derive(Clone, Copy)]
+pub(in crate::plan::probe) struct Far {
+    /// A function of the payment.
+    pub probe: Probe,
+    pub jumps: Option<JumpLaw>,
+    /// Whether a path pays the most that its payoff has been on the way, at the start of every other step.
+    pub takes_the_highest: bool,
+}
+
+impl Far {
+    pub fn of(probe: Probe) -> Self {
+        Self { probe, jumps: None, takes_the_highest: false }
+    }
+
+    /// The normals that come before those of the windows.
+    fn normals(&self) -> usize {
+        if self.jumps.is_some() { JumpLaw::NORMALS } else { 0 }
+    }
+}
+
+/// The tails of the payment, on `paths` of `depth` at least.
 pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     paths: Paths<'_, M, P>,
     depth: u32,
-    probe: Probe,
+    far: Far,
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
-    at_depth(paths, depth.max(LEAST_DEPTH), probe, workspace)
+    at_depth(paths, depth.max(LEAST_DEPTH), far, workspace)
 }
 
-/// The same, behind the gate whose margin the second `paths` pay. Other gates have `spent` some work.
+/// The same, behind the gate whose margin the second `paths` pay under the second of `fars`. Other gates have `spent` some work.
 pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
     paths: [Paths<'_, M, P>; 2],
     depth: u32,
-    probe: Probe,
+    fars: [Far; 2],
     spent: u64,
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let climb = if workspace.simd().is_vector() { climb_on::<M, P, LANES> } else { climb_on::<M, P, 1> };
-    climb(paths, depth.max(LEAST_DEPTH), probe, spent, workspace)
+    climb(paths, depth.max(LEAST_DEPTH), fars, spent, workspace)
 }
 
 fn climb_on<M: Sde, P: Payoff, const N: usize>(
     [paths, gate]: [Paths<'_, M, P>; 2],
     depth: u32,
-    probe: Probe,
+    [far, margin]: [Far; 2],
     spent: u64,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
     let noises = paths.model.noises();
     let halvings = (CLIMBING_NORMALS / noises.max(1)).checked_ilog2().unwrap_or(0).min(depth);
-    let payment = &mut Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, probe, &mut workspace)?;
-    let gate = &mut Windows::<M, P, N>::new(gate, [depth, halvings], 0..1 << halvings, Probe::Value, &mut workspace)?;
-    climb::behind(gate, payment, noises << halvings, spent, workspace)
+    let payment = &mut Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, far, &mut workspace)?;
+    let gate = &mut Windows::<M, P, N>::new(gate, [depth, halvings], 0..1 << halvings, margin, &mut workspace)?;
+    climb::behind(gate, payment, far.normals() + (noises << halvings), spent, workspace)
 }
 
 /// The depth that level 0 needs for the payment's `tails`, which were asked for at `depth`. Otherwise the corrections would
@@ -73,7 +94,7 @@ pub(in crate::plan::probe) fn resolving_depth<M: Sde, P: Payoff>(
     let mut work = 0;
     let mean = tails.mean_beyond(0.0);
     for coarser in (0..LEAST_DEPTH).rev().filter(|_| depth < LEAST_DEPTH) {
-        let coarse = at_depth(paths, coarser, Probe::Value, workspace.lend())?;
+        let coarse = at_depth(paths, coarser, Far::of(Probe::Value), workspace.lend())?;
         work += coarse.work;
         if (coarse.mean_beyond(0.0) - mean).abs() > RESOLVING_SHARE * mean {
             return Ok((coarser + 1, work));
@@ -85,28 +106,28 @@ pub(in crate::plan::probe) fn resolving_depth<M: Sde, P: Payoff>(
 fn at_depth<M: Sde, P: Payoff>(
     paths: Paths<'_, M, P>,
     depth: u32,
-    probe: Probe,
+    far: Far,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let short = (0..SHORT_WINDOWS).map(|window| depth.saturating_sub(1 + HALVINGS_APART * window));
     let look = if workspace.simd().is_vector() { in_window::<M, P, LANES> } else { in_window::<M, P, 1> };
-    let mut windows = [0].into_iter().chain(short.filter(|&halvings| halvings > 0));
-    windows.try_fold(Tails::NONE, |found, halvings| look(paths, [depth, halvings], probe, found, workspace.lend()))
+    let mut windows = [0].into_iter().chain(short.filter(|&halvings| halvings > 0 && far.jumps.is_none()));
+    windows.try_fold(Tails::NONE, |found, halvings| look(paths, [depth, halvings], far, found, workspace.lend()))
 }
 
 /// The heaviest of `found` and the tails over a window that is the whole time after so many `halvings`.
 fn in_window<M: Sde, P: Payoff, const N: usize>(
     paths: Paths<'_, M, P>,
     [depth, halvings]: [u32; 2],
-    probe: Probe,
+    far: Far,
     found: Tails,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
     // A path that can stop is surest to run at first, and any other remembers best what came last.
     let place = if paths.payoff.watch() == Watch::Stop { 0 } else { (1 << halvings) - 1 };
-    let window = &mut Windows::<M, P, N>::new(paths, [depth, halvings], place..place + 1, probe, &mut workspace)?;
-    heaviest(window, paths.model.noises(), found, workspace)
+    let window = &mut Windows::<M, P, N>::new(paths, [depth, halvings], place..place + 1, far, &mut workspace)?;
+    heaviest(window, far.normals() + paths.model.noises(), found, workspace)
 }
 
 /// Its normals go by window, and then by Brownian motion.
@@ -118,7 +139,7 @@ struct Windows<'a, M, P, const N: usize> {
     places: Range<u64>,
     deviation: f64,
     halvings_to_a_step: u32,
-    probe: Probe,
+    far: Far,
 }
 
 impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
@@ -126,7 +147,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
         paths: Paths<'a, M, P>,
         [depth, halvings]: [u32; 2],
         places: Range<u64>,
-        probe: Probe,
+        far: Far,
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
         let maturity = paths.model.maturity();
@@ -136,7 +157,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
             places,
             deviation: sqrt(maturity * power_of_two(-(halvings as i32))),
             halvings_to_a_step: depth - halvings,
-            probe,
+            far,
         })
     }
 }
@@ -145,6 +166,10 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
     fn draw(&mut self, streams: &Streams<N>, normals: &mut [Lanes<N>]) {
         let steps = self.windows.group_steps().max(1) as u64;
         let noises = self.windows.end().len().max(1);
+        let (of_jumps, normals) = normals.split_at_mut_checked(self.far.normals()).unwrap_or_default();
+        if !of_jumps.is_empty() {
+            copy(of_jumps, &JumpLaw::draw(streams));
+        }
         self.windows.restart();
         for (place, normals) in self.places.clone().zip(normals.chunks_exact_mut(noises)) {
             self.windows.load(streams, place / steps);
@@ -158,19 +183,47 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
         let noises = self.windows.end().len();
         let scale = self.deviation * power_of_two(-(self.halvings_to_a_step as i32));
+        let (of_jumps, moves) = moves.split_at_checked(self.far.normals()).unwrap_or_default();
         let moves_of = |step: u64| {
             let window = (step >> self.halvings_to_a_step).checked_sub(self.places.start);
             window.map_or(&[][..], |window| row(moves, window as usize, noises))
         };
+        let mut highest = self.far.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
         self.walker.reset();
         self.walker.drive(streams, |walker, first, _| {
             shift(&mut walker.bridge, streams, &|step| moves_of(first + step), scale);
-            walker.walk_loaded(streams, first);
+            match &mut highest {
+                Some(highest) => walk_for_the_highest(walker, streams, first, highest),
+                None => walker.walk_loaded(streams, first),
+            }
             !walker.has_stopped()
         });
+        let price = self.walker.paths.first_mut().and_then(|path| path.states.first_mut());
+        if let Some((jumps, price)) = self.far.jumps.zip(price) {
+            let [count, size] = JumpLaw::draw(streams);
+            let [count, size] = [count + entry(of_jumps, 0), size + entry(of_jumps, 1)];
+            *price *= Lanes::from_fn(|lane| jumps.factor([count.0[lane], size.0[lane]]));
+        }
         self.walker.value(FINE, payments);
-        *payments = self.probe.of(*payments);
+        *payments = self.far.probe.of(highest.unwrap_or(*payments));
         self.walker.work(N)
+    }
+}
+
+/// Walks the loaded group, which starts at step `first`, and raises `highest` to the payoff before each pair of steps.
+fn walk_for_the_highest<M: Sde, P: Payoff, const N: usize>(
+    walker: &mut Walker<'_, M, P, N>,
+    streams: &Streams<N>,
+    first: u64,
+    highest: &mut Lanes<N>,
+) {
+    let mut value = Lanes::ZERO;
+    for pair in 0..walker.bridge.group_steps().div_ceil(2) {
+        let time = Lanes([(first + 2 * pair as u64) as f64 * walker.h; N]);
+        let states = walker.paths.first().map_or(&[][..], |path| path.states);
+        walker.monitor.value(&time, states, &Lanes::ZERO, &mut value);
+        *highest = highest.max(value);
+        walker.walk_pair(streams, first, pair);
     }
 }
 
