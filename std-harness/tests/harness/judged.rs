@@ -174,6 +174,17 @@ fn nor_is_a_rare_stop_in_a_bounded_region() {
 }
 
 #[test]
+fn a_climb_has_the_same_bits_on_one_lane() {
+    let sum = "state.sum = { initial = 0, drift = '1e6*(a + t > 4)*(0 < b < 0.2)' }\n[quantity]";
+    let quantity = "type = 'formula'\nvalue = '1 + sum + 1e5*(3 < a < 3.1)'\nstop = 'b > 0.1'";
+    let text = two_motions(quantity).replace("[quantity]", sum);
+    let digest =
+        |flag: &str| with_file(&text, &format!("run p.toml --json --max-work 1e6 {flag}")).json()["digest"].clone();
+    let on_vectors = digest("--threads 2");
+    assert!(on_vectors.is_string() && on_vectors == digest("--simd scalar"));
+}
+
+#[test]
 fn a_probability_may_rest_on_two_events() {
     // Its error leaves room for five more.
     let record = run_on("digital; quantity.strike=4; method.estimator=uniform", 1e-4, 12, &mut Threads::default());

@@ -220,9 +220,11 @@ fn walk_for_the_highest<M: Sde, P: Payoff, const N: usize>(
     let mut value = Lanes::ZERO;
     for pair in 0..walker.bridge.group_steps().div_ceil(2) {
         let time = Lanes([(first + 2 * pair as u64) as f64 * walker.h; N]);
-        let states = walker.paths.first().map_or(&[][..], |path| path.states);
-        walker.monitor.value(&time, states, &Lanes::ZERO, &mut value);
-        *highest = highest.max(value);
+        let Some(path) = walker.paths.first() else { return };
+        walker.monitor.value(&time, path.states, &Lanes::ZERO, &mut value);
+        // How long a lane stands after its stop depends on the others.
+        let runs = if walker.problem.payoff.watch() == Watch::Stop { *path.track.statistic } else { Lanes([1.0; N]) };
+        *highest = runs.if_above(Lanes::ZERO, highest.max(value), *highest);
         walker.walk_pair(streams, first, pair);
     }
 }
