@@ -277,7 +277,9 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         findings.tails = tails;
         let outweighs = tails.variance() > usual.amount_spread() * usual.amount_spread();
         if outweighs && tails.is_of_an_event {
-            let is_exact = usual.has_exact_states && self.payoff.watch() == Watch::Nothing;
+            // The usual paths say nothing of a coefficient that only rare ones meet.
+            let switches = self.gates.iter().any(|gate| matches!(gate, Gate::OnTheWay(_)));
+            let is_exact = usual.has_exact_states && self.payoff.watch() == Watch::Nothing && !switches;
             findings.depths = findings.depths.at_least(if is_exact { 0 } else { tails::DEPTH_FOR_A_GATE });
         } else if outweighs {
             let depth = findings.depths.resolved + BEYOND_RESOLVED;
