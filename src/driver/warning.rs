@@ -55,6 +55,8 @@ pub enum Warning {
         /// Their share.
         share: f64,
     },
+    /// The search for a rare, large payment has left out some of the problem's conditions.
+    Unsearched,
 }
 
 impl Warning {
@@ -68,6 +70,7 @@ impl Warning {
             Self::NoVariation { .. } => "no-variation",
             Self::Capped { .. } => "capped",
             Self::CutOff { .. } => "cut-off",
+            Self::Unsearched => "unsearched",
         }
     }
 
@@ -103,6 +106,10 @@ impl fmt::Display for Warning {
                  without this cut, raise the maturity",
                 Rounded { value: 100.0 * share, error: 100.0 * share }
             ),
+            Self::Unsearched => f.write_str(
+                "the problem has too many conditions to search behind each for a rare, large payment, which the error \
+                 would then leave out. If one may hide such a payment, estimate that term on its own",
+            ),
             _ => FirstWording(*self).fmt(f),
         }
     }
@@ -113,7 +120,7 @@ struct FirstWording(Warning);
 impl fmt::Display for FirstWording {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0 {
-            Warning::CutOff { .. } => self.0.fmt(f),
+            Warning::CutOff { .. } | Warning::Unsearched => self.0.fmt(f),
             Warning::Kurtosis { level, kurtosis } => write!(
                 f,
                 "level {level} has kurtosis {kurtosis:.0}: a few samples carry its variance, which is therefore uncertain"

@@ -232,6 +232,7 @@ impl Plan<'_> {
     ) -> Result<Solution, Error> {
         let Some(findings) = findings else { return Ok(solution) };
         solution.horizon = self.problem.horizon(findings, executor)?;
+        solution.is_partly_searched = findings.is_partly_searched();
         solution.better_steps = self.better_steps(findings).filter(|_| !solution.converged());
         if self.revision().plans_from_the_probe() {
             solution.estimate.warnings = solution.notable_warnings().collect();

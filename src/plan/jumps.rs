@@ -4,11 +4,11 @@ use super::builder::setting;
 use super::path_candidates::sobol;
 use super::paths::is_too_crude;
 use super::probe::{JumpLaw, Probe};
-use super::{Builder, Candidates, Findings, Gate, Measure, Probed, Problem};
+use super::{Builder, Candidates, Findings, Gate, Gates, Measure, Probed, Problem};
 use crate::error::require;
 use crate::estimators::{JumpDiffusion, Jumps};
 use crate::math::exp;
-use crate::path::{Form, Payoff};
+use crate::path::Payoff;
 use crate::sde::{Scheme, Sde};
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
@@ -29,12 +29,12 @@ pub struct JumpProblem<'a, M, P, R> {
 impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
     /// The problem. The jumps' rate knows of no clock, so the model must be [as given](Probed::as_given).
     pub fn new(model: &'a Probed<'a, M>, jumps: Jumps<'a, R>, payoff: &'a P) -> Self {
-        Self { probe: Probe { model, payoff, measure: Measure::Mean, gates: &[] }, jumps }
+        Self { probe: Probe::new(model, payoff, Measure::Mean), jumps }
     }
 
     /// As [`PathProblem::with_gates`](super::PathProblem::with_gates).
     #[must_use]
-    pub fn with_gates(self, gates: &'a [Gate<P>]) -> Self {
+    pub fn with_gates(self, gates: Gates<'a, Gate<P>>) -> Self {
         Self { probe: Probe { gates, ..self.probe }, ..self }
     }
 
@@ -53,7 +53,7 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
             executor.measure(|workspace| self.jumps.rate_at_the_start(model, workspace))? * model.maturity();
         // A rate that is out of range is the sampler's to refuse.
         let is_sound = mean_count > 0.0 && mean_count <= self.jumps.candidates_in(model.maturity());
-        if self.probe.payoff.form() == Form::Digital || !is_sound {
+        if !self.probe.weighs_payments() || !is_sound {
             return Ok(findings);
         }
         let has_one = self.has_fewer_candidates_than(FEW_JUMPS);
@@ -66,7 +66,7 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
         // A stratum makes its events so much likelier, and so much smaller.
         let stratum = 1.0 - exp(-self.jumps.candidates_in(self.probe.model.maturity()));
         let gain = if method.stratified == Some(true) && stratum > 0.0 { 1.0 / stratum } else { 1.0 };
-        findings.tails.or_heavier(findings.inner_tails.averaged(gain))
+        findings.tails.or_heavier(findings.diluted_tails.averaged(gain))
     }
 
     fn candidates(&self, _: Option<&Findings>) -> Candidates {

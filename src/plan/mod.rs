@@ -33,7 +33,8 @@ pub(crate) use judge::is_notable;
 pub use jumps::JumpProblem;
 pub use nested::NestedProblem;
 pub use paths::PathProblem;
-pub use probe::{Findings, Gate, Horizon};
+pub(crate) use probe::Code;
+pub use probe::{Findings, Gate, Gates, Horizon};
 pub use probed::{Probed, Timing};
 pub use task::RunMemory;
 

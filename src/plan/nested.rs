@@ -3,9 +3,9 @@
 use super::builder::setting;
 use super::choice::named;
 use super::paths::{FOR_A_CURVE, curve_form};
-use super::probe::{Normals, of_a_nested_model};
+use super::probe::{Normals, of_a_nested_model, spread_of_a_nested_model};
 use super::task::Task;
-use super::{Builder, Candidates, Findings, Measure, Problem};
+use super::{Builder, Candidates, Findings, Gates, Measure, Problem};
 use crate::cdf::Distribution;
 use crate::math::{max, power_of_two, sqrt};
 use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
@@ -28,26 +28,28 @@ const BEYOND_LUMPS: u32 = 4;
 pub struct NestedProblem<'a, M> {
     model: &'a M,
     measure: Measure,
-    gates: &'a [M],
+    gates: Gates<'a, M>,
 }
 
 impl<'a, M: Nested> NestedProblem<'a, M> {
     /// The problem.
     pub fn new(model: &'a M, measure: Measure) -> Self {
-        Self { model, measure, gates: &[] }
+        Self { model, measure, gates: Gates::NONE }
     }
 
     /// The same problem. An inner sample of each of `gates` is the margin of a condition under which a part of the loss
     /// arises, on the same normals.
     #[must_use]
-    pub fn with_gates(self, gates: &'a [M]) -> Self {
+    pub fn with_gates(self, gates: Gates<'a, M>) -> Self {
         Self { gates, ..self }
     }
 
     /// The standard deviation of an inner sample of `model`, if that can be measured. It is the unit of a gate's comparison.
     pub fn spread_of(model: &M, executor: &mut dyn Executor) -> Option<f64> {
-        let tails = NestedProblem::new(model, Measure::Mean).look(Normals::Outer(Probe::Value, 1), executor);
-        tails.ok().map(|tails| tails.spread).filter(|spread| spread.is_normal())
+        executor
+            .measure(|workspace| spread_of_a_nested_model(model, workspace))
+            .ok()
+            .filter(|spread| spread.is_normal())
     }
 
     /// The findings about rare inner events.
@@ -100,15 +102,15 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 impl<M: Nested> Problem for NestedProblem<'_, M> {
     fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
         let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES), executor)?;
-        let inner_tails = self.look(Normals::Inner, executor)?;
-        Ok(self.lumps(executor)?.with_tails(tails, inner_tails))
+        let diluted_tails = self.look(Normals::Inner, executor)?;
+        Ok(self.lumps(executor)?.with_tails(tails, diluted_tails))
     }
 
     fn tails(&self, findings: &Findings, method: &Method) -> Tails {
         if self.measure != Measure::Mean {
             return Tails::NONE;
         }
-        findings.tails.or_heavier(findings.inner_tails.averaged(method.inner_samples.unwrap_or(1).into()))
+        findings.tails.or_heavier(findings.diluted_tails.averaged(method.inner_samples.unwrap_or(1).into()))
     }
 
     fn tails_of_loss(
@@ -126,8 +128,8 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         let depth = method.gamma.unwrap_or(1) * estimate.levels.last().map_or(0, |row| row.level());
         let samples = f64::from(method.inner_samples.unwrap_or(1)) * power_of_two(depth as i32);
         let spread = findings.tails.spread;
-        let is_seen = samples * findings.inner_tails.chance_beyond(samples * spread) >= 1.0;
-        let lacking = if is_seen { 0.0 } else { findings.inner_tails.mean_beyond(samples * spread) };
+        let is_seen = samples * findings.diluted_tails.chance_beyond(samples * spread) >= 1.0;
+        let lacking = if is_seen { 0.0 } else { findings.diluted_tails.mean_beyond(samples * spread) };
         // By the density of a logistic law.
         let of_a_chance = |p: f64| lacking * p * (1.0 - p) / max(LOGISTIC_SCALE * spread, f64::MIN_POSITIVE);
         match self.measure {

@@ -7,7 +7,7 @@ use super::path_candidates::{by_findings, by_structure, random, refines};
 use super::path_estimators::{EULER_FIRST, Subject, takes_milstein};
 use super::probe::Probe;
 use super::task::Task;
-use super::{Builder, Candidates, Findings, Gate, Horizon, Measure, Probed, Problem};
+use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
 use crate::estimators::{self, Refinement};
 use crate::path::{Crossings, Paths, Payoff, Watch};
@@ -31,13 +31,23 @@ pub struct PathProblem<'a, M, P, const EVERY_ESTIMATOR: bool = true> {
 impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, EVERY_ESTIMATOR> {
     /// The problem.
     pub fn new(model: &'a Probed<'a, M>, payoff: &'a P, measure: Measure) -> Self {
-        Self { probe: Probe { model, payoff, measure, gates: &[] } }
+        Self { probe: Probe::new(model, payoff, measure) }
     }
 
     /// The same problem, whose probe looks behind `gates` too.
     #[must_use]
-    pub fn with_gates(self, gates: &'a [Gate<P>]) -> Self {
+    pub fn with_gates(self, gates: Gates<'a, Gate<P>>) -> Self {
         Self { probe: Probe { gates, ..self.probe } }
+    }
+
+    /// Whether it would look behind any.
+    pub fn heeds_gates(&self) -> bool {
+        self.probe.weighs_payments()
+    }
+
+    /// The same problem, whose probe finds its gates in `code`.
+    pub(crate) fn traced(self, code: &'a dyn Code) -> Self {
+        Self { probe: Probe { code: Some(code), ..self.probe } }
     }
 }
 

@@ -90,6 +90,11 @@ impl<'a, M: Sde> Probed<'a, M> {
         Probed { clock: self.dated_clock, guards, walls: with_walls(guards), ..*self }
     }
 
+    /// The model on its own time.
+    pub(super) fn given(&self) -> &'a M {
+        self.model
+    }
+
     /// Whether it is a model of this crate, whose plain paths do not explode.
     pub(super) fn is_built_in(&self) -> bool {
         self.model.known_beforehand().is_plain

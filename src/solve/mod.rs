@@ -142,7 +142,8 @@ impl<M: Sde, P: Payoff> Model<P> for M {
             needs_equal_steps: payoff.watch() == Watch::Average,
         };
         let model = Probed::new(self, timing, &mut pieces, executor)?;
-        let problem = PathProblem::<M, P, EVERY_ESTIMATOR>::new(&model, payoff, order.measure);
+        let code = (&model, payoff);
+        let problem = PathProblem::<M, P, EVERY_ESTIMATOR>::new(&model, payoff, order.measure).traced(&code);
         order.fill(&problem, executor)
     }
 }

@@ -18,11 +18,12 @@ pub struct Solution {
     pub(crate) setup_work: u64,
     pub(crate) horizon: Option<Horizon>,
     pub(crate) better_steps: Option<u32>,
+    pub(crate) is_partly_searched: bool,
 }
 
 impl Solution {
     pub(crate) fn new(estimate: Estimate, method: Method, revision: Revision, setup_work: u64) -> Self {
-        Self { estimate, method, revision, setup_work, horizon: None, better_steps: None }
+        Self { estimate, method, revision, setup_work, horizon: None, better_steps: None, is_partly_searched: false }
     }
 
     /// The method, with every choice and every measured constant filled in.
@@ -52,7 +53,10 @@ impl Solution {
     pub fn notable_warnings(&self) -> impl Iterator<Item = Warning> {
         let own = self.estimate.warnings.iter().copied();
         let cut_off = self.horizon.and_then(|horizon| horizon.warning(self.estimate.tolerance));
-        own.filter(move |warning| is_notable(warning, &self.estimate) && Some(*warning) != cut_off).chain(cut_off)
+        let of_the_probe = [cut_off, self.is_partly_searched.then_some(Warning::Unsearched)];
+        let own =
+            own.filter(move |warning| is_notable(warning, &self.estimate) && !of_the_probe.contains(&Some(*warning)));
+        own.chain(of_the_probe.into_iter().flatten())
     }
 
     /// If the run fell short on steps that are too long or unguarded for its model, the steps that level 0 needs.

@@ -18,6 +18,8 @@ pub struct Tails {
     pub(crate) chances: [f64; 2 * Self::SIDE],
     /// Whether they are of one event, and not of a line.
     pub(crate) is_of_an_event: bool,
+    /// Whether the search has left out some condition, or has not reached it.
+    pub(crate) is_partial: bool,
     /// The standard deviation of the usual payments.
     pub(crate) spread: f64,
     /// Of finding all this.
@@ -31,6 +33,7 @@ impl Tails {
         deviations: [0.0; 2 * Self::SIDE],
         chances: [0.0; 2 * Self::SIDE],
         is_of_an_event: false,
+        is_partial: false,
         spread: 0.0,
         work: 0,
     };
@@ -93,6 +96,11 @@ impl Tails {
     /// Those that have more variance, with the work of both.
     pub(crate) fn or_heavier(self, other: Self) -> Self {
         let is_heavier = other.variance() > self.variance() && other.variance().is_finite();
-        Self { work: self.work.saturating_add(other.work), ..if is_heavier { other } else { self } }
+        if is_heavier { other.besides(self) } else { self.besides(other) }
+    }
+
+    /// These tails, from a search that has also found the `other` ones.
+    pub(crate) fn besides(self, other: Self) -> Self {
+        Self { work: self.work.saturating_add(other.work), is_partial: self.is_partial || other.is_partial, ..self }
     }
 }

@@ -61,6 +61,8 @@ pub enum Pays {
     Gated(f64),
     /// The time at which the state is first above this.
     Time(f64),
+    /// A tenth of the state, and 10⁵ more if it lies between this and 0.005 above.
+    Spiked(f64),
 }
 
 impl Payoff for Pays {
@@ -71,6 +73,10 @@ impl Payoff for Pays {
             Self::Above(_) => T::constant(1.0),
             Self::Gated(_) => at.state(0),
             Self::Time(_) => at.time(),
+            Self::Spiked(edge) => {
+                let beyond = at.state(0) - edge;
+                0.1 * at.state(0) + 1e5 * beyond.step() * (0.005 - beyond).step()
+            }
         }
     }
 
@@ -87,7 +93,7 @@ impl Payoff for Pays {
 
     fn form(&self) -> Form {
         match self {
-            Self::State(_) | Self::Time(_) => Form::Continuous,
+            Self::State(_) | Self::Time(_) | Self::Spiked(_) => Form::Continuous,
             Self::Above(_) => Form::Digital,
             Self::Gated(_) => Form::Gated,
         }
@@ -123,6 +129,12 @@ fn a_jump_in_time_is_put_on_the_grid() {
     assert_solves(&Linear { from: 0.3, until: 0.30001, push: 1e4, ..SWITCHED }, Quantity::mean(&X), 0.1, 1e-4);
     // Without noise the state passes 0.05 at t = 0.95, in the model's time and not in the solver's.
     assert_solves(&Linear { volatility: 1e-4, ..SWITCHED }, Quantity::mean(&Pays::Time(0.05)), 0.95, 1e-3);
+}
+
+#[test]
+fn a_rare_payment_in_a_narrow_range_is_found() {
+    let exact = 1e5 * (normal_cdf(3.505) - normal_cdf(3.5));
+    assert_solves(&BROWNIAN, Quantity::mean(&Pays::Spiked(3.5)), exact, 0.07);
 }
 
 /// The upper 10% point of a standard normal, and its mean beyond that.

@@ -5,6 +5,7 @@
 
 mod domain;
 mod extremes;
+mod far;
 mod gauge;
 mod horizon;
 mod ladder;
@@ -12,19 +13,20 @@ mod oblique;
 mod rung;
 mod tails;
 
+pub use far::{Gate, Gates};
 pub use horizon::Horizon;
-pub(super) use tails::{JumpLaw, Normals, of_a_nested_model};
+pub(crate) use tails::Code;
+pub(super) use tails::{JumpLaw, Normals, of_a_nested_model, spread_of_a_nested_model};
 
 use super::asked::Asked;
 use super::{Measure, Probed};
-use crate::path::{Crossings, Form, Paths, Payoff, Traits, Watch};
+use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
 use crate::sde::{Guard, Scheme, Sde, reads_time};
 use crate::stats::Tails;
-use crate::{Error, Executor, risk};
+use crate::{Error, Executor};
 use domain::{Domain, Singularity};
 use ladder::{Depths, Ladder};
 use rung::{Order, Rung};
-use tails::Far;
 
 /// A model with more states has no guards, and only so many of its states are compared.
 const MOST_STATES: usize = 64;
@@ -51,9 +53,10 @@ pub struct Findings {
     pub(super) suits_milstein: bool,
     /// Whether paths come near a point where the coefficients have no derivative.
     is_rough: bool,
-    /// Those of the payment, or of a nested model's loss; and those of one inner sample, or of a path with jumps.
+    /// Those of the payment, or of a nested model's loss.
     pub(super) tails: Tails,
-    pub(super) inner_tails: Tails,
+    /// Those that a method may dilute: of one inner sample, or of a path with jumps.
+    pub(super) diluted_tails: Tails,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
     pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
@@ -74,7 +77,7 @@ impl Findings {
         suits_milstein: true,
         is_rough: false,
         tails: Tails::NONE,
-        inner_tails: Tails::NONE,
+        diluted_tails: Tails::NONE,
         is_decided: false,
         has_sticky_edge: false,
         has_even_errors: true,
@@ -86,12 +89,17 @@ impl Findings {
         Self { lumpy_samples, work, ..Self::NONE }
     }
 
-    pub(super) fn with_tails(self, tails: Tails, inner_tails: Tails) -> Self {
-        Self { tails, inner_tails, work: self.work.saturating_add(tails.work + inner_tails.work), ..self }
+    pub(super) fn with_tails(self, tails: Tails, diluted_tails: Tails) -> Self {
+        Self { tails, diluted_tails, work: self.work.saturating_add(tails.work + diluted_tails.work), ..self }
     }
 
-    pub(super) fn with_jump_tails(self, inner_tails: Tails) -> Self {
-        Self { inner_tails, work: self.work.saturating_add(inner_tails.work), ..self }
+    pub(super) fn with_jump_tails(self, diluted_tails: Tails) -> Self {
+        Self { diluted_tails, work: self.work.saturating_add(diluted_tails.work), ..self }
+    }
+
+    /// Whether the search for a rare, large payment has left out some condition.
+    pub(super) fn is_partly_searched(&self) -> bool {
+        self.tails.is_partial || self.diluted_tails.is_partial
     }
 
     /// The guards if they are `wanted`, and otherwise none.
@@ -117,21 +125,18 @@ pub(super) struct Probe<'a, M, P> {
     pub model: &'a Probed<'a, M>,
     pub payoff: &'a P,
     pub measure: Measure,
-    pub gates: &'a [Gate<P>],
-}
-
-/// A payoff that pays the margin of a condition, behind which a rare, large payment may lie.
-#[derive(Clone, Copy, Debug)]
-pub enum Gate<P> {
-    /// A part of the payment counts if it holds where the path ends.
-    AtTheEnd(P),
-    /// A part of a coefficient counts whenever it holds.
-    OnTheWay(P),
+    pub gates: Gates<'a, Gate<P>>,
+    /// The two again, if their gates are to be traced.
+    pub code: Option<&'a dyn Code>,
 }
 
 type ProbePaths<'a, M, P> = Paths<'a, Probed<'a, M>, Asked<'a, P>>;
 
-impl<M: Sde, P: Payoff> Probe<'_, M, P> {
+impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
+    pub fn new(model: &'a Probed<'a, M>, payoff: &'a P, measure: Measure) -> Self {
+        Self { model, payoff, measure, gates: Gates::NONE, code: None }
+    }
+
     /// Calls `work` with the paths under `guards` and `scheme`.
     fn with_paths<R>(
         &self,
@@ -228,70 +233,6 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         Ok(if findings.needs_guards { guarded } else { depths })
     }
 
-    /// Calls `work` with the paths that go into the tails.
-    fn with_far_paths<R>(
-        &self,
-        findings: &Findings,
-        work: impl FnOnce(ProbePaths<'_, M, P>) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let crossings = if self.measure == Measure::Mean { Crossings::Weighted } else { Crossings::Drawn };
-        self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
-            work(paths.with_crossings(crossings))
-        })
-    }
-
-    /// The tails of `probe` of the payment.
-    pub fn tails(&self, findings: &Findings, probe: risk::Probe, executor: &mut dyn Executor) -> Result<Tails, Error> {
-        self.far_tails(findings, Far::of(probe), executor)
-    }
-
-    /// The tails of the payment on paths that have `jumps` too.
-    pub fn tails_with(&self, findings: &Findings, jumps: JumpLaw, executor: &mut dyn Executor) -> Result<Tails, Error> {
-        self.far_tails(findings, Far { jumps: Some(jumps), ..Far::of(risk::Probe::Value) }, executor)
-    }
-
-    fn far_tails(&self, findings: &Findings, far: Far, executor: &mut dyn Executor) -> Result<Tails, Error> {
-        let depth = findings.depths.resolved + BEYOND_RESOLVED;
-        self.with_far_paths(findings, |paths| {
-            let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, far, memory))?;
-            tails::with_gates(on_lines, self.gates, |gate, spent| {
-                let takes_the_highest = matches!(gate, Gate::OnTheWay(_));
-                let margin = Far { probe: risk::Probe::Value, takes_the_highest, ..far };
-                let (Gate::AtTheEnd(gate) | Gate::OnTheWay(gate)) = gate;
-                let gate = Asked::new(gate, paths.model, Measure::Mean);
-                // A margin belongs to one place, so a stop must be drawn.
-                let both = [paths, Paths::new(paths.model, &gate, paths.scheme)?];
-                let both = both.map(|paths| paths.with_crossings(Crossings::Drawn));
-                executor.measure(|memory| tails::behind_a_gate(both, depth, [far, margin], spent, memory))
-            })
-        })
-    }
-
-    /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its `usual` spread.
-    fn heed_tails(&self, findings: &mut Findings, usual: &Rung, executor: &mut dyn Executor) -> Result<(), Error> {
-        let is_bounded = self.measure == Measure::Mean && self.payoff.form() == Form::Digital;
-        if is_bounded || !matches!(self.measure, Measure::Mean | Measure::Shortfall(_)) {
-            return Ok(());
-        }
-        let tails = self.tails(findings, risk::Probe::Value, executor)?;
-        findings.tails = tails;
-        let outweighs = tails.variance() > usual.amount_spread() * usual.amount_spread();
-        if outweighs && tails.is_of_an_event {
-            // The usual paths say nothing of a coefficient that only rare ones meet.
-            let switches = self.gates.iter().any(|gate| matches!(gate, Gate::OnTheWay(_)));
-            let is_exact = usual.has_exact_states && self.payoff.watch() == Watch::Nothing && !switches;
-            findings.depths = findings.depths.at_least(if is_exact { 0 } else { tails::DEPTH_FOR_A_GATE });
-        } else if outweighs {
-            let depth = findings.depths.resolved + BEYOND_RESOLVED;
-            let (needed, work) = self.with_far_paths(findings, |paths| {
-                executor.measure(|workspace| tails::resolving_depth(paths, depth, &tails, workspace))
-            })?;
-            findings.depths = findings.depths.at_least(needed);
-            findings.tails.work += work;
-        }
-        Ok(())
-    }
-
     /// Walks a rung of some depth and count, under `scheme` and the guards that the `findings` ask for.
     fn walk(
         &self,
@@ -339,7 +280,7 @@ impl<M: Sde> Probed<'_, M> {
     pub fn spread_of(&self, payoff: &impl Payoff, executor: &mut dyn Executor) -> Option<f64> {
         let [least, most] = DEPTHS_FOR_A_SPREAD;
         let depth = (self.initial_steps().ilog2() + 1).clamp(least, most);
-        let probe = Probe { model: self, payoff, measure: Measure::Cdf([f64::MIN, f64::MAX]), gates: &[] };
+        let probe = Probe::new(self, payoff, Measure::Cdf([f64::MIN, f64::MAX]));
         let rung = probe.walk(&Findings::NONE, Scheme::Euler, executor)(depth, rung::BLOCK);
         rung.ok().map(|rung| rung.amount_spread()).filter(|spread| spread.is_normal())
     }

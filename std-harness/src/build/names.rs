@@ -159,21 +159,24 @@ impl Context {
         }
     }
 
-    /// The [gates](Graph::gates) of a payment, each as `compile` makes it. `spread_of` measures a comparison's unit.
+    /// The [gates](Graph::gates) of a payment, each as `compile` makes it, and whether it has more. `spread_of`
+    /// measures a comparison's unit.
     pub fn gates<T>(
         &mut self,
         amount: Id,
         margin: Option<Id>,
         compile: impl Fn(&Self, Id) -> Result<T, Failure>,
         mut spread_of: impl FnMut(&T) -> Option<f64>,
-    ) -> Vec<T> {
-        let gates = self.graph.gates(amount, margin);
+    ) -> (Vec<T>, bool) {
+        let (gates, has_more) = self.graph.gates(amount, margin);
         let margins = self.graph.margins(&gates);
         let unit = |comparison| Some((comparison, spread_of(&compile(self, comparison).ok()?)?));
         let units = margins.comparisons().into_iter().filter_map(unit).collect();
         let gates = self.graph.balanced(&gates, &margins, &units);
         // One that is too large to compile is no fault of the formula's.
-        gates.into_iter().filter_map(|gate| compile(self, gate).ok()).collect()
+        let compiled: Vec<T> = gates.iter().filter_map(|&gate| compile(self, gate).ok()).collect();
+        let has_more = has_more || compiled.len() < gates.len();
+        (compiled, has_more)
     }
 
     pub fn compile<'a>(&self, site: Site<'_, 'a>, roots: &[Id]) -> Result<Compiled<'a>, Failure> {

@@ -9,7 +9,7 @@ use mlmc_kernel::Executor;
 use mlmc_kernel::formula::FormulaNested;
 use mlmc_kernel::models::Portfolio;
 use mlmc_kernel::nested::Nested;
-use mlmc_kernel::plan::{BookProblem, NestedProblem, Problem};
+use mlmc_kernel::plan::{BookProblem, Gates, NestedProblem, Problem};
 
 pub(super) fn problem<'a>(site: Site<'_, 'a>, model: impl Nested + 'a) -> &'a dyn Problem {
     site.arena.alloc(NestedProblem::new(site.arena.alloc(model), site.spec.quantity.measure()))
@@ -29,8 +29,8 @@ pub(super) fn formulas<'a>(
     let loss = context.number(site, &["model", "loss"], &model.loss)?;
     let compile = |context: &Context, root: Id| compile(site, context, model.outer.len(), root);
     let problem = NestedProblem::new(site.arena.alloc(compile(&context, loss)?), site.spec.quantity.measure());
-    let gates = context.gates(loss, None, compile, |gate| NestedProblem::spread_of(gate, executor));
-    Ok(site.arena.alloc(problem.with_gates(site.arena.alloc_slice_copy(&gates))))
+    let (gates, has_more) = context.gates(loss, None, compile, |gate| NestedProblem::spread_of(gate, executor));
+    Ok(site.arena.alloc(problem.with_gates(Gates { listed: site.arena.alloc_slice_copy(&gates), has_more })))
 }
 
 /// The model whose inner sample is `loss`. So many inputs of the `context` are `outer` normals.

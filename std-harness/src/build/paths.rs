@@ -10,7 +10,7 @@ use mlmc_kernel::estimators::Jumps;
 use mlmc_kernel::formula::{Binary, Coefficient, FormulaPayoff, FormulaSde};
 use mlmc_kernel::math::exp;
 use mlmc_kernel::models::{Asset, Gbm, Heston};
-use mlmc_kernel::plan::{JumpProblem, PathProblem, Probed, Problem, Timing};
+use mlmc_kernel::plan::{Gates, JumpProblem, PathProblem, Probed, Problem, Timing};
 use mlmc_kernel::sde::{Noise, Sde};
 
 /// The problem's quantity under `model`, whose formulas switch at `stated_jumps`.
@@ -31,7 +31,8 @@ pub(super) fn problem<'a, M: Sde + 'a>(
     let model = &*site.arena.alloc(site.check(Probed::new(site.arena.alloc(model), timing, pieces, executor))?);
     let payoff = payoff::build(site, model, names, executor)?;
     let problem: PathProblem<'a, M, AnyPayoff<'a>> = PathProblem::new(model, payoff, site.spec.quantity.measure());
-    Ok(site.arena.alloc(problem.with_gates(payoff::gates(site, model, names, executor)?)))
+    let gates = if problem.heeds_gates() { payoff::gates(site, model, names, executor)? } else { Gates::NONE };
+    Ok(site.arena.alloc(problem.with_gates(gates)))
 }
 
 pub(super) fn gbm<'a>(

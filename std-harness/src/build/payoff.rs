@@ -9,7 +9,7 @@ use mlmc_kernel::formula::{Binary, FormulaPayoff, Unary};
 use mlmc_kernel::math::Real;
 use mlmc_kernel::models::{Contract, Right};
 use mlmc_kernel::path::{DigitalOption, Form, Payoff, Watch};
-use mlmc_kernel::plan::{Gate, Probed};
+use mlmc_kernel::plan::{Gate, Gates, Probed};
 use mlmc_kernel::sde::{Point, Sde};
 use mlmc_kernel::{Error, Executor};
 use std::ops::RangeInclusive;
@@ -85,9 +85,14 @@ pub(super) fn gates<'a, M: Sde>(
     model: &Probed<'_, M>,
     names: &Names,
     executor: &mut dyn Executor,
-) -> Result<&'a [Gate<AnyPayoff<'a>>], Failure> {
+) -> Result<Gates<'a, Gate<AnyPayoff<'a>>>, Failure> {
     let mut spread_of = |gate: &AnyPayoff<'a>| model.spread_of(gate, executor);
     let mut gates = Vec::new();
+    let mut has_more = false;
+    let mut add = |(found, more): (Vec<_>, bool), kind: fn(AnyPayoff<'a>) -> Gate<AnyPayoff<'a>>| {
+        gates.extend(found.into_iter().map(kind));
+        has_more |= more;
+    };
     if site.spec.quantity.path_value().is_some() {
         let Lowered { mut context, mut amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
         // A payment that is always made has a part on the paths that stop, whatever its formula.
@@ -96,16 +101,16 @@ pub(super) fn gates<'a, M: Sde>(
             amount = context.graph.binary(Binary::Add, amount, stopped);
         }
         let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
-        gates.extend(context.gates(amount, margin, compile, &mut spread_of).into_iter().map(Gate::AtTheEnd));
+        add(context.gates(amount, margin, compile, &mut spread_of), Gate::AtTheEnd);
     }
     if let Model::Sde(typed) = &site.spec.model {
         let mut context = names.context(site, Time::Variable);
         let switching = sde::switching_terms(site, typed, &mut context)?;
         let stop = stop(site, &mut context)?;
         let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
-        gates.extend(context.gates(switching, None, compile, &mut spread_of).into_iter().map(Gate::OnTheWay));
+        add(context.gates(switching, None, compile, &mut spread_of), Gate::OnTheWay);
     }
-    Ok(site.arena.alloc_slice_copy(&gates))
+    Ok(Gates { listed: site.arena.alloc_slice_copy(&gates), has_more })
 }
 
 /// The margin of the quantity's stop, if it has one.

@@ -3,8 +3,8 @@
 use super::graph::{Graph, Id, Node};
 use mlmc_kernel::formula::{Binary, Unary};
 
-/// The parts that are kept of each node, and the margins of each part. A formula with more is searched behind the first ones only.
-const MOST_PARTS: usize = 64;
+/// The parts that are kept of each node, and the margins of each part. The first is enough for a term on each trading day of a year.
+const MOST_PARTS: usize = 256;
 const MOST_MARGINS: usize = 64;
 
 /// A formula is a sum of parts, each of which counts where all its margins are above 0. Those are in order.
@@ -13,47 +13,56 @@ type Parts = Vec<Part>;
 
 const ALWAYS: [Part; 1] = [Part::new()];
 
-fn union(first: &[Part], second: &[Part]) -> Parts {
-    let mut parts = Parts::new();
-    for part in first.iter().chain(second) {
-        if parts.len() < MOST_PARTS && !parts.contains(part) {
-            parts.push(part.clone());
-        }
-    }
-    parts
-}
-
 impl Graph {
-    /// The margins of the parts of `amount`, which is paid where `margin` is above 0. A lone part has no others to hide
-    /// behind, and so is no gate.
-    pub fn gates(&mut self, amount: Id, margin: Option<Id>) -> Vec<Id> {
-        let needed = self.needed(&[amount], |_| false);
+    /// The margins of the parts of `amount`, which is paid where `margin` is above 0, and whether it has more than those. A
+    /// lone part has no others to hide behind, and so is no gate.
+    pub fn gates(&mut self, amount: Id, margin: Option<Id>) -> (Vec<Id>, bool) {
+        let has_a_peak = self.downstream(|node| match node {
+            Node::Binary(Binary::Mul, a, b) => a == b,
+            _ => matches!(node, Node::Unary(Unary::Abs, _)),
+        });
         let mut parts = vec![Parts::new(); self.nodes.len()];
-        let mut has_a_peak = vec![false; self.nodes.len()];
-        for id in needed {
-            let node = self.nodes[id];
-            let is_a_size =
-                matches!(node, Node::Unary(Unary::Abs, _)) || matches!(node, Node::Binary(Binary::Mul, a, b) if a == b);
-            has_a_peak[id] = is_a_size || node.operands().iter().any(|&operand| has_a_peak[operand]);
-            parts[id] = self.parts(node, &parts, &has_a_peak);
+        let mut splitter = Splitter { graph: self, is_cut: false };
+        for id in splitter.graph.needed(&[amount], |_| false) {
+            parts[id] = splitter.parts(splitter.graph.nodes[id], &parts, &has_a_peak);
         }
-        let whole = margin.map_or_else(|| parts[amount].clone(), |margin| self.gated(margin, &parts[amount]));
+        let whole = margin.map_or_else(|| parts[amount].clone(), |margin| splitter.gated(margin, &parts[amount]));
+        let has_more = splitter.is_cut;
         if whole.len() < 2 {
-            return Vec::new();
+            return (Vec::new(), false);
         }
         let all_of = |part: Part| part.into_iter().reduce(|a, b| self.binary(Binary::Min, a, b));
-        whole.into_iter().filter_map(all_of).collect()
+        (whole.into_iter().filter_map(all_of).collect(), has_more)
     }
 
     /// For each node, whether it depends on a condition on an input.
     pub fn switches_with_an_input(&self) -> Vec<bool> {
         let varies = self.dependants(|_| true);
-        let mut switches: Vec<bool> = Vec::with_capacity(self.nodes.len());
-        for node in &self.nodes {
-            let own = matches!(*node, Node::Unary(Unary::Step, margin) | Node::Select(margin, ..) if varies[margin]);
-            switches.push(own || node.operands().iter().any(|&operand| switches[operand]));
+        self.downstream(
+            |node| matches!(node, Node::Unary(Unary::Step, margin) | Node::Select(margin, ..) if varies[margin]),
+        )
+    }
+}
+
+/// Takes a formula apart.
+struct Splitter<'a> {
+    graph: &'a mut Graph,
+    /// Whether a part or a margin was left out.
+    is_cut: bool,
+}
+
+impl Splitter<'_> {
+    /// `first`, whose parts all differ, and the other parts of `second`.
+    fn union(&mut self, first: &[Part], second: &[Part]) -> Parts {
+        let mut parts = first.to_vec();
+        for part in second {
+            if !parts.contains(part) {
+                parts.push(part.clone());
+            }
         }
-        switches
+        self.is_cut |= parts.len() > MOST_PARTS;
+        parts.truncate(MOST_PARTS);
+        parts
     }
 
     /// The parts of `node`, from those of its operands. A function of a square or a size may be a narrow peak, whose margin
@@ -66,44 +75,54 @@ impl Graph {
             Node::Unary(Unary::Step, margin) => self.gated(margin, &ALWAYS),
             Node::Unary(Unary::PositivePart, a) => self.gated(a, &parts[a]),
             Node::Unary(Unary::Exp, a) if has_a_peak[a] => self.gated(a, &parts[a]),
-            Node::Affine(a, ..) | Node::Unary(_, a) => union(&ALWAYS, &parts[a]),
+            Node::Affine(a, ..) | Node::Unary(_, a) => self.union(&ALWAYS, &parts[a]),
             Node::Binary(Binary::Mul, a, b) => self.products(&parts[a], &parts[b]),
-            Node::Binary(Binary::Div, a, b) if has_a_peak[b] => {
-                let size = self.unary(Unary::Abs, b);
-                let nearness = self.affine(size, -1.0, 0.0);
-                self.gated(nearness, &parts[a])
+            Node::Binary(Binary::Div, a, b) => {
+                let inverse = if has_a_peak[b] {
+                    let size = self.graph.unary(Unary::Abs, b);
+                    vec![vec![self.graph.affine(size, -1.0, 0.0)]]
+                } else {
+                    ALWAYS.to_vec()
+                };
+                let conditions: Parts = parts[b].iter().filter(|part| !part.is_empty()).cloned().collect();
+                let inverse = self.union(&inverse, &conditions);
+                self.products(&parts[a], &inverse)
             }
-            Node::Binary(Binary::Div, a, b) => self.products(&parts[a], &union(&ALWAYS, &parts[b])),
             Node::Binary(function @ (Binary::Min | Binary::Max), a, b) => {
                 let (larger, smaller) = if function == Binary::Max { (a, b) } else { (b, a) };
-                let lead = self.binary(Binary::Sub, larger, smaller);
+                let lead = self.graph.binary(Binary::Sub, larger, smaller);
                 self.branches(lead, &parts[a], &parts[b])
             }
-            Node::Binary(_, a, b) => union(&parts[a], &parts[b]),
+            Node::Binary(_, a, b) => self.union(&parts[a], &parts[b]),
             Node::Select(margin, then, otherwise) => self.branches(margin, &parts[then], &parts[otherwise]),
         }
     }
 
     fn branches(&mut self, margin: Id, then: &[Part], otherwise: &[Part]) -> Parts {
-        let opposite = self.opposite(margin);
-        union(&self.gated(margin, then), &self.gated(opposite, otherwise))
+        let opposite = self.graph.opposite(margin);
+        let then = self.gated(margin, then);
+        let otherwise = self.gated(opposite, otherwise);
+        self.union(&then, &otherwise)
     }
 
     /// `parts`, under each alternative of `margin`.
     fn gated(&mut self, margin: Id, parts: &[Part]) -> Parts {
-        let alternatives: Parts = self.alternatives(margin, MOST_PARTS).into_iter().map(|one| vec![one]).collect();
+        let alternatives: Parts =
+            self.graph.alternatives(margin, MOST_PARTS).into_iter().map(|one| vec![one]).collect();
         self.products(&alternatives, parts)
     }
 
     fn products(&mut self, first: &[Part], second: &[Part]) -> Parts {
+        self.is_cut |= first.len() * second.len() > MOST_PARTS;
         let pairs = first.iter().flat_map(|a| second.iter().map(move |b| (a, b))).take(MOST_PARTS);
-        union(&pairs.filter_map(|(a, b)| self.both(a, b)).collect::<Parts>(), &[])
+        let products: Parts = pairs.filter_map(|(a, b)| self.both(a, b)).collect();
+        self.union(&[], &products)
     }
 
     /// The part that counts where both do, unless they lie on two sides of one margin.
     fn both(&mut self, first: &Part, second: &Part) -> Option<Part> {
         let mut excludes = |own: &Part, other: &Part| {
-            !other.is_empty() && own.iter().any(|&margin| other.contains(&self.opposite(margin)))
+            !other.is_empty() && own.iter().any(|&margin| other.contains(&self.graph.opposite(margin)))
         };
         if excludes(first, second) || excludes(second, first) {
             return None;
@@ -111,6 +130,7 @@ impl Graph {
         let mut part = [&first[..], second].concat();
         part.sort_unstable();
         part.dedup();
+        self.is_cut |= part.len() > MOST_MARGINS;
         part.truncate(MOST_MARGINS);
         Some(part)
     }

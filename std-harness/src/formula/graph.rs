@@ -161,17 +161,18 @@ impl Graph {
         whole
     }
 
-    /// For each node, whether it depends on an input for which `picked` holds.
-    pub fn dependants(&self, picked: impl Fn(usize) -> bool) -> Vec<bool> {
+    /// For each node, whether it is `picked` or depends on one that is.
+    pub(super) fn downstream(&self, picked: impl Fn(Node) -> bool) -> Vec<bool> {
         let mut depends: Vec<bool> = Vec::with_capacity(self.nodes.len());
-        for node in &self.nodes {
-            depends.push(if let Node::Input(index) = node {
-                picked(*index)
-            } else {
-                node.operands().iter().any(|&id| depends[id])
-            });
+        for &node in &self.nodes {
+            depends.push(picked(node) || node.operands().iter().any(|&id| depends[id]));
         }
         depends
+    }
+
+    /// For each node, whether it depends on an input for which `picked` holds.
+    pub fn dependants(&self, picked: impl Fn(usize) -> bool) -> Vec<bool> {
+        self.downstream(|node| matches!(node, Node::Input(index) if picked(index)))
     }
 
     /// The nodes that `roots` need, in order. Nothing behind a node for which `given` holds is needed.

@@ -140,6 +140,20 @@ fn a_rare_payment_is_found_in_a_bounded_region() {
 }
 
 #[test]
+fn a_rare_payment_is_found_among_many_terms_or_the_run_warns() {
+    let strip = |count: u32| {
+        let terms: String = (1..=count).map(|term| format!("1e-9*(a > {}) + ", f64::from(term) / 1e3)).collect();
+        two_motions(&format!("type = 'formula'\nvalue = '1 + 0.1*a + {terms} 1e4*(3 < a < 3.1)*(-2 < b < -1.5)'"))
+    };
+    assert_rare_loss_is_met(&strip(100), 1.168428, 0.02);
+    let warnings = |count| with_file(strip(count), "run p.toml --json --tol 0.05").json()["warning_codes"].to_string();
+    assert!(!warnings(100).contains("unsearched") && warnings(300).contains("unsearched"));
+    // The corridor takes the divisor from 1 to 10⁻⁴.
+    let divisor = "value = '0.1*a + 1/(1 + 1e-9*a^2 - 0.9999*(3 < a < 3.1)*(-2 < b < -1.5))'";
+    assert_rare_loss_is_met(&two_motions(&format!("type = 'formula'\n{divisor}")), 1.168411, 0.02);
+}
+
+#[test]
 fn a_rare_payment_is_found_behind_several_jumps() {
     // The chances are Poisson's mixtures of normal ones. In the second case each sample has a jump, and the event needs more.
     for (jumps, event, chance) in [

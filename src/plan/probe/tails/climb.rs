@@ -1,11 +1,11 @@
-//! Climbs to a gate: a condition under which a part of the payment is made. However rare and however narrow its region is,
-//! its margin leads there.
+//! Climbs to a gate: a condition under which a part of the payment is made. Its margin leads to a region that is too rare
+//! and too narrow to be met by chance.
 //!
 //! This is subset simulation (Au and Beck, "Estimation of Small Failure Probabilities in High Dimensions by Subset
 //! Simulation"). A crowd of samples moves at random above a floor of the margin. Its highest places set the next floor, and
 //! their share is the factor by which the chance falls.
 
-use super::{MOST_WORK, Subject, finite_or_zero, usual_of};
+use super::{Subject, finite_or_zero, usual_of};
 use crate::math::{Lanes, exp, min, sqrt};
 use crate::random::{Streams, derive_seed};
 use crate::stats::Tails;
@@ -23,6 +23,8 @@ const RARE: f64 = 3e-3;
 const COMMON: usize = 2;
 /// The climb ends here. A rarer payment would have to be 10¹³ times the usual ones to matter at 1%.
 const LEAST_CHANCE: f64 = 1e-15;
+/// That takes 17 floors, and more only where many places have the same margin.
+const MOST_FLOORS: usize = 40;
 /// A gate is shut if the floor's rise has fallen to the first share of the one before, and to the second of what it lacks.
 const FADING_RISE: f64 = 0.25;
 const HOPELESS_RISE: f64 = 0.01;
@@ -131,13 +133,11 @@ struct Climb<'a, const N: usize> {
     stride: f64,
 }
 
-/// The tails of `payment` behind a `gate`, which pays its margin. Both have `count` normals. The climb is given up once
-/// it has used what is left of the look's work, of which some is `spent`.
+/// The tails of `payment` behind a `gate`, which pays its margin. Both have `count` normals.
 pub(super) fn behind<const N: usize>(
     gate: &mut dyn Subject<N>,
     payment: &mut dyn Subject<N>,
     count: usize,
-    spent: u64,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
@@ -157,7 +157,7 @@ pub(super) fn behind<const N: usize>(
     climb.step();
     if climb.crowd.above(0.0).count() < COMMON {
         let usual = usual_of(&climb.tools.pay(payment, &climb.crowd));
-        loop {
+        for floor in 1..=MOST_FLOORS {
             climb.roam();
             if climb.chance <= RARE {
                 let deviations = climb.tools.pay(payment, &climb.crowd).map(|paid| finite_or_zero(paid - usual).abs());
@@ -165,9 +165,10 @@ pub(super) fn behind<const N: usize>(
                 // On a lower floor, one lucky sample within the gate stands for too large a chance.
                 found = if climb.floor < 0.0 { found.or_heavier(here) } else { here };
             }
-            if spent + climb.tools.work >= MOST_WORK || !climb.raise_the_floor() {
+            if !climb.raise_the_floor() {
                 break;
             }
+            found.is_partial = floor == MOST_FLOORS;
         }
     }
     Ok(Tails { work: climb.tools.work, ..found })
@@ -244,7 +245,7 @@ mod tests {
 
     fn climb<const N: usize>(margin: fn(f64, f64) -> f64, simd: Simd) -> Tails {
         let payment = &mut Function(|a, b| f64::from(corridor(a, b) > 0.0));
-        behind::<N>(&mut Function(margin), payment, 4, 0, Workspace::new(&mut vec![0.0; 1 << 12], simd)).unwrap()
+        behind::<N>(&mut Function(margin), payment, 4, Workspace::new(&mut vec![0.0; 1 << 12], simd)).unwrap()
     }
 
     #[test]

@@ -5,12 +5,15 @@
 
 mod climb;
 mod jumps;
+mod parts;
 mod scenarios;
 mod windows;
 
 pub(in crate::plan) use jumps::JumpLaw;
-pub(in crate::plan) use scenarios::{Normals, of_a_nested_model};
-pub(super) use windows::{DEPTH_FOR_A_GATE, Far, behind_a_gate, of_paths, resolving_depth};
+pub(crate) use parts::Code;
+pub(super) use parts::Sum;
+pub(in crate::plan) use scenarios::{Normals, of_a_nested_model, spread_of_a_nested_model};
+pub(super) use windows::{DEPTH_FOR_A_GATE, Far, Margin, behind_a_gate, of_paths, resolving_depth};
 
 use crate::math::{Lanes, sqrt};
 use crate::random::{Streams, derive_seed};
@@ -37,6 +40,8 @@ const MISSED_FACTOR: f64 = 2.0;
 /// Aiming may take the share below of it.
 const MOST_WORK: u64 = 1 << 23;
 const MOST_AIMING_WORK: u64 = MOST_WORK / 2;
+/// So many gates are climbed to all the same. On long paths that work is soon spent, and the run has more to do too.
+const FEWEST_GATES: usize = 8;
 
 /// A payment, and some standard normals that it depends on.
 trait Subject<const N: usize> {
@@ -117,7 +122,7 @@ impl<const N: usize> Look<'_, N> {
         let (near, far) = payments.split_at(USUAL);
         let usual = usual_of(near);
         let deviation = |payment: &f64| finite_or_zero(payment - usual).abs();
-        tails.spread = sqrt(near.iter().map(deviation).map(|size| size * size).sum::<f64>() / USUAL as f64);
+        tails.spread = spread_of(near);
         tails.deviations.iter_mut().zip(far).for_each(|(slot, payment)| *slot = deviation(payment));
         Ok((usual, tails))
     }
@@ -184,20 +189,30 @@ fn usual_of(payments: &[f64]) -> f64 {
     origin + payments.iter().map(|payment| finite_or_zero(payment - origin)).sum::<f64>() / payments.len() as f64
 }
 
+/// Their standard deviation.
+fn spread_of(payments: &[f64]) -> f64 {
+    let usual = usual_of(payments);
+    let deviations = payments.iter().map(|payment| finite_or_zero(payment - usual));
+    sqrt(deviations.map(|size| size * size).sum::<f64>() / payments.len() as f64)
+}
+
 /// The tails that were `found` on lines, or those `behind` one of the `gates` if the lines have missed most of them.
 pub(in crate::plan) fn with_gates<G>(
     found: Tails,
-    gates: &[G],
-    mut behind: impl FnMut(&G, u64) -> Result<Tails, Error>,
+    gates: impl Iterator<Item = G>,
+    has_more: bool,
+    mut behind: impl FnMut(G) -> Result<Tails, Error>,
 ) -> Result<Tails, Error> {
-    let mut gated = Tails::NONE;
-    for gate in gates {
-        if gated.work < MOST_WORK {
-            gated = gated.or_heavier(behind(gate, gated.work)?);
+    let mut gated = Tails { is_partial: has_more, ..Tails::NONE };
+    for (number, gate) in gates.enumerate() {
+        if number >= FEWEST_GATES && gated.work >= MOST_WORK {
+            gated.is_partial = true;
+            break;
         }
+        gated = gated.or_heavier(behind(gate)?);
     }
-    let heavier = if gated.variance() > MISSED_FACTOR * found.variance() { gated } else { found };
-    Ok(Tails { work: found.work.saturating_add(gated.work), spread: found.spread, ..heavier })
+    let is_heavier = gated.variance() > MISSED_FACTOR * found.variance();
+    Ok(Tails { spread: found.spread, ..if is_heavier { gated.besides(found) } else { found.besides(gated) } })
 }
 
 /// So far out a sample may be no number, which says nothing of its payment.

@@ -1,8 +1,9 @@
 //! The tails of a nested model, in the normals of its scenario or in those of one inner sample.
 
-use super::{MOST_WORK, Subject, climb, heaviest, with_gates};
+use super::{MOST_WORK, Subject, USUAL, batches, climb, heaviest, spread_of, with_gates};
 use crate::math::{LANES, Lanes};
 use crate::nested::Nested;
+use crate::plan::Gates;
 use crate::random::{Draws, Purposes, Streams};
 use crate::risk::Probe;
 use crate::stats::Tails;
@@ -23,7 +24,7 @@ pub(in crate::plan) enum Normals {
 /// An inner sample of each of `gates` is its margin, on the same normals as the model's.
 pub(in crate::plan) fn of_a_nested_model<M: Nested>(
     model: &M,
-    gates: &[M],
+    gates: Gates<'_, M>,
     normals: Normals,
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
@@ -31,9 +32,22 @@ pub(in crate::plan) fn of_a_nested_model<M: Nested>(
     look(model, gates, normals, workspace)
 }
 
+/// The standard deviation of some inner samples of `model`, each of a scenario of its own.
+pub(in crate::plan) fn spread_of_a_nested_model<M: Nested>(
+    model: &M,
+    mut workspace: Workspace<'_>,
+) -> Result<f64, Error> {
+    let mut workspace = workspace.on_one_lane();
+    let simd = workspace.simd();
+    let mut samples = Margin(Moved::<M, 1>::new(model, Normals::Inner, &mut workspace)?);
+    let mut payments = [Lanes::ZERO; USUAL];
+    batches(0, USUAL, simd, |streams, sample| _ = samples.pay(streams, &[], &mut payments[sample % USUAL]))?;
+    Ok(spread_of(&payments.map(|payment| payment.0[0])))
+}
+
 fn on_lanes<M: Nested, const N: usize>(
     model: &M,
-    gates: &[M],
+    gates: Gates<'_, M>,
     normals: Normals,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
@@ -47,10 +61,11 @@ fn on_lanes<M: Nested, const N: usize>(
     let count = if let Normals::Inner = normals { moved.inner(streams, 0, &[]).1 } else { outer };
     let count = count.min(MOST_NORMALS) as usize;
     let on_lines = heaviest(moved, count, Tails::NONE, workspace.lend())?;
-    with_gates(on_lines, if count > 0 { gates } else { &[] }, |gate, spent| {
+    let gates = if count > 0 { gates } else { Gates::NONE };
+    with_gates(on_lines, gates.listed.iter(), gates.has_more, |gate| {
         let mut workspace = workspace.lend();
         let gate = &mut Margin(Moved::<M, N>::new(gate, normals, &mut workspace)?);
-        climb::behind(gate, moved, count, spent, workspace)
+        climb::behind(gate, moved, count, workspace)
     })
 }
 

@@ -1,9 +1,10 @@
 //! The tails of paths. The normals that are moved are the Brownian motions' increments over windows of time.
 
+use super::parts::{Margins, Sum};
 use super::{JumpLaw, Subject, climb, heaviest};
 use crate::brownian::Bridge;
 use crate::math::{LANES, Lanes, Real, entry, power_of_two, sqrt, vectorised};
-use crate::path::{Company, FINE, Paths, Payoff, Walker, Watch};
+use crate::path::{Company, Crossings, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::risk::Probe;
 use crate::sde::Sde;
@@ -31,13 +32,11 @@ pub(in crate::plan::probe) struct Far {
     /// A function of the payment.
     pub probe: Probe,
     pub jumps: Option<JumpLaw>,
-    /// Whether a path pays the most that its payoff has been on the way, at the start of every other step.
-    pub takes_the_highest: bool,
 }
 
 impl Far {
     pub fn of(probe: Probe) -> Self {
-        Self { probe, jumps: None, takes_the_highest: false }
+        Self { probe, jumps: None }
     }
 
     /// The normals that come before those of the windows.
@@ -56,31 +55,53 @@ pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     at_depth(paths, depth.max(LEAST_DEPTH), far, workspace)
 }
 
-/// The same, behind the gate whose margin the second `paths` pay under the second of `fars`. Other gates have `spent` some work.
+/// The margin of a gate.
+pub(in crate::plan::probe) struct Margin<'a, M, P> {
+    /// They pay it, unless it is that of a `part`.
+    pub paths: Paths<'a, M, P>,
+    /// A traced sum, and the number of one of its gates.
+    pub part: Option<(Sum<'a>, usize)>,
+    /// Whether the most counts that it has been on the way, at the start of every other step.
+    pub takes_the_highest: bool,
+}
+
+/// The same, behind a `gate`.
 pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
-    paths: [Paths<'_, M, P>; 2],
+    paths: Paths<'_, M, P>,
+    gate: &Margin<'_, M, P>,
     depth: u32,
-    fars: [Far; 2],
-    spent: u64,
+    far: Far,
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let climb = if workspace.simd().is_vector() { climb_on::<M, P, LANES> } else { climb_on::<M, P, 1> };
-    climb(paths, depth.max(LEAST_DEPTH), fars, spent, workspace)
+    climb(paths, gate, depth.max(LEAST_DEPTH), far, workspace)
 }
 
 fn climb_on<M: Sde, P: Payoff, const N: usize>(
-    [paths, gate]: [Paths<'_, M, P>; 2],
+    paths: Paths<'_, M, P>,
+    gate: &Margin<'_, M, P>,
     depth: u32,
-    [far, margin]: [Far; 2],
-    spent: u64,
+    far: Far,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
     let noises = paths.model.noises();
     let halvings = (CLIMBING_NORMALS / noises.max(1)).checked_ilog2().unwrap_or(0).min(depth);
-    let payment = &mut Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, far, &mut workspace)?;
-    let gate = &mut Windows::<M, P, N>::new(gate, [depth, halvings], 0..1 << halvings, margin, &mut workspace)?;
-    climb::behind(gate, payment, far.normals() + (noises << halvings), spent, workspace)
+    // A margin belongs to one place, so a stop must be drawn.
+    let mut windows = |paths, far| {
+        Windows::<M, P, N>::new(
+            Paths::with_crossings(paths, Crossings::Drawn),
+            [depth, halvings],
+            0..1 << halvings,
+            far,
+            &mut workspace,
+        )
+    };
+    let payment = &mut windows(paths, far)?;
+    let margin = &mut windows(gate.paths, Far { probe: Probe::Value, ..far })?;
+    margin.takes_the_highest = gate.takes_the_highest;
+    margin.part = gate.part.map(|(sum, number)| Margins::new(sum, number, &mut workspace)).transpose()?;
+    climb::behind(margin, payment, far.normals() + (noises << halvings), workspace)
 }
 
 /// The depth that level 0 needs for the payment's `tails`, which were asked for at `depth`. Otherwise the corrections would
@@ -140,6 +161,9 @@ struct Windows<'a, M, P, const N: usize> {
     deviation: f64,
     halvings_to_a_step: u32,
     far: Far,
+    /// As in a [`Margin`].
+    part: Option<Margins<'a>>,
+    takes_the_highest: bool,
 }
 
 impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
@@ -158,6 +182,8 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
             deviation: sqrt(maturity * power_of_two(-(halvings as i32))),
             halvings_to_a_step: depth - halvings,
             far,
+            part: None,
+            takes_the_highest: false,
         })
     }
 }
@@ -188,12 +214,12 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
             let window = (step >> self.halvings_to_a_step).checked_sub(self.places.start);
             window.map_or(&[][..], |window| row(moves, window as usize, noises))
         };
-        let mut highest = self.far.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
+        let mut highest = self.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
         self.walker.reset();
         self.walker.drive(streams, |walker, first, _| {
             shift(&mut walker.bridge, streams, &|step| moves_of(first + step), scale);
             match &mut highest {
-                Some(highest) => walk_for_the_highest(walker, streams, first, highest),
+                Some(highest) => walk_for_the_highest(walker, streams, first, self.part.as_mut(), highest),
                 None => walker.walk_loaded(streams, first),
             }
             !walker.has_stopped()
@@ -204,24 +230,32 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
             let [count, size] = [count + entry(of_jumps, 0), size + entry(of_jumps, 1)];
             *price *= Lanes::from_fn(|lane| jumps.factor([count.0[lane], size.0[lane]]));
         }
-        self.walker.value(FINE, payments);
+        match (&mut self.part, self.walker.paths.first()) {
+            (Some(part), Some(path)) => *payments = part.at(path.track.time, path.states, path.track.statistic),
+            _ => self.walker.value(FINE, payments),
+        }
         *payments = self.far.probe.of(highest.unwrap_or(*payments));
         self.walker.work(N)
     }
 }
 
-/// Walks the loaded group, which starts at step `first`, and raises `highest` to the payoff before each pair of steps.
+/// Walks the loaded group, which starts at step `first`, and raises `highest` before each pair of steps: to the margin of the
+/// `part` if there is one, or else to the payoff.
 fn walk_for_the_highest<M: Sde, P: Payoff, const N: usize>(
     walker: &mut Walker<'_, M, P, N>,
     streams: &Streams<N>,
     first: u64,
+    mut part: Option<&mut Margins<'_>>,
     highest: &mut Lanes<N>,
 ) {
     let mut value = Lanes::ZERO;
     for pair in 0..walker.bridge.group_steps().div_ceil(2) {
         let time = Lanes([(first + 2 * pair as u64) as f64 * walker.h; N]);
         let Some(path) = walker.paths.first() else { return };
-        walker.monitor.value(&time, path.states, &Lanes::ZERO, &mut value);
+        match &mut part {
+            Some(part) => value = part.at(&time, path.states, &Lanes::ZERO),
+            None => walker.monitor.value(&time, path.states, &Lanes::ZERO, &mut value),
+        }
         // How long a lane stands after its stop depends on the others.
         let runs = if walker.problem.payoff.watch() == Watch::Stop { *path.track.statistic } else { Lanes([1.0; N]) };
         *highest = runs.if_above(Lanes::ZERO, highest.max(value), *highest);
