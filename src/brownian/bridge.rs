@@ -147,6 +147,14 @@ impl<'a, const N: usize> Bridge<'a, N> {
         self.steps(self.depth.saturating_sub(1), 4 * half, self.group_steps() / 2)
     }
 
+    /// The same, to be changed. No other group follows them.
+    pub(crate) fn coarse_increments_mut(&mut self) -> &mut [Lanes<N>] {
+        let count = self.coarse_increments().len();
+        let first = 4 * (self.held.unwrap_or(0) & 1) as usize * self.components;
+        let group = row_mut(self.groups, self.depth.saturating_sub(1) as usize, GROUP * self.components);
+        group.get_mut(first..first + count).unwrap_or_default()
+    }
+
     /// The value of each component at the end of the path.
     pub fn end(&self) -> &[Lanes<N>] {
         self.steps(0, 0, 1)

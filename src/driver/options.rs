@@ -1,6 +1,7 @@
 //! What the caller asks for.
 
 use crate::error::{positive, require};
+use crate::stats::LeastVariance;
 use crate::{Error, Revision};
 
 /// The root-mean-square error to reach.
@@ -32,8 +33,8 @@ pub struct Options {
     pub(crate) first_level: Option<u32>,
     pub(crate) pilot: u64,
     pub(crate) revision: Option<Revision>,
-    /// The variance that the quantity has in tails which a run's samples may not have met.
-    pub(crate) least_variance: f64,
+    /// The variances that the quantity has in tails which a run's samples may not have met.
+    pub(crate) least_variance: LeastVariance,
 }
 
 impl From<Tolerance> for Options {
@@ -58,7 +59,7 @@ impl Options {
             first_level: None,
             pilot: Self::DEFAULT_PILOT,
             revision: None,
-            least_variance: 0.0,
+            least_variance: LeastVariance::NONE,
         }
     }
 

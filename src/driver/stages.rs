@@ -20,6 +20,8 @@ const MOST_TOLERANCE: f64 = 1e150;
 pub(super) const PREPARATION_SHARE: f64 = 0.1;
 /// A first run that already fits the tolerance is repeated to this share of it, which leaves the value room to move.
 const REPEAT_SHARE: f64 = 0.9;
+/// A run that the limit has left less than this part of the work before it has too few samples to project from.
+const LEAST_PROJECTING_PART: u64 = 20;
 /// A projection takes the tolerance as this share of the error at least, and as above 0, so that it stays finite.
 const LEAST_SHARE_OF_ERROR: f64 = 1e-100;
 const ABOVE_ZERO: f64 = 1e-300;
@@ -143,7 +145,9 @@ impl<'a> Stages<'a> {
         let options = self.next_options(tolerance);
         let options = if rough { options.pilot((options.pilot / ROUGH_PILOT).max(LEAST_SAMPLES)) } else { options };
         let estimate = self.latest.insert(Driver::new(sampler.profile(), options)?.run(sampler, self.executor)?);
-        self.projected_work = max(self.projected_work, self.work as f64 + estimate.projected_work);
+        if estimate.stop != Stop::WorkLimit || estimate.work >= self.work / LEAST_PROJECTING_PART {
+            self.projected_work = max(self.projected_work, self.work as f64 + estimate.projected_work);
+        }
         self.work = self.work.saturating_add(estimate.work);
         if !estimate.converged() {
             return Err(Halt::Stopped(estimate.stop));

@@ -1,7 +1,7 @@
 //! The statistics gathered so far, and the variances and costs that the driver plans with.
 
 use crate::math::compact::{max, min};
-use crate::math::{exp2, sqrt};
+use crate::math::{exp2, power_of_two, sqrt};
 use crate::stats::{LevelStats, Moments};
 use crate::{MAX_LEVEL, Profile};
 
@@ -201,7 +201,8 @@ impl Tables {
             // Only samples that would have shown many large events can prove that the events have become smaller.
             let is_trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * trend.event;
             trend.see_events(stats, is_trusted, profile);
-            let variance = shrink(&stats.difference, prior, trend.event);
+            let least = profile.least_variance.correction * power_of_two(-((profile.head_start + level) as i32));
+            let variance = max(shrink(&stats.difference, prior, trend.event), least);
             figures[level] = Figures { variance, cost, samples, event: if samples > 0.0 { trend.event } else { 0.0 } };
             trend.see_variances(variance, below.variance, is_trusted);
         }
@@ -254,7 +255,7 @@ impl Tables {
         let seen = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
         // Samples that are all 0 end the run instead: they give no scale for a relative tolerance.
         let has_a_scale = seen > 0.0 || own.mean() != 0.0 || profile.is_absolute;
-        let variance = if has_a_scale { max(seen, profile.least_variance) } else { seen };
+        let variance = if has_a_scale { max(seen, profile.least_variance.base) } else { seen };
         // Another level has no Sobol' points yet. Its paths have more dimensions, so it is expected to gain the root of what
         // the present one does.
         let is_elsewhere = profile.quasi && level != self.first;

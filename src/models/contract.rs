@@ -4,7 +4,7 @@ use super::{Knock, Right};
 use crate::Error;
 use crate::error::{finite, require};
 use crate::math::{Real, exp};
-use crate::path::{DigitalOption, Form, Payoff, Watch};
+use crate::path::{European, Form, Payoff, Watch};
 use crate::sde::Point;
 
 /// The largest size of rate·maturity. A discount beyond e^±100 is surely a mistake.
@@ -131,8 +131,9 @@ impl Payoff for Contract<'_> {
         (self.underlying(at) - origin) * sign
     }
 
-    fn as_digital_option(&self) -> Option<DigitalOption> {
-        let fits = matches!(self.kind, Kind::Digital) && self.weights == [1.0];
-        fits.then_some(DigitalOption { right: self.right, strike: self.strike, amount: self.discount })
+    fn as_european(&self) -> Option<European> {
+        let is_digital = matches!(self.kind, Kind::Digital);
+        let fits = (is_digital || matches!(self.kind, Kind::Vanilla)) && self.weights == [1.0];
+        fits.then_some(European { right: self.right, strike: self.strike, amount: self.discount, is_digital })
     }
 }

@@ -12,7 +12,7 @@ mod watch;
 pub(crate) use dry_run::StrayIndex;
 pub(crate) use monitor::Monitor;
 #[doc(hidden)]
-pub use payoff::DigitalOption;
+pub use payoff::European;
 pub use payoff::{Form, Payoff, Watch};
 pub use problem::{Paths, WorkUnit};
 pub(crate) use problem::{Traits, most_initial_depth};

@@ -63,20 +63,21 @@ pub trait Payoff: Sync {
         self.watched(at)
     }
 
-    /// The terms of a digital option on state 0, if this is one.
+    /// The terms of a European option on state 0, if this is one.
     #[doc(hidden)]
-    fn as_digital_option(&self) -> Option<DigitalOption> {
+    fn as_european(&self) -> Option<European> {
         None
     }
 }
 
-/// Pays `amount` if state 0 ends beyond `strike`.
+/// Pays `amount` if state 0 ends beyond `strike`: once if it is digital, and otherwise for each unit beyond.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
-pub struct DigitalOption {
+pub struct European {
     pub(crate) right: Right,
     pub(crate) strike: f64,
     pub(crate) amount: f64,
+    pub(crate) is_digital: bool,
 }
 
 /// How a [`Payoff`] is made of its amount and its margin.

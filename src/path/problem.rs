@@ -2,7 +2,7 @@
 
 use super::{Crossings, Form, Payoff, StrayIndex, Watch};
 use crate::error::{finite, positive, require, suited};
-use crate::sde::{Demands, Noise, Scheme, Sde};
+use crate::sde::{Demands, Noise, Scheme, Sde, runge_kutta};
 use crate::{Error, Profile, Workspace};
 
 /// The most states, and the most Brownian motions.
@@ -20,7 +20,7 @@ pub(crate) fn most_initial_depth(watch: Watch) -> u32 {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum WorkUnit {
-    /// One step of one state. A step of RI6 counts as many Euler steps as have the same number of evaluations.
+    /// One step of one state. A step with several stages counts as many Euler steps as have the same number of evaluations.
     #[default]
     Steps,
     /// One evaluation of one entry of the drift or the diffusion matrix, as Debrabant and Rößler count.
@@ -32,6 +32,7 @@ pub enum WorkUnit {
 pub(crate) struct Traits {
     /// Whether paths meet a point where the coefficients have no derivative.
     pub is_rough: bool,
+    pub has_constant_noise: bool,
     /// log₂ of the steps that the last level must have.
     pub least_last_depth: u32,
 }
@@ -162,11 +163,13 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         let columns = match self.scheme {
             Scheme::Euler => 1 + noises,
             Scheme::Milstein => 1 + 2 * noises,
+            Scheme::RungeKutta => runge_kutta::EVALUATIONS + noises,
             Scheme::Ri6 => 2 + if noises == 1 { 3 } else { 5 * noises },
         };
         let per_state = match (self.unit, self.scheme) {
             (WorkUnit::Evaluations, _) => columns,
             (WorkUnit::Steps, Scheme::Ri6) => columns.div_ceil(noises.saturating_add(1)),
+            (WorkUnit::Steps, Scheme::RungeKutta) => runge_kutta::EVALUATIONS,
             (WorkUnit::Steps, _) => 1,
         };
         self.model.states() as u64 * per_state as u64
@@ -181,13 +184,22 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         Ok(demands.depth_to_check(last + self.head_start) - self.head_start)
     }
 
+    fn weak_order(&self, traits: Traits) -> f64 {
+        match self.scheme {
+            Scheme::Ri6 => 2.0,
+            // It is 2 for a smooth drift, and may be 1 for one that jumps. A bridge between the steps leaves order 1.
+            Scheme::RungeKutta if traits.has_constant_noise && self.payoff.watch() == Watch::Nothing => 1.5,
+            _ => 1.0,
+        }
+    }
+
     /// What holds for levels that are `gamma` depths apart.
     pub(crate) fn profile(&self, gamma: u32) -> Profile {
         let mut profile = Profile::new().indicator(self.payoff.form() == Form::Digital);
         let traits = self.traits.unwrap_or_default();
         // Rough coefficients, and steps that miss exits, may make the order as low as ½. The driver measures it.
         if !traits.is_rough && (self.payoff.watch() != Watch::Stop || self.crossings.is_some()) {
-            profile = profile.weak_rate(f64::from(gamma) * if self.scheme == Scheme::Ri6 { 2.0 } else { 1.0 });
+            profile = profile.weak_rate(f64::from(gamma) * self.weak_order(traits));
         }
         let fine = f64::from(1u32 << gamma);
         let lacking_depth = traits.least_last_depth.saturating_sub(self.head_start);

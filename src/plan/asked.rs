@@ -3,7 +3,7 @@
 use super::clock::Clock;
 use super::{Measure, Probed};
 use crate::math::Real;
-use crate::path::{DigitalOption, Form, Payoff, Watch};
+use crate::path::{European, Form, Payoff, Watch};
 use crate::sde::{Guard, Point};
 
 #[derive(Clone, Copy, Debug)]
@@ -104,7 +104,7 @@ impl<P: Payoff> Payoff for Asked<'_, P> {
         self.payoff.registers() + self.walls.len()
     }
 
-    fn as_digital_option(&self) -> Option<DigitalOption> {
-        self.payoff.as_digital_option().filter(|_| self.threshold.is_none())
+    fn as_european(&self) -> Option<European> {
+        self.payoff.as_european().filter(|_| self.threshold.is_none())
     }
 }

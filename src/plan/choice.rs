@@ -77,12 +77,21 @@ pub(super) fn is_fatal(error: &Error) -> bool {
     matches!(error, Error::OutOfMemory | Error::Interrupted)
 }
 
+/// `None` for a method that fails, so that another can be tried.
+pub(super) fn unless_unsuited<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
+    match result {
+        Err(error) if is_fatal(&error) => Err(error),
+        other => Ok(other.ok()),
+    }
+}
+
 impl<'a> Plan<'a> {
     /// The plan for the estimator that `request` names, or else for the favourite.
     pub fn new(problem: &'a dyn Problem, request: Request, executor: &mut dyn Executor) -> Result<Self, Error> {
         let probes = request.revision.plans_from_the_probe();
         require(probes || request.method.is_of_the_first_revision(), "revision", "2 for this estimator or setting")?;
-        let findings = probes.then(|| problem.probe(executor)).transpose()?;
+        let wanted = Method { scheme: request.method.scheme.or(request.spare.scheme), ..request.method };
+        let findings = probes.then(|| problem.probe(&wanted, executor)).transpose()?;
         let open = Self::open(problem, request, findings);
         open.first_that_fits(executor).map_err(|error| open.diagnosed(error, executor))
     }

@@ -2,7 +2,7 @@
 //!
 //! The judge only ever changes why a run ended. Its samples are no part of the answer or of its work.
 
-use super::choice::is_fatal;
+use super::choice::{is_fatal, unless_unsuited};
 use super::executors::Aside;
 use super::task::Task;
 use super::{Findings, Plan, Request, RunMemory};
@@ -88,10 +88,7 @@ pub(crate) fn is_notable(warning: &Warning, estimate: &Estimate) -> bool {
 impl Plan<'_> {
     /// What the probe finds; `None` if its paths fail where those of revision 1 have not.
     pub(super) fn findings(&self, executor: &mut dyn Executor) -> Result<Option<Findings>, Error> {
-        match self.findings.map_or_else(|| self.problem.probe(executor), Ok) {
-            Err(error) if is_fatal(&error) => Err(error),
-            found => Ok(found.ok()),
-        }
+        unless_unsuited(self.findings.map_or_else(|| self.problem.probe(&self.method, executor), Ok))
     }
 
     /// One run of the method, which counts as converged only if the judge agrees.
@@ -206,8 +203,9 @@ impl Plan<'_> {
     /// The steps that level 0 needs, if this plan's are fewer or lack the guards that they need.
     fn better_steps(&self, findings: &Findings) -> Option<u32> {
         let steps = self.method.initial_steps.unwrap_or(1);
-        let lacks_guards = findings.needs_guards && self.method.guarded != Some(true);
-        (lacks_guards || steps < findings.initial_steps()).then(|| findings.initial_steps().max(steps))
+        let needed = findings.initial_steps();
+        let lacks_guards = findings.needs_guards && findings.heston.is_none() && self.method.guarded != Some(true);
+        (lacks_guards || steps < needed).then(|| needed.max(steps))
     }
 
     /// `error`, or its cause if that is a sample that was no number.
@@ -215,7 +213,7 @@ impl Plan<'_> {
         if !matches!(error, Error::NotFinite { .. } | Error::Overflow { .. }) {
             return error;
         }
-        match self.findings.map_or_else(|| self.problem.probe(executor), Ok) {
+        match self.findings.map_or_else(|| self.problem.probe(&self.method, executor), Ok) {
             Ok(findings) => {
                 self.better_steps(&findings).map_or(error, |initial_steps| Error::Unstable { initial_steps })
             }

@@ -46,8 +46,8 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
 
 impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
     /// Finds the steps and the guards on paths without jumps, and looks into the tails with them too.
-    fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        let findings = self.probe.findings(executor)?;
+    fn probe(&self, _: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        let findings = self.probe.findings(&Method::new().with_estimator(Estimator::Uniform), executor)?;
         let model = self.probe.model;
         let mean_count =
             executor.measure(|workspace| self.jumps.rate_at_the_start(model, workspace))? * model.maturity();

@@ -81,8 +81,8 @@ pub trait Problem {
         0
     }
 
-    /// Looks at the problem from the fine end.
-    fn probe(&self, _executor: &mut dyn Executor) -> Result<Findings, Error> {
+    /// Looks at the problem from the fine end, as far as a method with the `wanted` settings needs.
+    fn probe(&self, _wanted: &Method, _executor: &mut dyn Executor) -> Result<Findings, Error> {
         Ok(Findings::NONE)
     }
 

@@ -100,7 +100,7 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 }
 
 impl<M: Nested> Problem for NestedProblem<'_, M> {
-    fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
+    fn probe(&self, _: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
         let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES), executor)?;
         let diluted_tails = self.look(Normals::Inner, executor)?;
         Ok(self.lumps(executor)?.with_tails(tails, diluted_tails))

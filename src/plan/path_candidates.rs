@@ -3,7 +3,7 @@
 use super::choice::named;
 use super::{Candidates, Findings};
 use crate::path::{Form, Watch};
-use crate::sde::Scheme::{self, Euler, Milstein};
+use crate::sde::Scheme::{self, Euler, Milstein, RungeKutta};
 use crate::solve::Estimator::{self, *};
 use crate::solve::{Method, Sampling};
 
@@ -56,6 +56,15 @@ pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &F
     const PLAIN: &[Method] = &[named(Uniform), named(Adaptive)];
     let is_short_lived = findings.depths.usual_life < SHORT_LIFE;
     let integrates = findings.depths.first <= DEEPEST_SHORT && !findings.has_sticky_edge;
+    if findings.scheme == RungeKutta {
+        let racing: &[Method] = match watch {
+            Watch::Stop if is_short_lived => const { &[random(ExitWeights, RungeKutta)] },
+            Watch::Stop => const { &[sobol(ExitWeights, RungeKutta)] },
+            Watch::Barrier => const { &[sobol(Conditional, RungeKutta)] },
+            _ => const { &[sobol(Uniform, RungeKutta)] },
+        };
+        return Candidates { racing, fallbacks: &[] };
+    }
     let racing: &[Method] = match (watch, form, milstein) {
         (Watch::Stop, _, true) if is_short_lived => const { &[random(ExitWeights, Milstein)] },
         (Watch::Stop, _, false) if is_short_lived => const { &[random(ExitWeights, Euler)] },

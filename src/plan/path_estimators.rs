@@ -5,7 +5,7 @@ use super::{Builder, Findings, Probed};
 use crate::error::{require, suited};
 use crate::estimators::*;
 use crate::path::{Form, Paths, Payoff, Watch, WorkUnit};
-use crate::sde::{Family, Noise, Scheme, Sde};
+use crate::sde::{Family, Guard, Noise, Scheme, Sde};
 use crate::solve::{Control, Estimator};
 use crate::{Error, Sampler};
 
@@ -14,23 +14,33 @@ use crate::{Error, Sampler};
 pub(super) struct Schemes {
     usual: Scheme,
     others: &'static [Scheme],
+    /// Whether [`Scheme::RungeKutta`] is one of them too.
+    takes_stages: bool,
     /// The end of the sentence "`scheme` must be …".
     requirement: &'static str,
 }
 
 const LOW_ORDER: &str = "Euler's or Milstein's for this estimator";
-const ANY_SCHEME: Schemes = Schemes { usual: Scheme::Euler, others: &[Scheme::Milstein, Scheme::Ri6], requirement: "" };
-pub(super) const EULER_FIRST: Schemes =
-    Schemes { usual: Scheme::Euler, others: &[Scheme::Milstein], requirement: LOW_ORDER };
-const MILSTEIN_FIRST: Schemes = Schemes { usual: Scheme::Milstein, others: &[Scheme::Euler], requirement: LOW_ORDER };
-const EULER_ONLY: Schemes = Schemes { usual: Scheme::Euler, others: &[], requirement: "Euler's for this estimator" };
-const MILSTEIN_ONLY: Schemes =
-    Schemes { usual: Scheme::Milstein, others: &[], requirement: "Milstein's for this estimator" };
+const ONE_STAGE_OR_RI6: Schemes =
+    Schemes::new(Scheme::Euler, &[Scheme::Milstein, Scheme::Ri6], "Euler's, Milstein's or RI6 for this estimator");
+pub(super) const EULER_FIRST: Schemes = Schemes::new(Scheme::Euler, &[Scheme::Milstein], LOW_ORDER);
+const MILSTEIN_FIRST: Schemes = Schemes::new(Scheme::Milstein, &[Scheme::Euler], LOW_ORDER);
+const EULER_ONLY: Schemes = Schemes::new(Scheme::Euler, &[], "Euler's for this estimator");
+const MILSTEIN_ONLY: Schemes = Schemes::new(Scheme::Milstein, &[], "Milstein's for this estimator");
 
 impl Schemes {
+    const fn new(usual: Scheme, others: &'static [Scheme], requirement: &'static str) -> Self {
+        Self { usual, others, takes_stages: false, requirement }
+    }
+
+    pub fn or_stages(self) -> Self {
+        Self { takes_stages: true, ..self }
+    }
+
     fn choose(self, builder: &mut Builder<'_>) -> Result<Scheme, Error> {
         let scheme = builder.or(setting!(scheme), self.usual);
-        require(scheme == self.usual || self.others.contains(&scheme), "scheme", self.requirement).map(|()| scheme)
+        let is_another = self.others.contains(&scheme) || (self.takes_stages && scheme == Scheme::RungeKutta);
+        require(scheme == self.usual || is_another, "scheme", self.requirement).map(|()| scheme)
     }
 }
 
@@ -61,11 +71,11 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
             Estimator::Uniform => self.uniform(builder),
             Estimator::Adaptive => self.adaptive(builder),
             Estimator::Antithetic => self.antithetic(builder),
-            Estimator::Conditional => self.plain(builder, Conditional::new),
+            Estimator::Conditional => self.with_any_stages(builder, Conditional::new),
             Estimator::Preintegration => self.preintegration(builder),
             Estimator::Splitting => self.plain(builder, Splitting::new),
             Estimator::ExitSplitting => self.exit_splitting(builder),
-            Estimator::ExitWeights => self.plain(builder, exit_weights),
+            Estimator::ExitWeights => self.with_any_stages(builder, exit_weights),
             Estimator::AdaptiveSteps if EVERY_ESTIMATOR => self.adaptive_steps(builder),
             Estimator::Smoothed if EVERY_ESTIMATOR => self.smoothed(builder),
             Estimator::Malliavin if EVERY_ESTIMATOR => self.malliavin(builder),
@@ -103,6 +113,11 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         // Debrabant and Rößler's saving is one in evaluations.
         let usual_unit = if builder.offered.finest_scheme.is_some() { WorkUnit::Evaluations } else { WorkUnit::Steps };
         let unit = builder.or(setting!(work_unit), usual_unit);
+        suited(
+            scheme != Scheme::RungeKutta || self.model.guards().iter().all(Guard::only_tames),
+            "this model needs steps in a logarithm, or a reflection at a pole, which the Runge–Kutta scheme lacks",
+            "use Euler's or Milstein's scheme",
+        )?;
         let steps = self.initial_steps(builder, least_steps)?;
         let paths = Paths::new(self.model, self.payoff, scheme)?.work_unit(unit).initial_steps(steps)?;
         Ok(builder.findings.map_or(paths, |findings| paths.probed(findings.traits())))
@@ -114,9 +129,14 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         self.paths_under(builder, scheme, 1)
     }
 
-    /// The same, with Milstein's scheme as the default wherever the noise allows it.
+    /// Euler's and Milstein's schemes, with Milstein's as the default wherever the noise allows it.
+    pub fn low_order(&self, builder: &Builder<'_>) -> Schemes {
+        if takes_milstein(self.model, builder.findings) { MILSTEIN_FIRST } else { EULER_FIRST }
+    }
+
+    /// The paths under one of those.
     pub fn milstein_paths(&self, builder: &mut Builder<'_>) -> Result<ProbedPaths<'a, M, P>, Error> {
-        self.paths(builder, if takes_milstein(self.model, builder.findings) { MILSTEIN_FIRST } else { EULER_FIRST })
+        self.paths(builder, self.low_order(builder))
     }
 
     /// An estimator that has no settings of its own.
@@ -129,13 +149,37 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         builder.path_mean(&sampler)
     }
 
+    /// The same, if it takes [`Scheme::RungeKutta`] too.
+    fn with_any_stages<S: Sampler>(
+        &self,
+        builder: &mut Builder<'_>,
+        new: fn(ProbedPaths<'a, M, P>) -> Result<S, Error>,
+    ) -> Result<(), Error> {
+        let sampler = new(self.paths(builder, self.low_order(builder).or_stages())?)?;
+        builder.path_mean(&sampler)
+    }
+
+    pub fn exact_variance(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let Some(heston) = builder.findings.and_then(|findings| findings.heston) else {
+            return Err(Error::Unsuited {
+                reason: "exact steps of the variance need Heston's model with constant parameters, and a payoff of its end",
+                remedy: "use `Uniform`",
+            });
+        };
+        let steps = self.initial_steps(builder, 1)?;
+        let sampler =
+            builder.executor.measure(|workspace| ExactVariance::new(heston, self.payoff, steps, workspace))?;
+        builder.path_mean(&sampler)
+    }
+
     fn uniform(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
-        let sampler = Uniform::new(self.paths(builder, ANY_SCHEME)?).gamma(builder.or(setting!(gamma), 1))?;
+        let sampler =
+            Uniform::new(self.paths(builder, ONE_STAGE_OR_RI6.or_stages())?).gamma(builder.or(setting!(gamma), 1))?;
         builder.path_mean(&sampler)
     }
 
     fn accelerated(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
-        let paths = self.paths(builder, ANY_SCHEME)?;
+        let paths = self.paths(builder, ONE_STAGE_OR_RI6)?;
         require(builder.optional(setting!(finest_scheme)) == Some(Scheme::Ri6), "finest_scheme", "RI6")?;
         builder.path_procedure(&Accelerated::new(paths)?)
     }
@@ -191,8 +235,8 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
     }
 
     fn malliavin(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
-        let (Some(family), Some(option)) = (self.model.known_beforehand().family, self.payoff.as_digital_option())
-        else {
+        let option = self.payoff.as_european().filter(|option| option.is_digital);
+        let (Some(family), Some(option)) = (self.model.known_beforehand().family, option) else {
             return Err(Error::Unsuited {
                 reason: "the Malliavin weight is known only for a digital option on one asset, under geometric Brownian \
                          motion or Heston's model",
@@ -231,7 +275,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
     }
 
     fn adaptive_steps(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
-        let scheme = ANY_SCHEME.choose(builder)?;
+        let scheme = ONE_STAGE_OR_RI6.choose(builder)?;
         let paths = self.paths_under(builder, scheme, 1 << LEAST_MESH_DEPTH)?;
         let usual = MeshRule::default();
         let rule = usual

@@ -9,10 +9,10 @@ use super::probe::Probe;
 use super::task::Task;
 use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
-use crate::estimators::{self, Refinement};
+use crate::estimators::{self, Refinement, STRATA, SquareRoot};
 use crate::path::{Crossings, Paths, Payoff, Watch};
 use crate::risk::{self, PathLoss};
-use crate::sde::Scheme::{Euler, Milstein};
+use crate::sde::Scheme::{Euler, Milstein, RungeKutta};
 use crate::sde::Sde;
 use crate::solve::Estimator::{self, *};
 use crate::solve::Method;
@@ -76,7 +76,7 @@ fn risk<M: Sde, P: Payoff>(
     measure: Measure,
     builder: &mut Builder<'_>,
 ) -> Result<(), Error> {
-    let paths = subject.paths(builder, EULER_FIRST);
+    let paths = subject.paths(builder, if estimator == Uniform { EULER_FIRST.or_stages() } else { EULER_FIRST });
     let (paths, refinement) = match estimator {
         Adaptive => (paths?, builder.refinement()),
         Uniform => (bridged(paths?, builder), Refinement::default().range(0.0).sigma(0.0)),
@@ -124,16 +124,33 @@ pub(super) fn is_too_crude(findings: &Findings, method: &Method, last_level: u32
 }
 
 impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_, M, P, EVERY_ESTIMATOR> {
-    fn probe(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        self.probe.measure.check().and_then(|()| self.probe.findings(executor))
+    fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        self.probe.measure.check()?;
+        let is_open = wanted.leaves_the_steps_open() && wanted.sampling.is_none() && wanted.guarded.is_none();
+        let is_wanted = |heston: &SquareRoot| wanted.estimator == Some(ExactVariance) || (is_open && heston.is_rough());
+        self.probe.heston_findings(is_wanted, executor)?.map_or_else(|| self.probe.findings(wanted, executor), Ok)
+    }
+
+    fn tails(&self, findings: &Findings, _: &Method) -> Tails {
+        if findings.heston.is_some() { findings.tails.averaged(STRATA as f64) } else { findings.tails }
     }
 
     fn candidates(&self, findings: Option<&Findings>) -> Candidates {
         let Probe { model, payoff, measure, .. } = self.probe;
         let payoff = Asked::new(payoff, model, measure);
         let milstein = takes_milstein(model, findings);
+        let has_stages = findings.is_some_and(|findings| findings.scheme == RungeKutta);
         match measure {
+            _ if findings.is_some_and(|findings| findings.heston.is_some()) => {
+                Candidates { racing: const { &[named(ExactVariance)] }, fallbacks: &[] }
+            }
+            Measure::Cdf(_) if has_stages => {
+                Candidates { racing: const { &[random(Smoothed, RungeKutta)] }, fallbacks: &[] }
+            }
             Measure::Cdf(_) => FOR_A_CURVE,
+            Measure::ValueAtRisk(_) | Measure::Shortfall(_) if has_stages => {
+                Candidates { racing: const { &[random(Uniform, RungeKutta)] }, fallbacks: &[] }
+            }
             Measure::ValueAtRisk(_) | Measure::Shortfall(_) => {
                 let refines = findings.is_none_or(|findings| refines(findings) && payoff.watch() != Watch::Stop);
                 let racing: &[Method] = match (refines, milstein) {
@@ -152,6 +169,9 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
     }
 
     fn is_in_doubt(&self, findings: &Findings, method: &Method, last_level: u32) -> bool {
+        if findings.heston.is_some() {
+            return false;
+        }
         // The probe's paths stop between their steps, so they say nothing of what other paths miss there.
         let is_weighted = method.estimator == Some(ExitWeights) || method.bridged == Some(true);
         let assumes_too_much = match method.estimator {
@@ -184,10 +204,15 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         let measure = self.probe.measure;
         measure.check()?;
+        if estimator == ExactVariance {
+            // It takes no step of the model's own, and so has no use for its guards.
+            let Probe { model, payoff, .. } = self.probe;
+            return Subject { model, payoff: &Asked::new(payoff, model, measure) }.exact_variance(builder);
+        }
         self.probe.with_subject(builder, |subject, builder| match measure {
             Measure::Cdf(range) => {
                 let form = curve_form(estimator)?;
-                let paths = subject.milstein_paths(builder)?;
+                let paths = subject.paths(builder, subject.low_order(builder).or_stages())?;
                 let cdf = Cdf::new(bridged(paths, builder), range, form)?;
                 builder.finish(Task::Curve(&cdf))
             }

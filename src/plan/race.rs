@@ -1,6 +1,6 @@
 //! Chooses between a favourite and its rivals by short pilots.
 
-use super::choice::is_fatal;
+use super::choice::unless_unsuited;
 use super::{Plan, RunMemory};
 use crate::math::{min, sqrt};
 use crate::{Error, Executor, Options};
@@ -55,14 +55,6 @@ impl Race<'_> {
             }
         }
         Ok(winner)
-    }
-}
-
-/// A method that fails has lost the race, which goes on.
-fn unless_unsuited<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
-    match result {
-        Err(error) if is_fatal(&error) => Err(error),
-        other => Ok(other.ok()),
     }
 }
 

@@ -6,7 +6,6 @@ use super::task::Task;
 use super::{Findings, Plan, RunMemory};
 use crate::driver::Belief;
 use crate::nested::MOST_INNER_SAMPLES;
-use crate::sde::Scheme;
 use crate::solve::{Estimator, Method, Solution};
 use crate::stats::Tails;
 use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
@@ -65,7 +64,7 @@ impl Plan<'_> {
     ) -> Result<Estimate, Error> {
         let findings = self.findings.as_ref();
         let tails = findings.filter(|_| task.is_a_mean()).map(|findings| self.problem.tails(findings, &self.method));
-        let least_variance = tails.map_or(0.0, |tails| tails.least_variance());
+        let least_variance = tails.unwrap_or(Tails::NONE).least_variance();
         let look = |probe, executor: &mut dyn Executor| {
             findings
                 .map_or(Ok(Tails::NONE), |findings| self.problem.tails_of_loss(findings, &self.method, probe, executor))
@@ -82,9 +81,7 @@ impl Plan<'_> {
     /// What to try after `outcome`, if the method may change and another could do better.
     fn sturdier(&self, outcome: &Result<Estimate, Error>) -> Option<Method> {
         let method = self.method;
-        if !self.is_automatic() || self.findings.is_none() {
-            return None;
-        }
+        let findings = self.findings.filter(|_| self.is_automatic())?;
         match outcome {
             Ok(estimate) if estimate.stop == Stop::Rough => return Some(method.with_estimator(Estimator::Uniform)),
             Ok(estimate) if estimate.stop == Stop::Unresolved => {}
@@ -93,11 +90,14 @@ impl Plan<'_> {
         }
         // These assume nothing but that the paths converge.
         let is_plain = |estimator: &Estimator| {
-            matches!(estimator, Estimator::ExitWeights | Estimator::Smoothed | Estimator::Uniform)
+            matches!(
+                estimator,
+                Estimator::ExactVariance | Estimator::ExitWeights | Estimator::Smoothed | Estimator::Uniform
+            )
         };
         Some(Method {
             estimator: method.estimator.filter(is_plain).or(Some(Estimator::Uniform)),
-            scheme: method.scheme.map(|_| Scheme::Euler),
+            scheme: method.scheme.map(|_| findings.scheme),
             sampling: method.sampling,
             guarded: method.guarded.map(|_| true),
             initial_steps: method.initial_steps.map(|steps| steps.saturating_mul(REFINEMENT)),

@@ -151,7 +151,7 @@ fn scramble(x: u32, shift: u32, factor: u32) -> u32 {
 
 /// Φ⁻¹, to 2·10⁻⁹, from 2⁻³³ to 1 − 2⁻³³.
 #[inline(always)]
-fn quantile(u: f64) -> f64 {
+pub(crate) fn quantile(u: f64) -> f64 {
     /// About the geometric mean of the least and the largest t, so that the variable of the fit lies evenly around 0.
     const CENTRE: f64 = 2.8;
     /// t − |Φ⁻¹| in (t − `CENTRE`)/(t + `CENTRE`), where t = √(−2 ln p) for the tail probability p.

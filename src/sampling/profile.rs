@@ -2,6 +2,7 @@
 
 use crate::Error;
 use crate::path::StrayIndex;
+use crate::stats::LeastVariance;
 
 /// The deepest level of any hierarchy.
 pub const MAX_LEVEL: u32 = 30;
@@ -41,7 +42,7 @@ pub struct Profile {
     /// log₂ of the steps of level 0, if a probe has looked at the paths; otherwise 0.
     pub(crate) head_start: u32,
     /// As in [`Options`](crate::Options), from which the driver takes it.
-    pub(crate) least_variance: f64,
+    pub(crate) least_variance: LeastVariance,
     /// Whether the tolerance is absolute. The driver sets this too.
     pub(crate) is_absolute: bool,
     /// Whether the driver [weighs its evidence](crate::Revision::weighs_its_evidence). It sets this itself.
@@ -73,7 +74,7 @@ impl Profile {
             setup_work: 0,
             stray_index: None,
             head_start: 0,
-            least_variance: 0.0,
+            least_variance: LeastVariance::NONE,
             is_absolute: false,
             is_wary: false,
         }

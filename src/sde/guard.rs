@@ -90,6 +90,17 @@ impl Guard {
         if self.is_logarithmic { 1.0 / x } else { T::constant(1.0) }
     }
 
+    /// Whether it does no more to a step than [tame](Self::tamed) it.
+    pub(crate) fn only_tames(&self) -> bool {
+        !self.is_logarithmic && !self.has_pole()
+    }
+
+    /// `change`, or the longest step from `x` in its direction.
+    #[inline(always)]
+    pub(super) fn tamed<T: Real>(&self, x: T, change: T) -> T {
+        within(change, (x - self.start).abs() * SHARE_OF_DISTANCE + self.reach)
+    }
+
     /// Takes `x` through a step.
     #[inline(never)]
     pub(super) fn step<T: Real>(&self, x: &mut T, change: &Change<T>, simd: Simd) {
@@ -97,8 +108,7 @@ impl Guard {
             let mut next = if self.is_logarithmic {
                 self.log_step(*x, change)
             } else {
-                let longest = (*x - self.start).abs() * SHARE_OF_DISTANCE + self.reach;
-                *x + within(change.milstein.unwrap_or(change.euler), longest)
+                *x + self.tamed(*x, change.milstein.unwrap_or(change.euler))
             };
             let [lower, upper] = self.poles;
             if lower.is_finite() {

@@ -8,6 +8,7 @@ mod guard;
 mod milstein;
 mod resolution;
 mod ri6;
+pub(crate) mod runge_kutta;
 mod stepper;
 mod switches;
 mod trace;
@@ -24,7 +25,7 @@ pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
 pub(crate) use switches::{SLACK, for_each_switch};
-pub(crate) use trace::reads_time;
+pub(crate) use trace::{has_constant_noise, reads_time};
 
 use crate::Simd;
 use crate::math::Real;

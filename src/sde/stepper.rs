@@ -19,11 +19,14 @@ pub enum Scheme {
     Milstein,
     /// Rößler's Runge–Kutta scheme RI6: weak order 2, for any noise, if the coefficients and the payoff are smooth.
     Ri6,
+    /// The classical Runge–Kutta step for the drift, with Euler's noise. Pick it for an oscillator or a fast relaxation whose
+    /// noise is constant: it then has weak order 2 and strong order 1.
+    RungeKutta,
 }
 
 /// Steps states of type `T` through `M`.
 pub(crate) struct Stepper<'a, M, T> {
-    model: &'a M,
+    pub(super) model: &'a M,
     pub(super) simd: Simd,
     pub(super) noises: usize,
     next: &'a mut [T],
@@ -32,7 +35,7 @@ pub(crate) struct Stepper<'a, M, T> {
     registers: &'a mut [T],
     duals: &'a mut [Dual<T>],
     dual_registers: &'a mut [Dual<T>],
-    /// The memory of a scheme: the coefficients for Milstein's double sum, or the stages of RI6.
+    /// The memory of a scheme: the coefficients for Milstein's double sum, or the stages of another.
     pub(super) stages: &'a mut [T],
     /// For a guarded model: the states after the scheme's own step, and then the coefficients.
     unguarded: &'a mut [T],
@@ -71,6 +74,8 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         let milstein = schemes.contains(&Scheme::Milstein);
         let stages = if schemes.contains(&Scheme::Ri6) {
             super::ri6::memory(states, noises)
+        } else if schemes.contains(&Scheme::RungeKutta) {
+            super::runge_kutta::memory(states, noises)
         } else if milstein && matches!(model.noise(), Noise::Commuting | Noise::General) {
             states * (noises + 1)
         } else {
@@ -109,7 +114,9 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// Takes one step of length `h` for each row of independent Brownian `increments`, from the time `start`. RI6 needs
     /// more randomness than that, and has [a method of its own](Self::ri6).
     pub fn advance(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
-        if self.model.guards().is_empty() {
+        if scheme == Scheme::RungeKutta {
+            self.runge_kutta(start, h, states, increments);
+        } else if self.model.guards().is_empty() {
             self.advance_freely(scheme, start, h, states, increments);
         } else {
             self.advance_guarded(scheme, start, h, states, increments);

@@ -133,3 +133,9 @@ pub(crate) fn reads_time(model: &impl Sde, mut workspace: Workspace<'_>) -> Resu
     let mut tracer = Tracer::new(model, &mut workspace.lend())?;
     Ok(tracer.coefficients(0.0).iter().any(|coefficient| coefficient.sources & TIME != 0))
 }
+
+/// Whether no coefficient of the noise is computed from the time or from a state.
+pub(crate) fn has_constant_noise(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<bool, Error> {
+    let mut tracer = Tracer::new(model, &mut workspace.lend())?;
+    Ok(tracer.coefficients(0.0).iter().skip(model.states()).all(|coefficient| coefficient.sources == 0))
+}

@@ -36,6 +36,8 @@ pub enum Estimator {
     ExitWeights,
     /// A book's value as tables of its prices: see [`Tabulated`](crate::book::Tabulated).
     Tabulated,
+    /// Heston's model with exact steps of its variance, and with the price integrated out.
+    ExactVariance,
 }
 
 /// Where the normals of a path come from.
@@ -164,10 +166,16 @@ settings! {
 }
 
 impl Method {
+    /// Whether no setting ties it to an estimator or a scheme.
+    pub(crate) fn leaves_the_steps_open(&self) -> bool {
+        Self { initial_steps: None, sampling: None, guarded: None, ..*self } == Self::new()
+    }
+
     /// Whether revision 1 has this estimator and each of these settings.
     pub(crate) fn is_of_the_first_revision(&self) -> bool {
         let newer = [self.guarded, self.bridged, self.stratified, self.dithered];
-        !matches!(self.estimator, Some(Estimator::ExitWeights | Estimator::Tabulated))
+        !matches!(self.estimator, Some(Estimator::ExitWeights | Estimator::Tabulated | Estimator::ExactVariance))
+            && self.scheme != Some(Scheme::RungeKutta)
             && newer.iter().all(Option::is_none)
     }
 }

@@ -33,9 +33,9 @@ named! {
         ChangeOfMeasure "change-of-measure", Splitting "splitting", ExitSplitting "exit-splitting",
         Branching "branching", Selective "selective", Randomised "randomised", Resampled "resampled",
         NestedMc "nested-mc", Sequential "sequential", Integrated "integrated", ExitWeights "exit-weights",
-        Tabulated "tabulated"
+        Tabulated "tabulated", ExactVariance "exact-variance"
     }
-    Scheme { Euler "euler", Milstein "milstein", Ri6 "ri6" }
+    Scheme { Euler "euler", Milstein "milstein", Ri6 "ri6", RungeKutta "runge-kutta" }
     Sampling { Random "random", Sobol "sobol" }
     WorkUnit { Steps "steps", Evaluations "evaluations" }
     Smoother { FourthOrder "fourth-order", Normal "normal", Ramp "ramp" }

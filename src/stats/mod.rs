@@ -6,5 +6,6 @@ mod tails;
 
 pub use level::LevelStats;
 pub use moments::Moments;
+pub(crate) use tails::LeastVariance;
 #[doc(hidden)]
 pub use tails::Tails;

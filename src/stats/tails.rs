@@ -1,6 +1,6 @@
 //! What is paid far out in the tails: along one direction of a model's normals, or in one rare event.
 
-use crate::math::{LANES, normal_density};
+use crate::math::{LANES, max, normal_density};
 
 /// A pilot of a thousand samples sees what lies nearer than the first of these. Beyond the second the chance is 10⁻⁹.
 const NEAREST: f64 = 3.0;
@@ -8,6 +8,18 @@ const FARTHEST: f64 = 6.0;
 const SPACING: f64 = (FARTHEST - NEAREST) / Tails::SIDE as f64;
 /// The driver counts on this share of the variance, which so few samples give only roughly.
 const TRUSTED_SHARE: f64 = 0.5;
+
+/// The variances that a run must count on, whether or not its own samples have met them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct LeastVariance {
+    pub base: f64,
+    /// That of a correction, times the steps of its fine path.
+    pub correction: f64,
+}
+
+impl LeastVariance {
+    pub const NONE: Self = Self { base: 0.0, correction: 0.0 };
+}
 
 /// Samples of rare payments.
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +34,8 @@ pub struct Tails {
     pub(crate) is_partial: bool,
     /// The standard deviation of the usual payments.
     pub(crate) spread: f64,
+    /// The variance that they give a correction, times the steps of its fine path; 0 unless that was looked for.
+    pub(crate) of_a_correction: f64,
     /// Of finding all this.
     pub(crate) work: u64,
 }
@@ -35,6 +49,7 @@ impl Tails {
         is_of_an_event: false,
         is_partial: false,
         spread: 0.0,
+        of_a_correction: 0.0,
         work: 0,
     };
 
@@ -79,18 +94,19 @@ impl Tails {
         self.sum(0.0, |deviation| deviation * deviation)
     }
 
-    /// The variance that a run must count on, whether or not its own samples have met it.
-    pub(crate) fn least_variance(&self) -> f64 {
-        TRUSTED_SHARE * self.variance()
+    pub(crate) fn least_variance(&self) -> LeastVariance {
+        LeastVariance { base: TRUSTED_SHARE * self.variance(), correction: TRUSTED_SHARE * self.of_a_correction }
     }
 
     /// The tails of a mean of `count` such payments.
     pub(crate) fn averaged(self, count: f64) -> Self {
-        Self { deviations: self.deviations.map(|deviation| deviation / count), ..self.times_as_likely(count) }
+        let deviations = self.deviations.map(|deviation| deviation / count);
+        Self { deviations, of_a_correction: self.of_a_correction / count, ..self.times_as_likely(count) }
     }
 
     pub(crate) fn times_as_likely(self, factor: f64) -> Self {
-        Self { chances: self.chances.map(|chance| chance * factor), ..self }
+        let chances = self.chances.map(|chance| chance * factor);
+        Self { chances, of_a_correction: self.of_a_correction * factor, ..self }
     }
 
     /// Those that have more variance, with the work of both.
@@ -101,6 +117,11 @@ impl Tails {
 
     /// These tails, from a search that has also found the `other` ones.
     pub(crate) fn besides(self, other: Self) -> Self {
-        Self { work: self.work.saturating_add(other.work), is_partial: self.is_partial || other.is_partial, ..self }
+        Self {
+            is_partial: self.is_partial || other.is_partial,
+            of_a_correction: max(self.of_a_correction, other.of_a_correction),
+            work: self.work.saturating_add(other.work),
+            ..self
+        }
     }
 }

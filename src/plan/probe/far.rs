@@ -1,14 +1,18 @@
 //! Sends the paths of a probe into their tails: along lines, and to each gate.
 
-use super::rung::Rung;
 use super::tails::{self, Far, JumpLaw, Margin, Sum};
 use super::{BEYOND_RESOLVED, Findings, Probe, ProbePaths};
-use crate::path::{Crossings, Form, Paths, Payoff, Watch};
+use crate::math::power_of_two;
+use crate::path::{Crossings, Form, Paths, Payoff};
 use crate::plan::Measure;
 use crate::plan::asked::Asked;
+use crate::plan::path_estimators::takes_milstein;
 use crate::sde::{Scheme, Sde};
 use crate::stats::Tails;
 use crate::{Error, Executor, risk};
+
+/// Corrections with this share of a payment's variance are rounding.
+const EXACT: f64 = 1e-16;
 
 /// A payoff that pays the margin of a condition, behind which a rare, large payment may lie.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +51,14 @@ struct Counted<'a> {
     has_more: bool,
 }
 
+pub(super) fn far_depth(findings: &Findings) -> u32 {
+    (findings.depths.resolved + BEYOND_RESOLVED).max(tails::LEAST_DEPTH)
+}
+
+fn outweigh(tails: &Tails, usual_spread: f64) -> bool {
+    tails.variance() > usual_spread * usual_spread
+}
+
 impl<M: Sde, P: Payoff> Probe<'_, M, P> {
     /// Calls `work` with the paths that go into the tails.
     fn with_far_paths<R>(
@@ -55,7 +67,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         work: impl FnOnce(ProbePaths<'_, M, P>) -> Result<R, Error>,
     ) -> Result<R, Error> {
         let crossings = if self.measure == Measure::Mean { Crossings::Weighted } else { Crossings::Drawn };
-        self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
+        self.with_paths(findings.guards(findings.needs_guards), findings.scheme, |paths| {
             work(paths.with_crossings(crossings))
         })
     }
@@ -84,8 +96,20 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         Ok([counted(false)?, counted(true)?])
     }
 
+    /// If the payment's tails outweigh its usual spread, they may carry the corrections too, whose few samples would miss them.
     fn far_tails(&self, findings: &Findings, far: Far, executor: &mut dyn Executor) -> Result<Tails, Error> {
-        let depth = findings.depths.resolved + BEYOND_RESOLVED;
+        let tails = self.search(findings, far, executor)?;
+        let payment = if far.probe == risk::Probe::Value { &tails } else { &findings.tails };
+        if findings.heston.is_some() || !outweigh(payment, findings.usual_spread) {
+            return Ok(tails);
+        }
+        let corrections = self.search(findings, Far { is_a_correction: true, ..far }, executor)?;
+        let of_a_correction = corrections.variance() * power_of_two(far_depth(findings) as i32 + 1);
+        Ok(Tails { of_a_correction, ..tails.besides(corrections) })
+    }
+
+    fn search(&self, findings: &Findings, far: Far, executor: &mut dyn Executor) -> Result<Tails, Error> {
+        let depth = far_depth(findings);
         let sums = self.sums(findings, executor)?;
         let sums = sums.iter().flatten();
         let has_more = self.gates.has_more || sums.clone().any(|sum| sum.has_more);
@@ -96,6 +120,9 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             Gate::OnTheWay(margin) => (margin, None, true),
         });
         self.with_far_paths(findings, |paths| {
+            let takes_milstein =
+                far.is_a_correction && paths.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
+            let paths = if takes_milstein { paths.with_scheme(Scheme::Milstein) } else { paths };
             let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, far, memory))?;
             tails::with_gates(on_lines, listed.chain(traced), has_more, |(payoff, part, takes_the_highest)| {
                 let payoff = Asked::new(payoff, paths.model, Measure::Mean);
@@ -103,6 +130,13 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
                 executor.measure(|memory| tails::behind_a_gate(paths, &gate, depth, far, memory))
             })
         })
+    }
+
+    /// Whether a coefficient is known to have a condition on the states.
+    pub(super) fn has_switching_terms(&self, findings: &Findings, executor: &mut dyn Executor) -> Result<bool, Error> {
+        let [_, coefficients] = self.sums(findings, executor)?;
+        let is_listed = self.gates.listed.iter().any(|gate| matches!(gate, Gate::OnTheWay(_)));
+        Ok(is_listed || coefficients.is_some_and(|sum| sum.gates > 0))
     }
 
     /// Whether the size of a payment matters, and not only the side of a threshold on which it lies.
@@ -114,26 +148,17 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         }
     }
 
-    /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its `usual` spread.
-    pub(super) fn heed_tails(
-        &self,
-        findings: &mut Findings,
-        usual: &Rung,
-        executor: &mut dyn Executor,
-    ) -> Result<(), Error> {
+    /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its usual spread.
+    pub(super) fn heed_tails(&self, findings: &mut Findings, executor: &mut dyn Executor) -> Result<(), Error> {
         // Only a quantile that has not varied needs its tails, and the judge asks for those.
         if !self.weighs_payments() || matches!(self.measure, Measure::ValueAtRisk(_)) {
             return Ok(());
         }
         let tails = self.tails(findings, risk::Probe::Value, executor)?;
         findings.tails = tails;
-        let outweighs = tails.variance() > usual.amount_spread() * usual.amount_spread();
+        let outweighs = outweigh(&tails, findings.usual_spread);
         if outweighs && tails.is_of_an_event {
-            // The usual paths say nothing of a coefficient that only rare ones meet.
-            let [_, coefficients] = self.sums(findings, executor)?;
-            let switches = coefficients.is_some_and(|sum| sum.gates > 0)
-                || self.gates.listed.iter().any(|gate| matches!(gate, Gate::OnTheWay(_)));
-            let is_exact = usual.has_exact_states && self.payoff.watch() == Watch::Nothing && !switches;
+            let is_exact = tails.of_a_correction <= EXACT * tails.variance();
             findings.depths = findings.depths.at_least(if is_exact { 0 } else { tails::DEPTH_FOR_A_GATE });
         } else if outweighs {
             let depth = findings.depths.resolved + BEYOND_RESOLVED;

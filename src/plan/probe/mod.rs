@@ -7,6 +7,7 @@ mod domain;
 mod extremes;
 mod far;
 mod gauge;
+mod heston;
 mod horizon;
 mod ladder;
 mod oblique;
@@ -20,8 +21,10 @@ pub(super) use tails::{JumpLaw, Normals, of_a_nested_model, spread_of_a_nested_m
 
 use super::asked::Asked;
 use super::{Measure, Probed};
+use crate::estimators::SquareRoot;
 use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
-use crate::sde::{Guard, Scheme, Sde, reads_time};
+use crate::sde::{Guard, Scheme, Sde, has_constant_noise, reads_time};
+use crate::solve::Method;
 use crate::stats::Tails;
 use crate::{Error, Executor};
 use domain::{Domain, Singularity};
@@ -32,7 +35,9 @@ use rung::{Order, Rung};
 const MOST_STATES: usize = 64;
 /// A model that needs no guards gets them all the same if its plain paths need this depth, and each state has a logarithm.
 const DEPTH_WORTH_LOGARITHMS: u32 = 4;
-/// Milstein's scheme is tried this many depths beyond the first, where the sum's middle levels are.
+/// A step of four stages pays if Euler's scheme needs this depth on level 0.
+const DEPTH_WORTH_STAGES: u32 = 3;
+/// The best scheme is tried this many depths beyond the first, where the sum's middle levels are.
 const TRIED_BEYOND: u32 = 3;
 /// Paths in the tails, and those that tell what the maturity cuts off, go this many depths beyond the resolved one.
 const BEYOND_RESOLVED: u32 = 1;
@@ -46,6 +51,11 @@ const DEPTHS_FOR_A_SPREAD: [u32; 2] = [5, 10];
 #[derive(Clone, Copy, Debug)]
 pub struct Findings {
     pub(super) depths: Depths,
+    /// The scheme of the paths that found the depths: Euler's, unless [`Scheme::RungeKutta`] is to be used.
+    pub(super) scheme: Scheme,
+    has_constant_noise: bool,
+    /// The model, if it is Heston's and is to be run with exact steps of its variance. No path has been walked to find `depths` then.
+    pub(super) heston: Option<SquareRoot>,
     guards: [Guard; MOST_STATES],
     guarded_states: usize,
     /// Whether unguarded paths may explode or leave a formula's domain, or need far more steps.
@@ -55,6 +65,8 @@ pub struct Findings {
     is_rough: bool,
     /// Those of the payment, or of a nested model's loss.
     pub(super) tails: Tails,
+    /// The mean distance between the payments of two usual paths.
+    usual_spread: f64,
     /// Those that a method may dilute: of one inner sample, or of a path with jumps.
     pub(super) diluted_tails: Tails,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
@@ -71,12 +83,16 @@ pub struct Findings {
 impl Findings {
     pub(super) const NONE: Self = Self {
         depths: Depths { first: 0, resolved: 0, finest: 0, is_resolvable: true, usual_life: 1.0 },
+        scheme: Scheme::Euler,
+        has_constant_noise: false,
+        heston: None,
         guards: [Guard::NONE; MOST_STATES],
         guarded_states: 0,
         needs_guards: false,
         suits_milstein: true,
         is_rough: false,
         tails: Tails::NONE,
+        usual_spread: 0.0,
         diluted_tails: Tails::NONE,
         is_decided: false,
         has_sticky_edge: false,
@@ -110,6 +126,7 @@ impl Findings {
     pub(super) fn traits(&self) -> Traits {
         Traits {
             is_rough: self.is_rough,
+            has_constant_noise: self.has_constant_noise,
             least_last_depth: if self.has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { 0 },
         }
     }
@@ -150,32 +167,59 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         work(paths)
     }
 
-    pub fn findings(&self, executor: &mut dyn Executor) -> Result<Findings, Error> {
+    /// What a method with the `wanted` settings needs to know.
+    pub fn findings(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
         let mut findings = Findings::NONE;
         let domain = self.map_domain(&mut findings, executor)?;
         let mut ladder = Ladder::new(self.shape(executor)?);
+        findings.has_constant_noise = executor.measure(|memory| has_constant_noise(self.model.given(), memory))?;
+        let takes_stages =
+            wanted.leaves_the_steps_open() && self.suits_stages(&mut ladder, &findings, &domain, executor)?;
+        if takes_stages || wanted.scheme == Some(Scheme::RungeKutta) {
+            findings.scheme = Scheme::RungeKutta;
+        }
         let depths = self.depths(&mut ladder, &mut findings, &domain, executor)?;
 
         let tried = (depths.first + TRIED_BEYOND).min(depths.finest);
-        let milstein = ladder.walk(tried, &mut self.walk(&findings, Scheme::Milstein, executor))?;
+        let best_scheme = if findings.scheme == Scheme::Euler { Scheme::Milstein } else { findings.scheme };
+        let best = ladder.walk(tried, &mut self.walk(&findings, best_scheme, executor))?;
         // Outliers among the errors betray a singularity that lies on no axis.
-        let has_outliers = !milstein.has_even_errors && !findings.needs_guards && !self.model.is_built_in();
+        let has_outliers = !best.has_even_errors && !findings.needs_guards && !self.model.is_built_in();
         findings.needs_guards |= has_outliers;
         let meets = |test: fn(&Singularity) -> bool| domain.has_within_reach(&findings.guards, test);
-        let suits_milstein = milstein.is_finite() && !meets(|found| found.is_steep);
+        let suits_milstein = best.is_finite() && !meets(|found| found.is_steep);
         let has_sticky_edge = meets(|found| found.is_on_the_edge);
         let is_rough = meets(|_| true) || has_outliers || domain.has_oblique_edge;
         findings.depths = depths;
-        self.heed_tails(&mut findings, &milstein, executor)?;
+        findings.suits_milstein = suits_milstein;
+        findings.usual_spread = best.amount_spread();
+        self.heed_tails(&mut findings, executor)?;
         Ok(Findings {
-            suits_milstein,
             is_rough,
             has_sticky_edge,
-            has_even_errors: suits_milstein && milstein.has_even_errors && !findings.needs_guards && !has_sticky_edge,
-            is_decided: domain.is_knocked_out || !milstein.has_noise,
+            has_even_errors: suits_milstein && best.has_even_errors && !findings.needs_guards && !has_sticky_edge,
+            is_decided: domain.is_knocked_out || !best.has_noise,
             work: ladder.work.saturating_add(findings.tails.work),
             ..findings
         })
+    }
+
+    /// Whether [`Scheme::RungeKutta`] has its order, and Euler's scheme needs the steps that make it worth its stages.
+    fn suits_stages(
+        &self,
+        ladder: &mut Ladder,
+        findings: &Findings,
+        domain: &Domain,
+        executor: &mut dyn Executor,
+    ) -> Result<bool, Error> {
+        // The last stage of a step would read beyond a jump in time.
+        let clock = self.model.dated(&[]).clock;
+        let is_smooth = clock.is_plain() && clock.steps == 1 && !domain.has_edges && !domain.has_oblique_edge;
+        if !(findings.has_constant_noise && is_smooth && findings.guards.iter().all(Guard::only_tames)) {
+            return Ok(false);
+        }
+        let plain = ladder.walk(DEPTH_WORTH_STAGES, &mut self.walk(&Findings::NONE, Scheme::Euler, executor))?;
+        Ok(!plain.states_resemble)
     }
 
     /// Sets the guards of `findings` but for their reach, and whether the formulas alone show that they are needed.
@@ -196,11 +240,11 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         findings: &mut Findings,
         executor: &mut dyn Executor,
     ) -> Result<Depths, Error> {
-        let reaches = ladder.reaches(&mut self.walk(findings, Scheme::Euler, executor))?;
+        let reaches = ladder.reaches(&mut self.walk(findings, findings.scheme, executor))?;
         findings.guards.iter_mut().zip(reaches).for_each(|(guard, reach)| guard.reach = reach);
         // That rung had guards without a reach.
         ladder.lowest = ladder.lowest.filter(|_| !findings.needs_guards);
-        ladder.climb(&mut self.walk(findings, Scheme::Euler, executor))
+        ladder.climb(&mut self.walk(findings, findings.scheme, executor))
     }
 
     /// Finds the depths, and turns the guards on if plain paths overflow, or if logarithms save most of the steps.
@@ -228,7 +272,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
             return Ok(depths);
         }
         findings.needs_guards = true;
-        let guarded = ladder.climb(&mut self.walk(findings, Scheme::Euler, executor))?;
+        let guarded = ladder.climb(&mut self.walk(findings, findings.scheme, executor))?;
         findings.needs_guards = guarded.first + 1 < depths.first;
         Ok(if findings.needs_guards { guarded } else { depths })
     }
@@ -267,8 +311,8 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         if self.payoff.watch() != Watch::Stop {
             return Ok(None);
         }
-        self.with_paths(findings.guards(findings.needs_guards), Scheme::Euler, |paths| {
-            let depth = findings.depths.resolved + BEYOND_RESOLVED;
+        self.with_paths(findings.guards(findings.needs_guards), findings.scheme, |paths| {
+            let depth = far::far_depth(findings);
             let horizon = executor.measure(|workspace| Horizon::measure(paths, depth, workspace))?;
             Ok(horizon.map(|horizon| if self.measure == Measure::Mean { horizon } else { horizon.without_growth() }))
         })

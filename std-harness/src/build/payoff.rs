@@ -8,7 +8,7 @@ use crate::spec::{Formula, Model, Quantity, Underlying, Written};
 use mlmc_kernel::formula::{Binary, FormulaPayoff, Unary};
 use mlmc_kernel::math::Real;
 use mlmc_kernel::models::{Contract, Right};
-use mlmc_kernel::path::{DigitalOption, Form, Payoff, Watch};
+use mlmc_kernel::path::{European, Form, Payoff, Watch};
 use mlmc_kernel::plan::{Gate, Gates, Probed};
 use mlmc_kernel::sde::{Point, Sde};
 use mlmc_kernel::{Error, Executor};
@@ -49,7 +49,7 @@ impl Payoff for AnyPayoff<'_> {
         fn form() -> Form;
         fn watch() -> Watch;
         fn registers() -> usize;
-        fn as_digital_option() -> Option<DigitalOption>;
+        fn as_european() -> Option<European>;
     }
 
     #[inline(always)]

@@ -95,7 +95,8 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
     };
     let method = record.problem.method().to_string() + if record.automatic { " (chosen by auto)" } else { "" };
     let unstopped = record.remarks.unstopped_share.map_or(String::new(), |share| {
-        format!("\nnot stopped   about {:.1}% of the paths, by 1,024 trial paths", 100.0 * share)
+        let decimals = usize::from(!(0.05..0.95).contains(&share));
+        format!("\nnot stopped   roughly {:.decimals$}% of the paths, by 1,024 coarse trial paths", 100.0 * share)
     });
     let levels = match (&record.book, &record.levels[..]) {
         (Some(_), [only]) => format!("scenarios     {}\n", only.samples),

@@ -53,6 +53,10 @@ const CASES: &[Case] = &[
     ("tests/data/hard/cir-plain-sqrt.toml; method.estimator=uniform; method.guarded=true; method.scheme=milstein", 0.820228, 1e-4, 3..=6, 20_000, 2.0),
     ("tests/data/hard/three-halves.toml; method.estimator=uniform; method.guarded=true", 0.8366755989, 2e-3, 6..=9, 20_000, 1.0),
     ("tests/data/hard/merton-put-one-day.toml; method.estimator=uniform; method.stratified=true", 0.378351, 3e-4, 4..=7, 50_000, 2.0),
+    ("tests/data/hard/heston-andersen.toml; method.estimator=exact-variance", 13.08467, 3e-2, 3..=5, 10_000, 2.0),
+    ("heston-formulas; method.estimator=exact-variance", 10.459671665, 2e-2, 3..=5, 10_000, 2.0),
+    // The variance is (1 − e⁻⁴)/2.
+    ("tests/data/hard/ou-cdf.toml; quantity.type=formula; quantity.value=x^2; method.estimator=uniform; method.scheme=runge-kutta", 0.4908421806, 2e-3, 3..=5, 20_000, 2.0),
     // An asset-or-nothing call: 100·Φ(0.35).
     ("call; quantity.type=formula; quantity.value=exp(-0.05)*s*(s > 100); method.estimator=adaptive", 63.683065118, 0.1, 3..=6, 200_000, 1.0),
     ("merton; method.estimator=uniform", 21.978894236, 5e-2, 5..=8, 100_000, 2.0),

@@ -178,6 +178,18 @@ fn a_rare_condition_in_a_drift_is_not_missed() {
 }
 
 #[test]
+fn the_corrections_count_on_a_rare_payment_that_their_steps_change() {
+    // A source turns on with the chance 5e-4, and carries 0.33 of the mean, which is 1.0884 by the backward Kolmogorov equation.
+    // Sixteen steps show half of that.
+    let text = "[model]\ntype = 'sde'\nmaturity = 2\nstate.x = { initial = 0, drift = '-x + 100*(x > 2.8)', diffusion = ['1'] }\n\
+        state.wear = { initial = 0, drift = 'x^2' }\n[quantity]\ntype = 'formula'\nvalue = 'wear'";
+    let flags = "--seed 1 --tol 0.04 --max-work 3e7 --set method.guarded=false --set method.scheme=milstein";
+    let result = with_file(text, &format!("run p.toml --json {flags}")).json();
+    assert_eq!(result["stop"], "work-limit");
+    assert_within("wear", result["estimate"].as_f64().unwrap(), 1.0884, result["rms_error"].as_f64().unwrap());
+}
+
+#[test]
 fn nor_is_a_rare_stop_in_a_bounded_region() {
     // Each state is nearly N(0, 1). The square holds a path with the chance 5e-9 at one time, and meets far more of them.
     let text = "[model]\ntype = 'sde'\nmaturity = 1\nstate.a = { initial = 0, drift = '-8*a', diffusion = ['4', '0'] }\n\

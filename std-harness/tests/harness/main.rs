@@ -1,6 +1,7 @@
 //! Tests through problem files and the command line.
 #![allow(clippy::disallowed_methods)]
 
+mod better_steps;
 mod books;
 mod command;
 mod estimators;

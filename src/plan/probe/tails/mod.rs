@@ -13,7 +13,7 @@ pub(in crate::plan) use jumps::JumpLaw;
 pub(crate) use parts::Code;
 pub(super) use parts::Sum;
 pub(in crate::plan) use scenarios::{Normals, of_a_nested_model, spread_of_a_nested_model};
-pub(super) use windows::{DEPTH_FOR_A_GATE, Far, Margin, behind_a_gate, of_paths, resolving_depth};
+pub(super) use windows::{DEPTH_FOR_A_GATE, Far, LEAST_DEPTH, Margin, behind_a_gate, of_paths, resolving_depth};
 
 use crate::math::{Lanes, sqrt};
 use crate::random::{Streams, derive_seed};

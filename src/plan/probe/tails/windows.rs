@@ -4,7 +4,7 @@ use super::parts::{Margins, Sum};
 use super::{JumpLaw, Subject, climb, heaviest};
 use crate::brownian::Bridge;
 use crate::math::{LANES, Lanes, Real, entry, power_of_two, sqrt, vectorised};
-use crate::path::{Company, Crossings, FINE, Paths, Payoff, Walker, Watch};
+use crate::path::{COARSE, Company, Crossings, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::risk::Probe;
 use crate::sde::Sde;
@@ -18,7 +18,7 @@ use core::ops::Range;
 const SHORT_WINDOWS: u32 = 4;
 const HALVINGS_APART: u32 = 2;
 /// Steps that suit the usual paths may be too long for those far out, which therefore have this depth at least.
-const LEAST_DEPTH: u32 = 5;
+pub(in crate::plan::probe) const LEAST_DEPTH: u32 = 5;
 /// A depth resolves the tails if their mean is within this share of that of finer paths.
 const RESOLVING_SHARE: f64 = 0.2;
 /// A climb is too rough to tell that, so level 0 is then taken to be as near as this to the paths that have climbed.
@@ -32,27 +32,19 @@ pub(in crate::plan::probe) struct Far {
     /// A function of the payment.
     pub probe: Probe,
     pub jumps: Option<JumpLaw>,
+    /// Whether it is the change of that function if the steps are halved.
+    pub is_a_correction: bool,
 }
 
 impl Far {
     pub fn of(probe: Probe) -> Self {
-        Self { probe, jumps: None }
+        Self { probe, jumps: None, is_a_correction: false }
     }
 
     /// The normals that come before those of the windows.
     fn normals(&self) -> usize {
         if self.jumps.is_some() { JumpLaw::NORMALS } else { 0 }
     }
-}
-
-/// The tails of the payment, on `paths` of `depth` at least.
-pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
-    paths: Paths<'_, M, P>,
-    depth: u32,
-    far: Far,
-    workspace: Workspace<'_>,
-) -> Result<Tails, Error> {
-    at_depth(paths, depth.max(LEAST_DEPTH), far, workspace)
 }
 
 /// The margin of a gate.
@@ -65,7 +57,7 @@ pub(in crate::plan::probe) struct Margin<'a, M, P> {
     pub takes_the_highest: bool,
 }
 
-/// The same, behind a `gate`.
+/// The tails of the payment behind a `gate`, on `paths` of `depth`.
 pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
     paths: Paths<'_, M, P>,
     gate: &Margin<'_, M, P>,
@@ -74,7 +66,7 @@ pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let climb = if workspace.simd().is_vector() { climb_on::<M, P, LANES> } else { climb_on::<M, P, 1> };
-    climb(paths, gate, depth.max(LEAST_DEPTH), far, workspace)
+    climb(paths, gate, depth, far, workspace)
 }
 
 fn climb_on<M: Sde, P: Payoff, const N: usize>(
@@ -87,18 +79,12 @@ fn climb_on<M: Sde, P: Payoff, const N: usize>(
     let mut workspace = workspace.lend();
     let noises = paths.model.noises();
     let halvings = (CLIMBING_NORMALS / noises.max(1)).checked_ilog2().unwrap_or(0).min(depth);
-    // A margin belongs to one place, so a stop must be drawn.
-    let mut windows = |paths, far| {
-        Windows::<M, P, N>::new(
-            Paths::with_crossings(paths, Crossings::Drawn),
-            [depth, halvings],
-            0..1 << halvings,
-            far,
-            &mut workspace,
-        )
-    };
-    let payment = &mut windows(paths, far)?;
-    let margin = &mut windows(gate.paths, Far { probe: Probe::Value, ..far })?;
+    let mut windows =
+        |paths, far| Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, far, &mut workspace);
+    // A margin belongs to one place, so a stop must be drawn. A correction is that of the run, whose stop may be a weight.
+    let payment = &mut windows(if far.is_a_correction { paths } else { paths.with_crossings(Crossings::Drawn) }, far)?;
+    let of_the_margin = Far { probe: Probe::Value, is_a_correction: false, ..far };
+    let margin = &mut windows(gate.paths.with_crossings(Crossings::Drawn), of_the_margin)?;
     margin.takes_the_highest = gate.takes_the_highest;
     margin.part = gate.part.map(|(sum, number)| Margins::new(sum, number, &mut workspace)).transpose()?;
     climb::behind(margin, payment, far.normals() + (noises << halvings), workspace)
@@ -115,7 +101,7 @@ pub(in crate::plan::probe) fn resolving_depth<M: Sde, P: Payoff>(
     let mut work = 0;
     let mean = tails.mean_beyond(0.0);
     for coarser in (0..LEAST_DEPTH).rev().filter(|_| depth < LEAST_DEPTH) {
-        let coarse = at_depth(paths, coarser, Far::of(Probe::Value), workspace.lend())?;
+        let coarse = of_paths(paths, coarser, Far::of(Probe::Value), workspace.lend())?;
         work += coarse.work;
         if (coarse.mean_beyond(0.0) - mean).abs() > RESOLVING_SHARE * mean {
             return Ok((coarser + 1, work));
@@ -124,7 +110,8 @@ pub(in crate::plan::probe) fn resolving_depth<M: Sde, P: Payoff>(
     Ok((0, work))
 }
 
-fn at_depth<M: Sde, P: Payoff>(
+/// The tails of the payment, on `paths` of `depth`.
+pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     paths: Paths<'_, M, P>,
     depth: u32,
     far: Far,
@@ -175,8 +162,10 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
         let maturity = paths.model.maturity();
+        let (depth, company) =
+            if far.is_a_correction { (depth + 1, Company::Coarse(paths.scheme)) } else { (depth, Company::Alone) };
         Ok(Self {
-            walker: Walker::new(paths, depth, Company::Alone, workspace)?,
+            walker: Walker::new(paths, depth, company, workspace)?,
             windows: Bridge::new(paths.model.noises(), maturity, halvings, workspace)?,
             places,
             deviation: sqrt(maturity * power_of_two(-(halvings as i32))),
@@ -217,24 +206,38 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
         let mut highest = self.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
         self.walker.reset();
         self.walker.drive(streams, |walker, first, _| {
-            shift(&mut walker.bridge, streams, &|step| moves_of(first + step), scale);
+            shift(walker.bridge.increments_mut(), noises, streams, &|step| moves_of(first + step), scale);
+            if self.far.is_a_correction {
+                shift(
+                    walker.bridge.coarse_increments_mut(),
+                    noises,
+                    streams,
+                    &|step| moves_of(first + 2 * step),
+                    2.0 * scale,
+                );
+            }
             match &mut highest {
                 Some(highest) => walk_for_the_highest(walker, streams, first, self.part.as_mut(), highest),
                 None => walker.walk_loaded(streams, first),
             }
             !walker.has_stopped()
         });
-        let price = self.walker.paths.first_mut().and_then(|path| path.states.first_mut());
-        if let Some((jumps, price)) = self.far.jumps.zip(price) {
+        if let Some(jumps) = self.far.jumps {
             let [count, size] = JumpLaw::draw(streams);
             let [count, size] = [count + entry(of_jumps, 0), size + entry(of_jumps, 1)];
-            *price *= Lanes::from_fn(|lane| jumps.factor([count.0[lane], size.0[lane]]));
+            let factor = Lanes::from_fn(|lane| jumps.factor([count.0[lane], size.0[lane]]));
+            self.walker.paths.iter_mut().filter_map(|path| path.states.first_mut()).for_each(|price| *price *= factor);
         }
         match (&mut self.part, self.walker.paths.first()) {
             (Some(part), Some(path)) => *payments = part.at(path.track.time, path.states, path.track.statistic),
             _ => self.walker.value(FINE, payments),
         }
         *payments = self.far.probe.of(highest.unwrap_or(*payments));
+        if self.far.is_a_correction {
+            let mut coarse = Lanes::ZERO;
+            self.walker.value(COARSE, &mut coarse);
+            *payments -= self.far.probe.of(coarse);
+        }
         self.walker.work(N)
     }
 }
@@ -263,15 +266,15 @@ fn walk_for_the_highest<M: Sde, P: Payoff, const N: usize>(
     }
 }
 
-/// Adds `scale` times its moves to each loaded step of `bridge`.
+/// Adds `scale` times its moves to each step of `increments`.
 fn shift<'m, const N: usize>(
-    bridge: &mut Bridge<'_, N>,
+    increments: &mut [Lanes<N>],
+    noises: usize,
     streams: &Streams<N>,
     moves_of: &dyn Fn(u64) -> &'m [Lanes<N>],
     scale: f64,
 ) {
-    let noises = bridge.end().len().max(1);
-    let steps = (0..).zip(bridge.increments_mut().chunks_exact_mut(noises));
+    let steps = (0..).zip(increments.chunks_exact_mut(noises.max(1)));
     vectorised!(streams.simd(), Lanes<N>, {
         for (step, increments) in steps {
             for (increment, &moved) in increments.iter_mut().zip(moves_of(step)) {

@@ -82,7 +82,7 @@ pub fn heston(draw: &mut Draw) -> Problem {
     let kappa = draw.decades(0.3, 10.0);
     let vbar = draw.decades(0.01, 0.25);
     let variance = vbar * draw.decades(0.4, 2.5);
-    let xi = sqrt(2.0 * kappa * vbar / draw.decades(0.5, 10.0));
+    let xi = sqrt(2.0 * kappa * vbar / draw.decades(0.1, 10.0));
     let rho = draw.uniform(-0.9, 0.2);
     let total = vbar * maturity + (variance - vbar) * (1.0 - exp(-kappa * maturity)) / kappa;
     let strike = market.strike(draw, 0.5 * total);
