@@ -2,7 +2,7 @@
 
 use crate::math::compact::{max, min};
 use crate::math::{exp2, power_of_two, sqrt};
-use crate::stats::{LevelStats, Moments};
+use crate::stats::{LeastVariance, LevelStats, Moments};
 use crate::{MAX_LEVEL, Profile};
 
 const LEVELS: usize = MAX_LEVEL as usize + 2;
@@ -115,6 +115,13 @@ fn shrink(moments: &Moments, prior: f64, event: f64) -> f64 {
     max((n * observed + weight * prior) / (n + weight), observed + event / n)
 }
 
+/// That of `profile`, for a `base` term whose variance is `seen`. Samples that are all 0 end the run instead: they give no scale
+/// for a relative tolerance.
+fn least_variance(base: &Moments, seen: f64, profile: &Profile) -> LeastVariance {
+    let has_a_scale = seen > 0.0 || base.mean() != 0.0 || profile.is_absolute;
+    if has_a_scale { profile.least_variance } else { LeastVariance::NONE }
+}
+
 /// The measured `spread`, with the allowance for unseen events that has made `shrunk` of the sample variance.
 fn quasi_variance(spread: f64, moments: &Moments, shrunk: f64) -> f64 {
     spread + max(shrunk - moments.variance(), 0.0)
@@ -185,6 +192,7 @@ impl Tables {
         let mut figures = ByLevel::<Figures>::default();
         let base_cost = max(self.base.cost(), 1.0) / profile.fine_share;
         let event = event_size(&self.base.fine, &self.base.fine, profile).unwrap_or(0.0);
+        let least_correction = least_variance(&self.base.fine, self.base.fine.variance(), profile).correction;
         let mut trend = Trend { event, ratio: FIRST_RATIO, below_is_trusted: false };
         for level in self.lowest..self.last + 2 {
             let stats = &self.corrections[level];
@@ -201,7 +209,7 @@ impl Tables {
             // Only samples that would have shown many large events can prove that the events have become smaller.
             let is_trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * trend.event;
             trend.see_events(stats, is_trusted, profile);
-            let least = profile.least_variance.correction * power_of_two(-((profile.head_start + level) as i32));
+            let least = least_correction * power_of_two(-((profile.head_start + level) as i32));
             let variance = max(shrink(&stats.difference, prior, trend.event), least);
             figures[level] = Figures { variance, cost, samples, event: if samples > 0.0 { trend.event } else { 0.0 } };
             trend.see_variances(variance, below.variance, is_trusted);
@@ -253,9 +261,7 @@ impl Tables {
             event_size(own, own, profile).or(event_size(neighbour, neighbour, profile))
         };
         let seen = shrink(own, neighbour.variance(), event.unwrap_or(0.0));
-        // Samples that are all 0 end the run instead: they give no scale for a relative tolerance.
-        let has_a_scale = seen > 0.0 || own.mean() != 0.0 || profile.is_absolute;
-        let variance = if has_a_scale { max(seen, profile.least_variance.base) } else { seen };
+        let variance = max(seen, least_variance(own, seen, profile).base);
         // Another level has no Sobol' points yet. Its paths have more dimensions, so it is expected to gain the root of what
         // the present one does.
         let is_elsewhere = profile.quasi && level != self.first;

@@ -3,6 +3,7 @@
 mod dry_run;
 mod monitor;
 mod payoff;
+mod pool;
 mod problem;
 mod state;
 mod step;

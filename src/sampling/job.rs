@@ -41,6 +41,11 @@ impl Job {
         Self { leading: Some(leading), ..self.clone() }
     }
 
+    /// The same job, with only these `samples`.
+    pub(crate) fn part(&self, samples: Range<u64>) -> Self {
+        Self { samples, ..self.clone() }
+    }
+
     /// The seed of the run.
     pub fn seed(&self) -> u64 {
         self.seed

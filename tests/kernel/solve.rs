@@ -117,9 +117,12 @@ fn assert_solves<S>(model: &impl solve::Model<S>, quantity: Quantity<'_, S>, exa
 #[test]
 fn fast_mean_reversion_gets_stable_steps() {
     let found = assert_solves(&STIFF, Quantity::probability_above(&X, 0.1), normal_cdf(-1.0), 3e-3);
-    // The rate times the maturity is 50, so these are the first steps that are stable and do not overshoot.
-    assert_eq!(found.method().initial_steps(), Some(64));
-    assert_eq!((found.method().to_string().as_str(), found.revision()), ("uniform, milstein, sobol", Revision::NEWEST));
+    // The rate times the maturity is 50, and four stages are stable up to a rate of 2.78 for each step.
+    assert_eq!(found.method().initial_steps(), Some(32));
+    assert_eq!(
+        (found.method().to_string().as_str(), found.revision()),
+        ("uniform, runge-kutta, sobol", Revision::NEWEST)
+    );
 }
 
 #[test]

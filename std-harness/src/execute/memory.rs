@@ -2,7 +2,7 @@
 
 use mlmc_kernel::{Error, Simd, Workspace};
 
-const FIRST_WORDS: usize = 1 << 15;
+const FIRST_WORDS: usize = 1 << 16;
 /// 2 GiB. Only pages that are written count toward the process's memory.
 const MAX_WORDS: usize = 1 << 28;
 

@@ -306,7 +306,7 @@ fn the_reader_is_told_each_figure_and_a_name_stays_text() {
 #[test]
 fn compare_leaves_out_what_does_not_differ_and_levels_are_nested() {
     assert_eq!(
-        mlmc(&format!("compare {PLAIN} --json --set quantity.probability=[0.025,0.1]")).json()["runs"]
+        mlmc(&format!("compare {PLAIN} --json --tol 40 --set quantity.probability=[0.025,0.1]")).json()["runs"]
             .as_array()
             .unwrap()
             .len(),

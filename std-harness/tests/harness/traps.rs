@@ -11,7 +11,7 @@ const STIFF: &str = "tests/data/stiff.toml";
 fn fast_mean_reversion_starts_on_stable_steps() {
     // The rate ends as N(0.05, 1e-5), and its integral as N(1.496, 1.188e-4).
     let (bond, tail) = ((-1.496f64 + 0.5 * 1.188e-4).exp(), 0.5 * libm::erfc(0.001 / 2e-5f64.sqrt()));
-    assert_eq!(assert_answer(STIFF, bond, 1e-4).problem.method().initial_steps(), Some(256));
+    assert_eq!(assert_answer(STIFF, bond, 1e-4).problem.method().initial_steps(), Some(128));
     for estimator in ["auto", "adaptive", "branching", "smoothed"] {
         assert_answer(&format!("{STIFF}; quantity.value=r > 0.051; method.estimator={estimator}"), tail, 1e-2);
     }

@@ -1,0 +1,142 @@
+//! Keeps the lanes full where paths stop at very different times.
+//!
+//! The paths of several batches are walked a stretch at a time, and after each stretch those that still run are packed into
+//! fewer batches. Lanes never mix, so this changes no bit.
+
+use super::walker::{COARSE, FINE};
+use super::{Path, Payoff, Walker};
+use crate::math::Lanes;
+use crate::random::Streams;
+use crate::sde::Sde;
+use crate::{Error, Job, Recorder, Workspace};
+
+/// The batches in a pool. With too little memory for the first number it takes the second, and with less it is not used.
+const BATCHES: [usize; 2] = [32, 8];
+/// Taking a path up again costs about three steps. So the first stretch has this many groups of eight, and each further one
+/// half as many as went before.
+const LEAST_STRETCH: u64 = 2;
+/// A pool pays if a batch on its own keeps its lanes busy for less than this share of the time.
+const WORTH_A_POOL: f64 = 0.6;
+
+/// All that `paths` carry from one step to the next.
+fn numbers_of<'p, const N: usize>(paths: &'p mut [Path<'_, N>]) -> impl Iterator<Item = &'p mut Lanes<N>> {
+    paths.iter_mut().flat_map(|Path { states, track, .. }| {
+        let own = [&mut *track.statistic, &mut *track.watched, &mut *track.time];
+        own.into_iter().chain(states.iter_mut()).chain(track.notes.iter_mut())
+    })
+}
+
+struct Pool<'a> {
+    /// By number of a path, and then by sample.
+    numbers: &'a mut [f64],
+    /// The places of the samples, those that still run first.
+    places: &'a mut [u32],
+}
+
+impl<'a> Pool<'a> {
+    /// The largest that fits, for samples of so many numbers.
+    fn new<const N: usize>(width: usize, workspace: &mut Workspace<'a>) -> Option<Self> {
+        let mut fits = |samples: usize| workspace.lend().take::<f64>((width + 1) * samples).is_ok();
+        let samples = BATCHES.into_iter().map(|batches| batches * N).find(|&samples| fits(samples))?;
+        Some(Self { numbers: workspace.take(width * samples).ok()?, places: workspace.take(samples).ok()? })
+    }
+
+    /// Copies the lanes of `paths` to their `places`, or else from there.
+    #[inline(never)]
+    fn exchange<const N: usize>(&mut self, paths: &mut [Path<'_, N>], places: &[u32; N], stores: bool) {
+        for (lanes, stored) in numbers_of(paths).zip(self.numbers.chunks_exact_mut(self.places.len().max(1))) {
+            for (own, &place) in lanes.0.iter_mut().zip(places) {
+                match stored.get_mut(place as usize) {
+                    Some(stored) if stores => *stored = *own,
+                    Some(stored) => *own = *stored,
+                    None => {}
+                }
+            }
+        }
+    }
+
+    /// The batch of places from `first` on, among the first `count`. The last of those fills the lanes that are left.
+    fn batch<const N: usize>(&self, first: usize, count: usize) -> [u32; N] {
+        core::array::from_fn(|lane| self.places.get((first + lane).min(count - 1)).copied().unwrap_or(0))
+    }
+}
+
+impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
+    /// As [`sample`](Self::sample), for paths that can stop.
+    pub fn sample_in_pools(
+        &mut self,
+        job: &Job,
+        out: &mut Recorder<'_>,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let samples = job.samples();
+        let mut next = samples.end.min(samples.start + N as u64);
+        self.sample(&job.part(samples.start..next), out)?;
+        let width = numbers_of(&mut self.paths).count();
+        let pays = self.bridge.groups() > LEAST_STRETCH && self.busy_share() < WORTH_A_POOL;
+        if let Some(mut pool) = Pool::new::<N>(width, &mut workspace).filter(|_| pays) {
+            while samples.end - next > N as u64 {
+                let end = samples.end.min(next + pool.places.len() as u64);
+                self.sample_pool(&mut pool, &job.part(next..end), out)?;
+                next = end;
+            }
+        }
+        self.sample(&job.part(next..samples.end), out)
+    }
+
+    /// The share of the last walk's time for which its lanes have run.
+    fn busy_share(&self) -> f64 {
+        let times = self.paths.first().map_or([0.0; N], |path| path.track.time.0);
+        times.iter().sum::<f64>() / (N as f64 * times.into_iter().fold(0.0, crate::math::max))
+    }
+
+    fn sample_pool(&mut self, pool: &mut Pool<'_>, job: &Job, out: &mut Recorder<'_>) -> Result<(), Error> {
+        let start = job.samples().start;
+        let mut streams = job.streams::<N>(start, self.simd);
+        (0..).zip(pool.places.iter_mut()).for_each(|(place, slot)| *slot = place);
+        let mut running = (job.count() as usize).next_multiple_of(N);
+        let mut done = 0;
+        while running > 0 && done < self.bridge.groups() {
+            let stretch = done..self.bridge.groups().min(done + LEAST_STRETCH.max(done / 2));
+            let mut kept = 0;
+            for first in (0..running).step_by(N) {
+                let places = pool.batch(first, running);
+                streams.select(|lane| start + u64::from(places[lane]));
+                if done == 0 {
+                    self.reset();
+                } else {
+                    pool.exchange(&mut self.paths, &places, false);
+                }
+                self.walk_stretch(&streams, stretch.clone());
+                pool.exchange(&mut self.paths, &places, true);
+                for (lane, &place) in places.iter().enumerate().take(running - first) {
+                    let runs = self.paths.iter().any(|path| path.track.statistic.0[lane] != 0.0);
+                    if let Some(slot) = pool.places.get_mut(kept).filter(|_| runs) {
+                        *slot = place;
+                        kept += 1;
+                    }
+                }
+            }
+            running = kept;
+            done = stretch.end;
+        }
+        let mut terms = [Lanes::ZERO; 3];
+        job.for_each_batch(self.simd, |streams: &Streams<N>| {
+            pool.exchange(&mut self.paths, &streams.samples().map(|sample| (sample - start) as u32), false);
+            self.terms(&mut terms);
+            out.add_work(self.work(out.live(streams)));
+            out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
+        })
+    }
+
+    fn walk_stretch(&mut self, streams: &Streams<N>, groups: core::ops::Range<u64>) {
+        self.bridge.restart();
+        for group in groups {
+            if self.has_stopped() {
+                break;
+            }
+            self.bridge.load(streams, group);
+            self.walk_loaded(streams, group * self.bridge.group_steps() as u64);
+        }
+    }
+}
