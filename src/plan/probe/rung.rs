@@ -22,8 +22,6 @@ const ALIKE: f64 = 1.5;
 /// Errors are even if none is more than this share of their sum. Of 64 normal ones the largest has a twentieth, and the
 /// product of normals and a lognormal that Milstein's scheme leaves of a price can have a quarter.
 const EVEN: f64 = 0.5;
-/// Errors below this share of a state's moves are rounding, summed over many steps.
-const EXACT: f64 = 1e-10;
 
 /// Why a path is no number.
 #[derive(Clone, Copy, Debug)]
@@ -41,8 +39,6 @@ pub(super) struct Rung {
     /// Whether each coarse path stays near its fine one, and whether the two have similar laws at least.
     pub states_resemble: bool,
     pub states_are_alike: bool,
-    /// Whether the two differ by no more than rounding.
-    pub has_exact_states: bool,
     pub payoff_resembles: bool,
     /// Of what a path pays, and of its margin or its weight.
     pub payoff: [Gauge; 2],
@@ -249,7 +245,6 @@ impl<'a> Tally<'a> {
             breakdowns: self.breakdowns,
             states_resemble: is_finite,
             states_are_alike: true,
-            has_exact_states: is_finite,
             payoff_resembles: [&self.amount, &self.edge].iter().all(|gauge| gauge.resembles(gauge.mean_size())),
             has_even_errors: true,
             has_noise: self.states.iter().chain([&self.amount, &self.edge]).any(|gauge| gauge.spread > 0.0),
@@ -267,7 +262,6 @@ impl<'a> Tally<'a> {
             rung.states_resemble &= all.resembles(all.mean_size()) && last.resembles(all.mean_size());
             rung.states_are_alike &=
                 all.typical_sizes().is_none_or(|[fine, coarse]| fine <= ALIKE * coarse && coarse <= ALIKE * fine);
-            rung.has_exact_states &= all.error <= EXACT * all.size;
             rung.has_even_errors &= last.worst <= EVEN * last.error;
             *range = by_time().filter_map(Gauge::typical_sizes).fold(0.0, |range, [fine, _]| max(range, fine));
         }
