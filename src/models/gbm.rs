@@ -79,6 +79,6 @@ impl Sde for Gbm<'_> {
     #[inline(always)]
     fn known_beforehand(&self) -> Known {
         let family = if let [asset] = *self.assets { Some(Family::Gbm(asset)) } else { None };
-        Known { is_plain: true, demands: Some(Demands::NONE), family }
+        Known { is_plain: true, demands: Some(Demands::NONE), family, ..Known::NOTHING }
     }
 }

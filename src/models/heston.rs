@@ -80,6 +80,6 @@ impl Sde for Heston {
 
     #[inline(always)]
     fn known_beforehand(&self) -> Known {
-        Known { is_plain: true, demands: None, family: Some(Family::Heston(*self)) }
+        Known { is_plain: true, family: Some(Family::Heston(*self)), ..Known::NOTHING }
     }
 }

@@ -77,6 +77,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             "RI6 has weak order 2 only for a payoff of the path's end",
             "use Euler's or Milstein's scheme",
         )?;
+        let is_open = scheme != Scheme::RungeKutta || runge_kutta::is_open_to(model);
+        require(is_open, "scheme", "another here: the Runge–Kutta scheme is a setting of `solve_with`")?;
         Ok(Self {
             model,
             payoff,

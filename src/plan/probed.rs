@@ -217,6 +217,6 @@ impl<M: Sde> Sde for Probed<'_, M> {
 
     #[inline(always)]
     fn known_beforehand(&self) -> Known {
-        Known { demands: Some(self.demands), ..self.model.known_beforehand() }
+        Known { is_planned: true, demands: Some(self.demands), ..self.model.known_beforehand() }
     }
 }

@@ -76,10 +76,12 @@ pub(crate) enum Family {
 pub struct Known {
     /// Whether its coefficients are free of the time, and [`Sde::noise`] says all there is to say.
     pub(crate) is_plain: bool,
+    /// Whether a plan has measured it.
+    pub(crate) is_planned: bool,
     pub(crate) demands: Option<Demands>,
     pub(crate) family: Option<Family>,
 }
 
 impl Known {
-    pub(crate) const NOTHING: Self = Self { is_plain: false, demands: None, family: None };
+    pub(crate) const NOTHING: Self = Self { is_plain: false, is_planned: false, demands: None, family: None };
 }

@@ -11,6 +11,13 @@ use crate::workspace::{copy, row};
 const STAGES: [(f64, f64); 4] = [(1.0 / 6.0, 0.5), (1.0 / 3.0, 0.5), (1.0 / 3.0, 1.0), (1.0 / 6.0, 0.0)];
 pub(crate) const EVALUATIONS: usize = STAGES.len();
 
+/// Whether `model` can take this scheme: only one that a plan has measured. Its type settles that, so firmware that names its
+/// estimator does not link this file.
+#[inline(always)]
+pub(crate) fn is_open_to(model: &impl Sde) -> bool {
+    model.known_beforehand().is_planned
+}
+
 /// The noise, the stage's point, the sum of the stages, and the coefficients.
 pub(super) fn memory(states: usize, noises: usize) -> usize {
     states * (4 + noises)

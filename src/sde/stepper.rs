@@ -2,7 +2,7 @@
 
 use super::euler::Euler;
 use super::guard::Change;
-use super::{Noise, Point, Sde, Terms, accumulate, milstein};
+use super::{Noise, Point, Sde, Terms, accumulate, milstein, runge_kutta};
 use crate::math::{Dual, Real, entry, vectorised};
 use crate::workspace::{copy, row, row_mut};
 use crate::{Error, Simd, Workspace};
@@ -20,7 +20,7 @@ pub enum Scheme {
     /// Rößler's Runge–Kutta scheme RI6: weak order 2, for any noise, if the coefficients and the payoff are smooth.
     Ri6,
     /// The classical Runge–Kutta step for the drift, with Euler's noise. Pick it for an oscillator or a fast relaxation whose
-    /// noise is constant: it then has weak order 2 and strong order 1.
+    /// noise is constant: it then has weak order 2 and strong order 1. It is a setting of [`solve_with`](crate::solve_with) only.
     RungeKutta,
 }
 
@@ -74,8 +74,8 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         let milstein = schemes.contains(&Scheme::Milstein);
         let stages = if schemes.contains(&Scheme::Ri6) {
             super::ri6::memory(states, noises)
-        } else if schemes.contains(&Scheme::RungeKutta) {
-            super::runge_kutta::memory(states, noises)
+        } else if runge_kutta::is_open_to(model) && schemes.contains(&Scheme::RungeKutta) {
+            runge_kutta::memory(states, noises)
         } else if milstein && matches!(model.noise(), Noise::Commuting | Noise::General) {
             states * (noises + 1)
         } else {
@@ -114,7 +114,7 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// Takes one step of length `h` for each row of independent Brownian `increments`, from the time `start`. RI6 needs
     /// more randomness than that, and has [a method of its own](Self::ri6).
     pub fn advance(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
-        if scheme == Scheme::RungeKutta {
+        if runge_kutta::is_open_to(self.model) && scheme == Scheme::RungeKutta {
             self.runge_kutta(start, h, states, increments);
         } else if self.model.guards().is_empty() {
             self.advance_freely(scheme, start, h, states, increments);

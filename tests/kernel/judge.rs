@@ -101,6 +101,7 @@ fn errors_speak_of_the_api() {
         (estimate(&Uniform::new(paths), within(0.0)).err(), "`tolerance` must be"),
         (estimate(&Uniform::new(paths), within(1.0).max_work(0.0)).err(), "`max_work` must be"),
         (Adaptive::new(paths, Refinement::default().strictness(1.0)).err(), "`strictness` must be"),
+        (Paths::new(&BROWNIAN, &X, Scheme::RungeKutta).err(), "a setting of `solve_with`"),
         (Splitting::new(paths).err(), "use `Uniform`"),
     ];
     for (error, part) in messages {
