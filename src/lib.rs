@@ -56,6 +56,7 @@ mod sampling;
 pub mod sde;
 pub mod solve;
 pub mod stats;
+mod tilt;
 mod workspace;
 
 pub use driver::*;

@@ -3,8 +3,9 @@
 use crate::error::{positive, require};
 use crate::math::{Lanes, power_of_two, sqrt, vectorised};
 use crate::random::Streams;
+use crate::sde::accumulate;
 use crate::workspace::{row, row_mut};
-use crate::{Error, Workspace};
+use crate::{Error, Simd, Workspace};
 
 /// The most halvings of the time interval.
 pub const MAX_DEPTH: u32 = 48;
@@ -135,24 +136,38 @@ impl<'a, const N: usize> Bridge<'a, N> {
         self.steps(self.depth, 0, self.group_steps())
     }
 
-    /// The same, to be changed. No other group and no coarse increment follows them.
-    pub(crate) fn increments_mut(&mut self) -> &mut [Lanes<N>] {
-        let count = self.increments().len();
-        row_mut(self.groups, self.depth as usize, GROUP * self.components).get_mut(..count).unwrap_or_default()
-    }
-
     /// The increments over the same time at the depth above: half as many steps. Empty at depth 0.
     pub fn coarse_increments(&self) -> &[Lanes<N>] {
         let half = (self.held.unwrap_or(0) & 1) as usize;
         self.steps(self.depth.saturating_sub(1), 4 * half, self.group_steps() / 2)
     }
 
-    /// The same, to be changed. No other group follows them.
-    pub(crate) fn coarse_increments_mut(&mut self) -> &mut [Lanes<N>] {
-        let count = self.coarse_increments().len();
-        let first = 4 * (self.held.unwrap_or(0) & 1) as usize * self.components;
-        let group = row_mut(self.groups, self.depth.saturating_sub(1) as usize, GROUP * self.components);
-        group.get_mut(first..first + count).unwrap_or_default()
+    /// Moves the loaded group and its coarse increments. The span has 2^`halvings` windows, each of one step at least.
+    /// `moves` gets a window and a component, and gives how many deviations the increment over that window moves, if it does.
+    #[inline(never)]
+    pub(crate) fn shift(&mut self, halvings: u32, simd: Simd, moves: &dyn Fn(u64, usize) -> Option<Lanes<N>>) {
+        let width = self.components;
+        let group = self.held.unwrap_or(0);
+        let to_a_step = self.depth.saturating_sub(halvings);
+        let scale = sqrt(self.span * power_of_two(-(halvings as i32))) * power_of_two(-(to_a_step as i32));
+        let steps = self.group_steps();
+        let steps_alike = steps.min(1 << to_a_step.min(GROUP_DEPTH));
+        let Some((above, fine)) = self.groups.split_at_mut_checked(self.depth as usize * GROUP * width) else { return };
+        let parents = row_mut(above, self.depth.saturating_sub(1) as usize, GROUP * width);
+        let coarse = row_mut(parents, (group & 1) as usize, GROUP / 2 * width);
+        vectorised!(simd, Lanes<N>, {
+            for first in (0..steps).step_by(steps_alike) {
+                let window = (group * steps as u64 + first as u64) >> to_a_step;
+                for component in 0..width {
+                    let Some(moved) = moves(window, component) else { continue };
+                    for step in first..first + steps_alike {
+                        accumulate(fine, step * width + component, moved * scale);
+                        // No later group is made from these coarse increments.
+                        accumulate(coarse, step / 2 * width + component, moved * scale);
+                    }
+                }
+            }
+        });
     }
 
     /// The value of each component at the end of the path.

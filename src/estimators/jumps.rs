@@ -4,11 +4,13 @@
 //! candidate is accepted with the mean of the two paths' probabilities, and each path carries the likelihood ratio of its
 //! own. The two thus always jump together, and with Milstein's scheme the variance of a call falls like h².
 
+use super::JumpCount;
 use crate::error::{finite, non_negative, require, suited};
 use crate::math::{Lanes, Real, entry, exp, vectorised};
 use crate::path::{COARSE, Company, FINE, Monitor, Paths, Payoff, Walker};
 use crate::random::{Purpose, Streams};
 use crate::sde::{Sde, accumulate};
+use crate::tilt::{Tilt, moves_of};
 use crate::workspace::{copy, row};
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -99,10 +101,45 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
 
 /// Which paths a walk samples.
 #[derive(Clone, Copy)]
-enum Stratum {
+enum Stratum<'a> {
     All,
+    /// All of them, with the number and the total size of the candidates drawn first, and moved.
+    Tilted(&'a Tilt, &'a JumpCount),
     WithoutCandidate,
     WithCandidate,
+}
+
+/// The candidates that are still to come, if those are drawn first, and the sum of their sizes' normals.
+#[derive(Clone, Copy)]
+struct Coming<const N: usize> {
+    count: Lanes<N>,
+    sum: Lanes<N>,
+}
+
+impl<const N: usize> Coming<N> {
+    fn new(streams: &Streams<N>, tilt: &Tilt, law: &JumpCount) -> Self {
+        let ways = tilt.ways(streams);
+        let [count, size] = JumpCount::normals(streams);
+        let count = Lanes((count + moves_of(&ways, 0)).0.map(|normal| law.at(normal)));
+        Self { count, sum: count.sqrt() * (size + moves_of(&ways, 1)) }
+    }
+
+    /// The time of the first of them, which lie evenly between `now` and the `maturity`. `wait` is a standard exponential.
+    #[inline(always)]
+    fn first(&self, now: Lanes<N>, wait: Lanes<N>, maturity: f64) -> Lanes<N> {
+        let time = maturity - (maturity - now) * (-wait / self.count).exp();
+        self.count.if_above(Lanes::ZERO, time.max(now), Lanes::constant(2.0 * maturity))
+    }
+
+    /// Takes one where `due` is 1, and returns the normal of its size. `free` is a standard normal.
+    #[inline(always)]
+    fn take(&mut self, free: Lanes<N>, due: Lanes<N>) -> Lanes<N> {
+        let share = 1.0 / self.count.max(Lanes::constant(1.0));
+        let size = self.sum * share + (1.0 - share).sqrt() * free;
+        self.sum -= size * due;
+        self.count -= due;
+        size
+    }
 }
 
 /// How far one path has come.
@@ -127,6 +164,9 @@ struct Run<'a, R, const N: usize> {
     /// The time of each lane's next candidate, and how many it has had.
     next: Lanes<N>,
     count: [u64; N],
+    /// The normals of that candidate's size and acceptance.
+    marks: [Lanes<N>; 2],
+    coming: Option<Coming<N>>,
     /// Of [`FINE`] and [`COARSE`].
     progress: [Progress<'a, N>; 2],
     /// What is left of the present fine increment.
@@ -142,6 +182,8 @@ impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
             rates: Monitor::new(jumps.rate, workspace)?,
             next: Lanes::ZERO,
             count: [0; N],
+            marks: [Lanes::ZERO; 2],
+            coming: None,
             progress: [Progress::new(noises, workspace)?, Progress::new(noises, workspace)?],
             rest: workspace.take(noises)?,
             step: workspace.take(noises)?,
@@ -150,10 +192,14 @@ impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
     }
 
     /// Starts the paths of `streams`.
-    fn restart(&mut self, streams: &Streams<N>, stratum: Stratum, maturity: f64) {
+    fn restart(&mut self, streams: &Streams<N>, stratum: Stratum<'_>, maturity: f64) {
         self.count = [0; N];
         self.next = match stratum {
             Stratum::All => self.wait(streams),
+            Stratum::Tilted(tilt, law) => {
+                let wait = self.wait(streams) * self.jumps.max_rate;
+                self.coming.insert(Coming::new(streams, tilt, law)).first(Lanes::ZERO, wait, maturity)
+            }
             Stratum::WithoutCandidate => Lanes::constant(2.0 * maturity),
             // A wait has no memory, so its remainder is a wait that ends before the maturity.
             Stratum::WithCandidate => self.wait(streams) % maturity,
@@ -173,10 +219,11 @@ impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
         normals
     }
 
-    /// An exponential wait: half the sum of two squared normals.
+    /// Draws the present candidate, and returns its exponential wait: half the sum of two squared normals.
     #[inline(always)]
-    fn wait(&self, streams: &Streams<N>) -> Lanes<N> {
-        let [a, b, ..] = self.normals(streams, 0);
+    fn wait(&mut self, streams: &Streams<N>) -> Lanes<N> {
+        let [a, b, size, toss] = self.normals(streams, 0);
+        self.marks = [size, toss];
         (a * a + b * b) * (0.5 / (self.jumps.max_rate + LEAST_RATE))
     }
 
@@ -240,7 +287,10 @@ impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
                 self.catch_up(walker, index, time, *due);
                 self.weigh(&time, walker.paths.get(index).map_or(&[][..], |path| &*path.states), due, chance);
             }
-            let [.., size, toss] = self.normals(streams, 0);
+            let [mut size, toss] = self.marks;
+            if let Some(coming) = &mut self.coming {
+                size = coming.take(size, *due);
+            }
             let other = if walker.paths.len() > COARSE { COARSE } else { FINE };
             let common = (chances[FINE] + chances[other]) * 0.5;
             let accepted = (common - toss.normal_cdf()).step();
@@ -252,7 +302,14 @@ impl<'a, R: Payoff, const N: usize> Run<'a, R, N> {
                 }
             }
             self.count.iter_mut().zip(&due.0).for_each(|(count, &due)| *count += u64::from(due > 0.0));
-            self.next += self.wait(streams) * *due;
+            let wait = self.wait(streams);
+            self.next = match &self.coming {
+                Some(coming) => {
+                    let next = coming.first(self.next, wait * self.jumps.max_rate, walker.problem.model.maturity());
+                    due.if_above(Lanes::ZERO, next, self.next)
+                }
+                None => self.next + wait * *due,
+            };
         });
     }
 
@@ -292,7 +349,10 @@ impl<M: Sde, P: Payoff, R: Payoff> LaneSampler for JumpDiffusion<'_, M, P, R> {
         let mut run = Run::new(&self.jumps, self.problem.model.noises(), &mut workspace)?;
         let maturity = self.problem.model.maturity();
         let none = exp(-self.jumps.candidates_in(maturity));
-        let strata: &[(Stratum, f64)] = if self.is_stratified {
+        let law = self.problem.tilt().map(|tilt| (tilt, JumpCount::new(self.jumps.candidates_in(maturity), 0)));
+        let strata: &[(Stratum<'_>, f64)] = if let Some((tilt, law)) = &law {
+            &[(Stratum::Tilted(tilt, law), 1.0)]
+        } else if self.is_stratified {
             &[(Stratum::WithoutCandidate, none), (Stratum::WithCandidate, 1.0 - none)]
         } else {
             &[(Stratum::All, 1.0)]

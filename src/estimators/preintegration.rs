@@ -10,7 +10,7 @@ use crate::math::{Lanes, Real, max, min, sqrt, vectorised};
 use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
 use crate::random::{Streams, derive_seed};
 use crate::sde::Sde;
-use crate::{Error, Job, LaneSampler, Profile, Recorder, Term, Workspace};
+use crate::{Error, Job, LaneSampler, Profile, Recorder, Simd, Term, Workspace};
 
 /// No root is sought beyond this, where Φ is 10⁻¹⁷.
 const REACH: f64 = 8.5;
@@ -60,26 +60,7 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         'a: 'w,
     {
         let mut walker = Walker::with_loadings(self.problem, depth, Company::Alone, workspace)?;
-        walker.reset();
-        if let Some(path) = walker.paths.first() {
-            walker.stepper.coefficients(&Lanes::ZERO, path.states, walker.scratch);
-            walker.monitor.load_margin(&Lanes::constant(self.problem.model.maturity()), path.states, walker.scratch);
-        }
-        let direction = workspace.take::<f64>(self.problem.model.noises())?;
-        let length = sqrt(walker.monitor.variance.0[0]);
-        // A state that does not exist reads as NaN.
-        if let Some(stray) = self.problem.stray_index.filter(|_| length.is_nan()) {
-            return Err(stray.error());
-        }
-        suited(
-            length.is_normal(),
-            "at the start no noise moves the event's margin, so there is no direction to integrate along",
-            "use `Adaptive`",
-        )?;
-        for (weight, loading) in direction.iter_mut().zip(walker.monitor.loadings.iter()) {
-            *weight = loading.0[0] / length;
-        }
-        walker.bridge.steer(direction, workspace)?;
+        steer(&mut walker, workspace)?;
         Ok(walker)
     }
 
@@ -112,24 +93,58 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         Ok(SPACING * (f64::from(outside) / CHECKED_PATHS as f64 + f64::from(*CHECKED_VALUES.start()) - 0.5))
     }
 
-    /// Sets the term, and returns the walks that each lane needed.
-    #[inline(never)]
-    fn term<const N: usize>(
-        &self,
-        walker: &mut Walker<'_, M, P, N>,
-        streams: &Streams<N>,
-        term: &mut Lanes<N>,
-    ) -> [u32; N] {
-        let mut search = Search::new(self.typical_root);
-        for walk in 1..MOST_WALKS + 1 {
-            let outcome = evaluate(walker, streams, &search.z);
-            if !vectorised!(walker.simd, Lanes<N>, search.advance(walk, &outcome)) {
-                break;
-            }
-        }
-        vectorised!(walker.simd, Lanes<N>, *term = search.amount * (-search.z).normal_cdf());
-        search.walks
+    /// The Z from which the event usually holds.
+    pub(crate) fn typical_root(&self) -> f64 {
+        self.typical_root
     }
+}
+
+/// Makes Z of a `walker` that has loadings a number that can be set. It returns the direction of Z among the Brownian motions.
+pub(crate) fn steer<'w, M: Sde, P: Payoff, const N: usize>(
+    walker: &mut Walker<'w, M, P, N>,
+    workspace: &mut Workspace<'w>,
+) -> Result<&'w [f64], Error> {
+    walker.reset();
+    if let Some(path) = walker.paths.first() {
+        walker.stepper.coefficients(&Lanes::ZERO, path.states, walker.scratch);
+        walker.monitor.load_margin(&Lanes::constant(walker.problem.model.maturity()), path.states, walker.scratch);
+    }
+    let direction = workspace.take::<f64>(walker.problem.model.noises())?;
+    let length = sqrt(walker.monitor.variance.0[0]);
+    // A state that does not exist reads as NaN.
+    if let Some(stray) = walker.problem.stray_index.filter(|_| length.is_nan()) {
+        return Err(stray.error());
+    }
+    suited(
+        length.is_normal(),
+        "at the start no noise moves the event's margin, so there is no direction to integrate along",
+        "use `Adaptive`",
+    )?;
+    for (weight, loading) in direction.iter_mut().zip(walker.monitor.loadings.iter()) {
+        *weight = loading.0[0] / length;
+    }
+    let direction = &*direction;
+    walker.bridge.steer(direction, workspace).map(|()| direction)
+}
+
+/// Sets `term` to the amount times the chance that Z is above the root, and returns the walks that each lane needed. `walk` is
+/// the outcome at a Z, which is first tried at `start`.
+#[inline(never)]
+pub(crate) fn integrate<const N: usize>(
+    start: f64,
+    simd: Simd,
+    term: &mut Lanes<N>,
+    walk: &mut dyn FnMut(&Lanes<N>) -> Outcome<N>,
+) -> [u32; N] {
+    let mut search = Search::new(start);
+    for number in 1..MOST_WALKS + 1 {
+        let outcome = walk(&search.z);
+        if !vectorised!(simd, Lanes<N>, search.advance(number, &outcome)) {
+            break;
+        }
+    }
+    vectorised!(simd, Lanes<N>, *term = search.amount * (-search.z).normal_cdf());
+    search.walks
 }
 
 /// The secant method within a bracket, on each lane. A lane that has its root keeps it while the others go on.
@@ -195,24 +210,34 @@ fn may_end([first, middle, last]: [f64; 3]) -> bool {
     (middle > 0.0 && last <= 0.0) || (before * after < 0.0 && middle.abs() < before.abs() + after.abs())
 }
 
-struct Outcome<const N: usize> {
+pub(crate) struct Outcome<const N: usize> {
     amount: Lanes<N>,
     margin: Lanes<N>,
 }
 
-/// Walks the paths on which Z is `z`.
+impl<const N: usize> Outcome<N> {
+    /// That of a steered `walker`, once `walk` has walked the paths on which Z is `z`.
+    pub fn at<'w, M: Sde, P: Payoff>(
+        z: &Lanes<N>,
+        walker: &mut Walker<'w, M, P, N>,
+        walk: impl FnOnce(&mut Walker<'w, M, P, N>),
+    ) -> Self {
+        if let Some(value) = walker.bridge.steered() {
+            *value = *z;
+        }
+        walk(walker);
+        let mut outcome = Self { amount: Lanes::ZERO, margin: Lanes::ZERO };
+        walker.outcome(FINE, &mut outcome.amount, &mut outcome.margin);
+        outcome
+    }
+}
+
 fn evaluate<M: Sde, P: Payoff, const N: usize>(
     walker: &mut Walker<'_, M, P, N>,
     streams: &Streams<N>,
     z: &Lanes<N>,
 ) -> Outcome<N> {
-    if let Some(value) = walker.bridge.steered() {
-        *value = *z;
-    }
-    walker.walk(streams);
-    let mut outcome = Outcome { amount: Lanes::ZERO, margin: Lanes::ZERO };
-    walker.outcome(FINE, &mut outcome.amount, &mut outcome.margin);
-    outcome
+    Outcome::at(z, walker, |walker| walker.walk(streams))
 }
 
 impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
@@ -230,7 +255,7 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
         let mut terms = [Lanes::ZERO; 2];
         job.for_each_batch(workspace.simd(), |streams| {
             for (walker, term) in walkers.iter_mut().flatten().zip(&mut terms) {
-                let walks = self.term(walker, streams, term);
+                let walks = integrate(self.typical_root, walker.simd, term, &mut |z| evaluate(walker, streams, z));
                 let total = walks.iter().take(out.live(streams)).map(|&walks| u64::from(walks)).sum();
                 out.add_work(walker.work(1).saturating_mul(total));
             }
@@ -251,7 +276,6 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Simd;
     use crate::models::{Asset, Gbm};
     use crate::path::Form;
     use crate::sde::{Point, Scheme};

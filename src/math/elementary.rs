@@ -10,7 +10,7 @@ const LN_2_LOW: f64 = 1.9082149292705877e-10;
 
 /// Horner's rule.
 #[inline(always)]
-pub(crate) const fn polynomial<const K: usize>(x: f64, coefficients: [f64; K]) -> f64 {
+const fn polynomial<const K: usize>(x: f64, coefficients: [f64; K]) -> f64 {
     let mut sum = coefficients[K - 1];
     let mut power = K - 1;
     while power > 0 {
@@ -60,32 +60,46 @@ const fn scale(n: f64) -> f64 {
     f64::from_bits((n + (ROUNDER + 1023.0)).to_bits() << 52)
 }
 
-/// eˣ.
+/// (eʳ − 1 − r)/r².
+pub(super) const EXP_TAIL: [f64; 11] = [
+    0.5,
+    0.1666666666666667,
+    0.04166666666666667,
+    0.008333333333326141,
+    0.0013888888888883752,
+    0.00019841269874800493,
+    2.4801587325533363e-05,
+    2.7557255425746435e-06,
+    2.7557273661348637e-07,
+    2.510520637395701e-08,
+    2.0914679376583935e-09,
+];
+
+/// A whole k and a small r with eˣ = 2ᵏ·eʳ.
 #[inline(always)]
-pub const fn exp(x: f64) -> f64 {
-    const TAIL: [f64; 11] = [
-        0.5,
-        0.1666666666666667,
-        0.04166666666666667,
-        0.008333333333326141,
-        0.0013888888888883752,
-        0.00019841269874800493,
-        2.4801587325533363e-05,
-        2.7557255425746435e-06,
-        2.7557273661348637e-07,
-        2.510520637395701e-08,
-        2.0914679376583935e-09,
-    ];
+pub(super) const fn reduce_exp(x: f64) -> [f64; 2] {
     /// From these on, eˣ rounds to infinity and to 0.
     const OVERFLOW: f64 = 710.0;
     const UNDERFLOW: f64 = -746.0;
     let x = if x > OVERFLOW { OVERFLOW } else { x };
     let x = if x < UNDERFLOW { UNDERFLOW } else { x };
     let k = (x * LOG2_E + ROUNDER) - ROUNDER;
-    let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
+    [k, (x - k * LN_2_HIGH) - k * LN_2_LOW]
+}
+
+/// 2ᵏ·eʳ, given the `tail` at r.
+#[inline(always)]
+pub(super) const fn finish_exp([k, r]: [f64; 2], tail: f64) -> f64 {
     // 2^k comes in two factors, so that overflow and gradual underflow need no branch.
     let half = (k * 0.5 + ROUNDER) - ROUNDER;
-    (1.0 + (r + r * r * polynomial(r, TAIL))) * scale(half) * scale(k - half)
+    (1.0 + (r + r * r * tail)) * scale(half) * scale(k - half)
+}
+
+/// eˣ.
+#[inline(always)]
+pub const fn exp(x: f64) -> f64 {
+    let [k, r] = reduce_exp(x);
+    finish_exp([k, r], polynomial(r, EXP_TAIL))
 }
 
 /// `(m, e)` with x = m·2ᵉ and √½ ≤ m < √2, for a positive normal x.

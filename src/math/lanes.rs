@@ -24,6 +24,18 @@ impl<const N: usize> Lanes<N> {
         }
         Self(lanes)
     }
+
+    /// Horner's rule, with each step on all lanes before the next. Lane by lane, each step would wait for the one before.
+    #[inline(always)]
+    pub(crate) fn polynomial<const K: usize>(self, coefficients: [f64; K]) -> Self {
+        let mut sum = Self([coefficients[K - 1]; N]);
+        let mut power = K - 1;
+        while power > 0 {
+            power -= 1;
+            sum = sum * self + coefficients[power];
+        }
+        sum
+    }
 }
 
 macro_rules! operators {
@@ -82,7 +94,20 @@ impl<const N: usize> Sealed for Lanes<N> {
 }
 
 impl<const N: usize> Real for Lanes<N> {
-    lane_functions!(sqrt exp ln sin cos sinh cosh tanh normal_cdf);
+    lane_functions!(sqrt ln sin cos sinh cosh tanh normal_cdf);
+
+    #[inline(always)]
+    fn exp(self) -> Self {
+        let [mut whole, mut rest] = [Self::ZERO; 2];
+        for lane in 0..N {
+            [whole.0[lane], rest.0[lane]] = elementary::reduce_exp(self.0[lane]);
+        }
+        let tail = rest.polynomial(elementary::EXP_TAIL);
+        Self::from_fn(
+            #[inline(always)]
+            |lane| elementary::finish_exp([whole.0[lane], rest.0[lane]], tail.0[lane]),
+        )
+    }
 
     #[inline(always)]
     fn constant(value: f64) -> Self {

@@ -32,7 +32,7 @@ pub(crate) mod spline;
 
 pub(crate) use dual::Dual;
 pub use elementary::{cos, cosh, exp, ln, max, min, normal_cdf, normal_density, pow, power, sin, sinh, sqrt, tanh};
-pub(crate) use elementary::{exp2, log2, polynomial, power_of_two};
+pub(crate) use elementary::{exp2, log2, power_of_two};
 pub use lanes::Lanes;
 pub(crate) use parted::Parted;
 pub use real::Real;

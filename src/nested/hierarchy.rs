@@ -35,7 +35,7 @@ impl<M: Nested> Hierarchy for InnerMeans<'_, M> {
         out: &mut Approximation<N>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let mut scenarios = Scenarios::new(self.setup.model, &mut workspace.lend())?;
+        let mut scenarios = Scenarios::new(&self.setup, &mut workspace.lend())?;
         scenarios.draw(streams);
         *out.note() = self.setup.dither(streams);
         // The samples of each half: so far, and at this depth.

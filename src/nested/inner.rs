@@ -2,8 +2,9 @@
 
 use super::Nested;
 use crate::math::{Lanes, Real, vectorised};
-use crate::random::{Draws, Purpose, Purposes, Streams};
+use crate::random::{Draws, Net, Purpose, Purposes, Streams};
 use crate::risk::Probe;
+use crate::tilt::{Tilt, moves_of};
 use crate::{Error, Profile, Workspace};
 
 /// Inner samples that share one sequence of draws. Whatever a sample draws, four of them use up whole Philox blocks.
@@ -25,6 +26,8 @@ pub(super) struct Setup<'a, M> {
     pub base_samples: u64,
     /// Whether a mean gets the [`DITHER`] before it is probed.
     pub is_dithered: bool,
+    /// What moves the normals of the scenarios.
+    pub tilt: Option<&'a Tilt>,
 }
 
 impl<M> Clone for Setup<'_, M> {
@@ -38,16 +41,21 @@ impl<M> Copy for Setup<'_, M> {}
 impl<'a, M: Nested> Setup<'a, M> {
     /// The setup that gives the plain means themselves.
     pub fn of_means(model: &'a M, base_samples: u64) -> Self {
-        Self { model, probe: Probe::Value, base_samples, is_dithered: false }
+        Self { model, probe: Probe::Value, base_samples, is_dithered: false, tilt: None }
     }
 
     /// The dither of each scenario of `streams`, in standard errors.
     pub fn dither<const N: usize>(&self, streams: &Streams<N>) -> Lanes<N> {
+        self.dither_normal(streams) * DITHER
+    }
+
+    /// The normal that it is made of, or 0.
+    pub fn dither_normal<const N: usize>(&self, streams: &Streams<N>) -> Lanes<N> {
         let mut normals = [Lanes::ZERO; 4];
         if self.is_dithered {
             streams.fill_normals(Purpose::Dither, 0, 0, &mut normals);
         }
-        normals[0] * DITHER
+        normals[0]
     }
 
     /// The loss that the moments of `count` samples stand for.
@@ -133,17 +141,29 @@ pub(super) struct Scenarios<'a, M, const N: usize> {
     model: &'a M,
     scenario: &'a mut [Lanes<N>],
     normals: &'a mut [Lanes<N>; 4],
+    tilt: Option<&'a Tilt>,
+    moves: &'a mut [Lanes<N>],
 }
 
 impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
-    pub fn new(model: &'a M, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        Ok(Self { model, scenario: workspace.take(model.scenario_size())?, normals: workspace.take_one()? })
+    pub fn new(&Setup { model, tilt, .. }: &Setup<'a, M>, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        Ok(Self {
+            model,
+            scenario: workspace.take(model.scenario_size())?,
+            normals: workspace.take_one()?,
+            tilt,
+            moves: workspace.take(tilt.map_or(0, |tilt| tilt.frame.normals()))?,
+        })
     }
 
     /// Draws the scenarios of `streams`.
     #[inline(never)]
     pub fn draw(&mut self, streams: &Streams<N>) {
-        let mut draws = Draws::new(streams, self.normals, Purposes::SCENARIO);
+        if let Some(tilt) = self.tilt {
+            let ways = tilt.ways(streams);
+            self.moves.iter_mut().enumerate().for_each(|(index, moved)| *moved = moves_of(&ways, index));
+        }
+        let mut draws = Draws::new(streams, self.normals, Purposes::SCENARIO).moved(self.moves);
         vectorised!(streams.simd(), Lanes<N>, self.model.scenario(&mut draws, self.scenario));
     }
 
@@ -181,6 +201,24 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
             }
             let shift = sum * (1.0 / count as f64);
             *out = [origin + shift, (squares - sum * shift).positive_part()];
+        });
+    }
+
+    /// Shows `visit` the index and the value of the inner sample at each of the first `count` points of `net`.
+    #[inline(always)]
+    pub fn on_a_net(
+        &mut self,
+        streams: &Streams<N>,
+        net: Net<'_, N>,
+        count: u64,
+        mut visit: impl FnMut(u64, Lanes<N>),
+    ) {
+        let mut draws = Draws::new(streams, self.normals, Purposes::INNER).on(Some(net));
+        vectorised!(streams.simd(), Lanes<N>, {
+            for index in 0..count {
+                draws.start(index);
+                visit(index, self.model.inner(&mut draws, self.scenario));
+            }
         });
     }
 

@@ -9,6 +9,7 @@ use crate::error::{positive, require, suited};
 use crate::estimators::{Adaptive, Refinement, SingleLevel};
 use crate::math::sqrt;
 use crate::risk::{Loss, Probe};
+use crate::tilt::Tilt;
 use crate::{Error, Sampler};
 
 /// The standard errors that make a sign certain, unless they are set: C in Giles and Haji-Ali, and c·√N₀ in Haji-Ali,
@@ -79,6 +80,7 @@ pub struct NestedLoss<'a, M> {
     base_samples: u64,
     method: Method,
     is_dithered: bool,
+    tilt: Option<&'a Tilt>,
 }
 
 impl<'a, M: Nested> NestedLoss<'a, M> {
@@ -103,19 +105,24 @@ impl<'a, M: Nested> NestedLoss<'a, M> {
             }
             Method::NestedMc | Method::Sequential => {}
         }
-        Ok(Self { model, base_samples: inner_samples.into(), method, is_dithered: false })
+        Ok(Self { model, base_samples: inner_samples.into(), method, is_dithered: false, tilt: None })
     }
 
     /// The same loss, whose inner means are dithered for an event if that is `wanted`.
     pub(crate) fn dithered(self, wanted: bool) -> Self {
         Self { is_dithered: wanted, ..self }
     }
+
+    /// The same loss, whose scenarios follow `tilt`. Its samples must then be [weighted](crate::tilt::Weighted).
+    pub(crate) fn tilted(self, tilt: Option<&'a Tilt>) -> Self {
+        Self { tilt, ..self }
+    }
 }
 
 impl<M: Nested> Loss for NestedLoss<'_, M> {
     fn with_sampler(&self, probe: Probe, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
         let is_dithered = self.is_dithered && probe.is_event();
-        let setup = Setup { model: self.model, probe, base_samples: self.base_samples, is_dithered };
+        let setup = Setup { model: self.model, probe, base_samples: self.base_samples, is_dithered, tilt: self.tilt };
         let plain = Uniform { setup, gamma: 1, antithetic: true };
         match self.method {
             _ if self.model.is_exact() || probe == Probe::Value => work(&plain),

@@ -4,6 +4,7 @@ mod hierarchy;
 mod inner;
 mod loss;
 mod lumps;
+mod nets;
 mod resampled;
 mod sequential;
 mod uniform;
@@ -12,6 +13,7 @@ mod values;
 pub(crate) use loss::{CONFIDENCE, MOST_INNER_SAMPLES};
 pub use loss::{Method, NestedLoss};
 pub(crate) use lumps::Lumps;
+pub(crate) use nets::{NetGain, NetLoss};
 pub(crate) use values::InnerValues;
 
 use crate::math::Lanes;

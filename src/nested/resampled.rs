@@ -134,7 +134,7 @@ impl<M: Nested> LaneSampler for Resampled<'_, M> {
         let levels = [job.level(), job.coarse_level().unwrap_or(job.level())];
         let mut workspace = workspace.lend();
         let mut queues = Queues::new(2 * job.level() as usize + 1, levels.len(), &mut workspace)?;
-        let scenarios = Scenarios::new(self.setup.model, &mut workspace)?;
+        let scenarios = Scenarios::new(&self.setup, &mut workspace)?;
         let mut run = Run::<M, N> { estimator: self, levels, streams: job.streams(0, workspace.simd()), scenarios };
         queues.run(job, out, &mut |stage, group, live| Ok(run.stage(stage as u32, group, live)))
     }

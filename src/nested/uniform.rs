@@ -24,7 +24,7 @@ impl<M: Nested> LaneSampler for Uniform<'_, M> {
         let simd = workspace.simd();
         let fine = if setup.model.is_exact() { 1 } else { setup.samples(self.gamma * job.level()) };
         let coarse = job.coarse_level().map_or(0, |level| setup.samples(self.gamma * level));
-        let mut scenarios = Scenarios::<M, N>::new(setup.model, &mut workspace.lend())?;
+        let mut scenarios = Scenarios::<M, N>::new(setup, &mut workspace.lend())?;
         let mut terms = [Lanes::ZERO; 2];
         let mut moments = [Lanes::ZERO; 2];
         job.for_each_batch(simd, |streams| {

@@ -29,7 +29,7 @@ impl<M: Nested> Values for InnerValues<'_, M> {
         let simd = workspace.simd();
         let half = if setup.model.is_exact() { 1 } else { setup.samples(job.level()) / 2 };
         let terms = 1 + usize::from(job.coarse_level().is_some());
-        let mut scenarios = Scenarios::<M, N>::new(setup.model, &mut workspace.lend())?;
+        let mut scenarios = Scenarios::<M, N>::new(setup, &mut workspace.lend())?;
         job.for_each_batch(simd, |streams| {
             scenarios.draw(streams);
             let [first, second] = [0, half].map(|start| scenarios.mean(streams, start, half));

@@ -130,12 +130,12 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
     }
 
     fn walk_stretch(&mut self, streams: &Streams<N>, groups: core::ops::Range<u64>) {
-        self.bridge.restart();
+        self.take_up(streams);
         for group in groups {
             if self.has_stopped() {
                 break;
             }
-            self.bridge.load(streams, group);
+            self.load(streams, group);
             self.walk_loaded(streams, group * self.bridge.group_steps() as u64);
         }
     }

@@ -3,6 +3,7 @@
 use super::{Crossings, Form, Payoff, StrayIndex, Watch};
 use crate::error::{finite, positive, require, suited};
 use crate::sde::{Demands, Noise, Scheme, Sde, runge_kutta};
+use crate::tilt::Tilt;
 use crate::{Error, Profile, Workspace};
 
 /// The most states, and the most Brownian motions.
@@ -53,6 +54,7 @@ pub struct Paths<'a, M, P> {
     pub(crate) crossings: Option<Crossings>,
     /// What a probe has found, if one has looked. Trial paths then need not be much finer than level 0.
     traits: Option<Traits>,
+    tilt: Option<&'a Tilt>,
 }
 
 impl<M, P> Clone for Paths<'_, M, P> {
@@ -88,6 +90,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
             stray_index: StrayIndex::find(model, payoff),
             crossings: None,
             traits: None,
+            tilt: None,
         })
     }
 
@@ -152,6 +155,17 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
     /// The same problem, with what a probe has found of it.
     pub(crate) fn probed(self, traits: Traits) -> Self {
         Self { traits: Some(traits), ..self }
+    }
+
+    /// The same problem, whose Brownian paths follow `tilt`. Its samples must then be [weighted](crate::tilt::Weighted).
+    pub(crate) fn tilted(self, tilt: Option<&'a Tilt>) -> Self {
+        Self { tilt, ..self }
+    }
+
+    /// Only a plan sets a tilt. Asking the model's type for that keeps its code out of other programs.
+    #[inline(always)]
+    pub(crate) fn tilt(&self) -> Option<&'a Tilt> {
+        self.tilt.filter(|_| self.model.known_beforehand().is_planned)
     }
 
     /// The work of one path of `depth`.

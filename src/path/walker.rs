@@ -7,6 +7,7 @@ use crate::brownian::Bridge;
 use crate::math::{Lanes, Real, power_of_two, vectorised};
 use crate::random::Streams;
 use crate::sde::{Scheme, Sde, Stepper};
+use crate::tilt::{Way, moves_of};
 use crate::workspace::row;
 use crate::{Error, Job, Recorder, Simd, Workspace};
 
@@ -52,6 +53,8 @@ pub(crate) struct Walker<'a, M, P, const N: usize> {
     /// The length of a fine step.
     pub h: f64,
     pub variants: Variants<N>,
+    /// Those of the present samples, under a tilt.
+    pub ways: [Way<'a>; N],
     pub simd: Simd,
 }
 
@@ -115,6 +118,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             paths,
             scratch: workspace.take(scratch)?,
             variants,
+            ways: [&[]; N],
             h: model.maturity() * power_of_two(-(depth as i32)),
             simd: workspace.simd(),
         })
@@ -150,12 +154,32 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         })
     }
 
+    /// Turns to the Brownian paths of `streams`.
+    #[inline(always)]
+    pub fn take_up(&mut self, streams: &Streams<N>) {
+        self.bridge.restart();
+        if let Some(tilt) = self.problem.tilt() {
+            self.ways = tilt.ways(streams);
+        }
+    }
+
+    /// Loads a group of those paths.
+    #[inline(always)]
+    pub fn load(&mut self, streams: &Streams<N>, group: u64) {
+        self.bridge.load(streams, group);
+        if let Some(frame) = self.problem.tilt().map(|tilt| tilt.frame) {
+            let index = |window: u64, noise: usize| frame.own_normals() + window as usize * frame.noises + noise;
+            let ways = &self.ways;
+            self.bridge.shift(frame.halvings, self.simd, &|window, noise| Some(moves_of(ways, index(window, noise))));
+        }
+    }
+
     /// Loads each group of the bridge in turn, for as long as `visit` returns true. It gets the number of the group's
     /// first step, and whether the group is the last.
     pub fn drive(&mut self, streams: &Streams<N>, mut visit: impl FnMut(&mut Self, u64, bool) -> bool) {
-        self.bridge.restart();
+        self.take_up(streams);
         for group in 0..self.bridge.groups() {
-            self.bridge.load(streams, group);
+            self.load(streams, group);
             if !visit(self, group * self.bridge.group_steps() as u64, group + 1 == self.bridge.groups()) {
                 break;
             }

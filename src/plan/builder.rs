@@ -2,11 +2,12 @@
 
 use super::task::Task;
 use super::{Findings, Measure, Problem, Request};
-use crate::error::require;
+use crate::error::{require, suited};
 use crate::estimators::{Randomised, Refinement, SingleLevel};
 use crate::risk::{Loss, Risk, Search};
 use crate::sde::Guard;
 use crate::solve::{Estimator, Method, Sampling};
+use crate::tilt::{Tilt, Weighted};
 use crate::{Error, Executor, Procedure, Sampler, Sobol};
 
 /// One setting of a method.
@@ -80,6 +81,32 @@ impl<'a> Builder<'a> {
         self.findings.map_or(&[], |findings| findings.guards(is_guarded))
     }
 
+    /// The tilt that the probe has found. The estimator must move its normals by it, and be [weighted](Self::weighted).
+    pub(super) fn tilt(&mut self) -> Result<Option<&'a Tilt>, Error> {
+        let tilt = self.findings.and_then(|findings| findings.tilted.as_ref()).map(|tilted| &tilted.tilt);
+        if tilt.is_some() {
+            self.record(setting!(tilted), true);
+        }
+        suited(
+            tilt.is_some() || self.optional(setting!(tilted)) != Some(true),
+            "no tilt was found that is sure to meet every way to this payment",
+            "leave `tilted` out",
+        )
+        .map(|()| tilt)
+    }
+
+    /// Calls `next` with `sampler`, weighted if it follows a tilt.
+    pub(super) fn weighted(
+        &mut self,
+        sampler: &dyn Sampler,
+        next: impl FnOnce(&mut Self, &dyn Sampler) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        match self.findings.and_then(|findings| findings.tilted.as_ref()).filter(|_| self.used.tilted == Some(true)) {
+            Some(tilted) => next(self, &Weighted { sampler, tilt: &tilted.tilt }),
+            None => next(self, sampler),
+        }
+    }
+
     /// Notes the value in use.
     pub(super) fn record<T: Copy>(&mut self, setting: Setting<T>, value: T) -> T {
         *setting(&mut self.used) = Some(value);
@@ -124,16 +151,18 @@ impl<'a> Builder<'a> {
 
     /// Finishes with the mean of a sampler of paths.
     pub(super) fn path_mean(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
-        self.with_levels(sampler, |builder, sampler| {
-            if builder.used.estimator != Some(Estimator::Randomised) {
-                return builder.sampled(sampler);
-            }
-            let randomised = builder.executor.measure(|workspace| Randomised::new(sampler, workspace))?;
-            builder.sampled(&randomised)
-        })
+        self.weighted(sampler, |builder, sampler| builder.with_levels(sampler, Self::randomised))
     }
 
-    fn sampled(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
+    fn randomised(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
+        if self.used.estimator != Some(Estimator::Randomised) {
+            return self.sampled(sampler);
+        }
+        let randomised = self.executor.measure(|workspace| Randomised::new(sampler, workspace))?;
+        self.sampled(&randomised)
+    }
+
+    pub(super) fn sampled(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
         if self.or(setting!(sampling), Sampling::Random) == Sampling::Random {
             return self.finish(Task::Mean(sampler));
         }

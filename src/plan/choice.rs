@@ -29,6 +29,11 @@ impl Request {
         Self { method, spare: Method::new(), revision: revision.unwrap_or(usual), needs_levels: false }
     }
 
+    /// The settings that the probe must heed.
+    pub(super) fn wanted(&self) -> Method {
+        Method { scheme: self.method.scheme.or(self.spare.scheme), ..self.method }
+    }
+
     /// The same, with the choices of `candidate` where the caller has made none.
     fn completed_by(self, candidate: Method) -> Self {
         let unless_spare = Method {
@@ -90,8 +95,7 @@ impl<'a> Plan<'a> {
     pub fn new(problem: &'a dyn Problem, request: Request, executor: &mut dyn Executor) -> Result<Self, Error> {
         let probes = request.revision.plans_from_the_probe();
         require(probes || request.method.is_of_the_first_revision(), "revision", "2 for this estimator or setting")?;
-        let wanted = Method { scheme: request.method.scheme.or(request.spare.scheme), ..request.method };
-        let findings = probes.then(|| problem.probe(&wanted, executor)).transpose()?;
+        let findings = probes.then(|| problem.probe(&request.wanted(), executor)).transpose()?;
         let open = Self::open(problem, request, findings);
         open.first_that_fits(executor).map_err(|error| open.diagnosed(error, executor))
     }

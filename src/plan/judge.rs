@@ -153,7 +153,7 @@ impl Plan<'_> {
         }
         if task.is_a_mean() {
             let is_blind = estimate.has_seen_nothing() && !findings.is_some_and(|findings| findings.is_decided);
-            let tails = findings.map_or(Tails::NONE, |findings| self.problem.tails(findings, &self.method));
+            let tails = findings.map_or(Tails::NONE, |findings| self.tails(findings));
             return Ok(is_blind || lacks_events(estimate, &tails, estimate.tolerance));
         }
         let (Task::Risk(_, risk), Some(findings)) = (task, findings) else { return Ok(false) };

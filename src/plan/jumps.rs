@@ -3,10 +3,10 @@
 use super::builder::setting;
 use super::path_candidates::sobol;
 use super::paths::is_too_crude;
-use super::probe::{JumpLaw, Probe};
+use super::probe::{JumpLaw, Probe, Rarity};
 use super::{Builder, Candidates, Findings, Gate, Gates, Measure, Probed, Problem};
 use crate::error::require;
-use crate::estimators::{JumpDiffusion, Jumps};
+use crate::estimators::{JumpCount, JumpDiffusion, Jumps};
 use crate::math::exp;
 use crate::path::Payoff;
 use crate::sde::{Scheme, Sde};
@@ -46,20 +46,29 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
 
 impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
     /// Finds the steps and the guards on paths without jumps, and looks into the tails with them too.
-    fn probe(&self, _: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        let findings = self.probe.findings(&Method::new().with_estimator(Estimator::Uniform), executor)?;
+    fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        let mut findings = self.probe.findings(&Method::new().with_estimator(Estimator::Uniform), executor)?;
         let model = self.probe.model;
         let mean_count =
             executor.measure(|workspace| self.jumps.rate_at_the_start(model, workspace))? * model.maturity();
+        let candidates = self.jumps.candidates_in(model.maturity());
+        let Jumps { mean, deviation, .. } = self.jumps;
         // A rate that is out of range is the sampler's to refuse.
-        let is_sound = mean_count > 0.0 && mean_count <= self.jumps.candidates_in(model.maturity());
-        if !self.probe.weighs_payments() || !is_sound {
-            return Ok(findings);
+        if self.probe.weighs_payments() && mean_count > 0.0 && mean_count <= candidates {
+            let has_one = self.has_fewer_candidates_than(FEW_JUMPS);
+            let count = &JumpCount::new(mean_count, has_one.into());
+            let tails = self.probe.tails_with(&findings, JumpLaw { count, mean, deviation }, executor)?;
+            findings =
+                findings.with_jump_tails(tails.times_as_likely(if has_one { 1.0 - exp(-mean_count) } else { 1.0 }));
         }
-        let has_one = self.has_fewer_candidates_than(FEW_JUMPS);
-        let law = JumpLaw { mean_count, mean: self.jumps.mean, deviation: self.jumps.deviation, has_one };
-        let tails = self.probe.tails_with(&findings, law, executor)?;
-        Ok(findings.with_jump_tails(tails.times_as_likely(if has_one { 1.0 - exp(-mean_count) } else { 1.0 })))
+        // The search takes each candidate for a jump.
+        let takes_a_tilt = mean_count == candidates && JumpCount::is_exact(mean_count);
+        findings.rarity = if takes_a_tilt { Rarity::UNKNOWN } else { Rarity::NONE };
+        if takes_a_tilt {
+            let law = JumpLaw { count: &JumpCount::new(mean_count, 0), mean, deviation };
+            self.probe.seek_a_tilt(&mut findings, wanted, Some(law), executor)?;
+        }
+        Ok(findings)
     }
 
     fn tails(&self, findings: &Findings, method: &Method) -> Tails {
@@ -75,14 +84,18 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
 
     fn is_in_doubt(&self, findings: &Findings, method: &Method, last_level: u32) -> bool {
         is_too_crude(findings, method, last_level)
-            || (self.has_fewer_candidates_than(RARE_JUMPS) && method.stratified != Some(true))
+            || (self.has_fewer_candidates_than(RARE_JUMPS)
+                && method.stratified != Some(true)
+                && method.tilted != Some(true))
     }
 
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         require(estimator == Estimator::Uniform, "estimator", "`Uniform` for a jump diffusion")?;
         self.probe.with_subject(builder, |subject, builder| {
-            let sampler = JumpDiffusion::new(subject.milstein_paths(builder)?, self.jumps.copied())?;
-            let is_stratified = builder.switch(setting!(stratified), |_| self.has_fewer_candidates_than(FEW_JUMPS));
+            let tilt = builder.tilt()?;
+            let sampler = JumpDiffusion::new(subject.milstein_paths(builder)?.tilted(tilt), self.jumps.copied())?;
+            let is_stratified =
+                tilt.is_none() && builder.switch(setting!(stratified), |_| self.has_fewer_candidates_than(FEW_JUMPS));
             builder.path_mean(&sampler.stratified(is_stratified))
         })
     }

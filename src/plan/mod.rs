@@ -60,6 +60,11 @@ pub enum Measure {
 }
 
 impl Measure {
+    /// Whether it is the mean of one function of the number.
+    fn is_a_mean(self) -> bool {
+        matches!(self, Self::Mean | Self::Above(_) | Self::Below(_))
+    }
+
     /// Refuses a threshold that is no number. The other measures are checked by their estimators.
     fn check(self) -> Result<(), Error> {
         match self {

@@ -3,16 +3,16 @@
 use super::builder::setting;
 use super::choice::named;
 use super::paths::{FOR_A_CURVE, curve_form};
-use super::probe::{Normals, of_a_nested_model, spread_of_a_nested_model};
+use super::probe::{Normals, Rarity, of_a_nested_model, seek_for_scenarios, spread_of_a_nested_model};
 use super::task::Task;
 use super::{Builder, Candidates, Findings, Gates, Measure, Problem};
 use crate::cdf::Distribution;
 use crate::math::{max, power_of_two, sqrt};
-use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss};
+use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss, NetGain, NetLoss};
 use crate::risk::{LOGISTIC_SCALE, Loss, Probe};
-use crate::solve::{Estimator, Method};
+use crate::solve::{Estimator, Method, Sampling};
 use crate::stats::Tails;
-use crate::{Error, Estimate, Executor};
+use crate::{Error, Estimate, Executor, Sampler};
 
 // The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀ and the r of `Resampled`, and
 // Haji-Ali, Spence and Teckentrup's for the r and θ of `Adaptive`.
@@ -62,15 +62,46 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
         Ok(Findings::of_inner_samples(samples, work))
     }
 
+    /// The function of the loss whose mean is asked for, if it is one.
+    fn function(&self) -> Option<Probe> {
+        match self.measure {
+            Measure::Mean => Some(Probe::Value),
+            Measure::Above(threshold) => Some(Probe::Exceeds(threshold)),
+            Measure::Below(threshold) => Some(Probe::Between(f64::MIN, threshold)),
+            _ => None,
+        }
+    }
+
+    /// Whether inner means meet a threshold, but not as a curve.
+    fn may_take_nets(&self) -> bool {
+        !matches!(self.measure, Measure::Mean | Measure::Cdf(_)) && !self.model.is_exact()
+    }
+
+    /// Finishes with the measure of `loss`. A mean of it is `finish`ed so.
+    fn finish(
+        &self,
+        loss: &dyn Loss,
+        builder: &mut Builder<'_>,
+        finish: fn(&mut Builder<'_>, &dyn Sampler) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let Some(probe) = self.function() else { return builder.risk(loss, self.measure) };
+        loss.with_sampler(probe, &mut |sampler| builder.weighted(sampler, finish))
+    }
+
     fn look(&self, normals: Normals, executor: &mut dyn Executor) -> Result<Tails, Error> {
         executor.measure(|workspace| of_a_nested_model(self.model, self.gates, normals, workspace))
     }
 }
 
+fn suits_nets(findings: &Findings) -> bool {
+    findings.net_gain.is_clear() && findings.lumpy_samples.is_none()
+}
+
 /// The default of N₀.
 fn inner_samples(findings: Option<&Findings>) -> u32 {
     let lumpy = findings.and_then(|findings| findings.lumpy_samples);
-    lumpy.map_or(INNER_SAMPLES, |samples| (BEYOND_LUMPS * samples).min(MOST_INNER_SAMPLES))
+    let usual = lumpy.map_or(INNER_SAMPLES, |samples| (BEYOND_LUMPS * samples).min(MOST_INNER_SAMPLES));
+    usual.max(findings.map_or(0, |findings| findings.least_inner_samples))
 }
 
 fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<'_>) -> Result<nested::Method, Error> {
@@ -100,10 +131,25 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 }
 
 impl<M: Nested> Problem for NestedProblem<'_, M> {
-    fn probe(&self, _: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES), executor)?;
+    fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES, Sampling::Random), executor)?;
         let diluted_tails = self.look(Normals::Inner, executor)?;
-        Ok(self.lumps(executor)?.with_tails(tails, diluted_tails))
+        let mut findings = self.lumps(executor)?.with_tails(tails, diluted_tails);
+        if self.may_take_nets() && wanted.sampling != Some(Sampling::Random) {
+            findings.net_gain = executor.measure(|workspace| NetGain::measure(self.model, workspace))?;
+            findings.work = findings.work.saturating_add(findings.net_gain.work);
+        }
+        // A tilt does nothing for a rare inner event, whose variance a mean must count on.
+        if let Some(probe) = self.function().filter(|probe| probe.is_event()) {
+            findings.rarity = Rarity::UNKNOWN;
+            if wanted.tilted == Some(true) {
+                let takes_nets = wanted.estimator.is_none() && suits_nets(&findings);
+                let sampling = wanted.sampling.unwrap_or(if takes_nets { Sampling::Sobol } else { Sampling::Random });
+                let level_0 = (probe, inner_samples(Some(&findings)), sampling);
+                seek_for_scenarios(&mut findings, self.model, self.gates, level_0, executor)?;
+            }
+        }
+        Ok(findings)
     }
 
     fn tails(&self, findings: &Findings, method: &Method) -> Tails {
@@ -120,7 +166,8 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         probe: Probe,
         executor: &mut dyn Executor,
     ) -> Result<Tails, Error> {
-        self.look(Normals::Outer(probe, method.inner_samples.unwrap_or(INNER_SAMPLES)), executor)
+        let samples = method.inner_samples.unwrap_or(INNER_SAMPLES);
+        self.look(Normals::Outer(probe, samples, method.sampling.unwrap_or(Sampling::Random)), executor)
     }
 
     /// An inner event that most scenarios miss, and that throws the others far off, lacks from the loss on every level.
@@ -147,11 +194,15 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         findings.lumpy_samples.is_some() && (is_short || has_a_lattice)
     }
 
-    fn candidates(&self, _: Option<&Findings>) -> Candidates {
+    fn candidates(&self, findings: Option<&Findings>) -> Candidates {
         match self.measure {
             Measure::Cdf(_) => FOR_A_CURVE,
             // The mean of all inner samples has no bias to refine away.
             Measure::Mean => Candidates { racing: const { &[named(Estimator::Uniform)] }, fallbacks: &[] },
+            _ if findings.is_some_and(suits_nets) => Candidates {
+                racing: const { &[named(Estimator::Uniform).with_sampling(Sampling::Sobol)] },
+                fallbacks: const { &[named(Estimator::Adaptive), named(Estimator::Uniform)] },
+            },
             _ => Candidates {
                 racing: const { &[named(Estimator::Adaptive)] },
                 fallbacks: const { &[named(Estimator::Uniform)] },
@@ -166,16 +217,18 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
             let curve = Distribution::new(InnerValues::new(self.model, inner_samples)?, range, curve_form(estimator)?)?;
             return builder.finish(Task::Curve(&curve));
         }
-        let method = inner_method(estimator, inner_samples, builder)?;
         let meets_a_threshold = self.measure != Measure::Mean && !self.model.is_exact();
         let is_dithered = builder.switch(setting!(dithered), |_| meets_a_threshold);
-        let loss = NestedLoss::new(self.model, inner_samples, method)?.dithered(is_dithered);
-        let probe = match self.measure {
-            Measure::Mean => Probe::Value,
-            Measure::Above(threshold) => Probe::Exceeds(threshold),
-            Measure::Below(threshold) => Probe::Between(f64::MIN, threshold),
-            _ => return builder.risk(&loss, self.measure),
-        };
-        loss.with_sampler(probe, &mut |sampler| builder.finish(Task::Mean(sampler)))
+        let tilt = builder.tilt()?;
+        // Revision 1 has no `sampling` here.
+        if let Some(findings) = builder.findings.filter(|_| estimator == Estimator::Uniform && self.may_take_nets())
+            && builder.optional(setting!(sampling)) == Some(Sampling::Sobol)
+        {
+            let loss = NetLoss::new(self.model, (inner_samples, is_dithered), findings.net_gain, tilt)?;
+            return self.finish(&loss, builder, |builder, sampler| builder.sampled(sampler));
+        }
+        let method = inner_method(estimator, inner_samples, builder)?;
+        let loss = NestedLoss::new(self.model, inner_samples, method)?.dithered(is_dithered).tilted(tilt);
+        self.finish(&loss, builder, |builder, sampler| builder.finish(Task::Mean(sampler)))
     }
 }

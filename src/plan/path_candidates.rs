@@ -19,6 +19,11 @@ pub(super) fn refines(findings: &Findings) -> bool {
     findings.depths.first <= DEEPEST_SHORT && findings.has_even_errors
 }
 
+/// Whether that holds for preintegration, as far as the usual paths show.
+pub(super) fn may_integrate(findings: &Findings) -> bool {
+    findings.depths.first <= DEEPEST_SHORT && !findings.has_sticky_edge && findings.scheme != RungeKutta
+}
+
 pub(super) const fn random(estimator: Estimator, scheme: Scheme) -> Method {
     named(estimator).with_scheme(scheme)
 }
@@ -55,7 +60,8 @@ pub(super) fn by_structure(watch: Watch, form: Form, commutes: bool) -> Candidat
 pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &Findings) -> Candidates {
     const PLAIN: &[Method] = &[named(Uniform), named(Adaptive)];
     let is_short_lived = findings.depths.usual_life < SHORT_LIFE;
-    let integrates = findings.depths.first <= DEEPEST_SHORT && !findings.has_sticky_edge;
+    let integrates = may_integrate(findings) && !findings.has_another_way;
+    let is_tilted = findings.tilted.is_some();
     if findings.scheme == RungeKutta {
         let racing: &[Method] = match watch {
             Watch::Stop if is_short_lived => const { &[random(ExitWeights, RungeKutta)] },
@@ -70,6 +76,14 @@ pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &F
         (Watch::Stop, _, false) if is_short_lived => const { &[random(ExitWeights, Euler)] },
         (Watch::Stop, _, true) => const { &[sobol(ExitWeights, Milstein)] },
         (Watch::Stop, _, false) => const { &[sobol(ExitWeights, Euler)] },
+        (Watch::Nothing, Form::Digital | Form::Gated, true) if is_tilted => const { &[sobol(Uniform, Milstein)] },
+        (Watch::Nothing | Watch::Average, _, false) if is_tilted => const { &[sobol(Uniform, Euler)] },
+        (Watch::Nothing, Form::Digital, true) if refines(findings) && !integrates => {
+            const { &[random(Adaptive, Milstein)] }
+        }
+        (Watch::Nothing, Form::Digital, false) if refines(findings) && !integrates => {
+            const { &[random(Adaptive, Euler)] }
+        }
         (Watch::Nothing, Form::Digital | Form::Gated, _) if refines(findings) => {
             return by_structure(watch, form, milstein);
         }

@@ -71,11 +71,11 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
             Estimator::Uniform => self.uniform(builder),
             Estimator::Adaptive => self.adaptive(builder),
             Estimator::Antithetic => self.antithetic(builder),
-            Estimator::Conditional => self.with_any_stages(builder, Conditional::new),
+            Estimator::Conditional => self.conditional(builder),
             Estimator::Preintegration => self.preintegration(builder),
             Estimator::Splitting => self.plain(builder, Splitting::new),
             Estimator::ExitSplitting => self.exit_splitting(builder),
-            Estimator::ExitWeights => self.with_any_stages(builder, exit_weights),
+            Estimator::ExitWeights => self.exit_weights(builder),
             Estimator::AdaptiveSteps if EVERY_ESTIMATOR => self.adaptive_steps(builder),
             Estimator::Smoothed if EVERY_ESTIMATOR => self.smoothed(builder),
             Estimator::Malliavin if EVERY_ESTIMATOR => self.malliavin(builder),
@@ -149,13 +149,22 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         builder.path_mean(&sampler)
     }
 
-    /// The same, if it takes [`Scheme::RungeKutta`] too.
-    fn with_any_stages<S: Sampler>(
-        &self,
-        builder: &mut Builder<'_>,
-        new: fn(ProbedPaths<'a, M, P>) -> Result<S, Error>,
-    ) -> Result<(), Error> {
-        let sampler = new(self.paths(builder, self.low_order(builder).or_stages())?)?;
+    /// The paths under one of `schemes` or [`Scheme::RungeKutta`], and under the tilt if there is one.
+    fn any_paths<'b: 'c, 'c>(
+        &'c self,
+        builder: &mut Builder<'b>,
+        schemes: Schemes,
+    ) -> Result<ProbedPaths<'c, M, P>, Error> {
+        Ok(self.paths(builder, schemes.or_stages())?.tilted(builder.tilt()?))
+    }
+
+    fn conditional(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let sampler = Conditional::new(self.any_paths(builder, self.low_order(builder))?)?;
+        builder.path_mean(&sampler)
+    }
+
+    fn exit_weights(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let sampler = exit_weights(self.any_paths(builder, self.low_order(builder))?)?;
         builder.path_mean(&sampler)
     }
 
@@ -173,8 +182,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
     }
 
     fn uniform(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
-        let sampler =
-            Uniform::new(self.paths(builder, ONE_STAGE_OR_RI6.or_stages())?).gamma(builder.or(setting!(gamma), 1))?;
+        let sampler = Uniform::new(self.any_paths(builder, ONE_STAGE_OR_RI6)?).gamma(builder.or(setting!(gamma), 1))?;
         builder.path_mean(&sampler)
     }
 

@@ -10,6 +10,7 @@ use super::task::Task;
 use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
 use crate::estimators::{self, Refinement, STRATA, SquareRoot};
+use crate::math::sqrt;
 use crate::path::{Crossings, Paths, Payoff, Watch};
 use crate::risk::{self, PathLoss};
 use crate::sde::Scheme::{Euler, Milstein, RungeKutta};
@@ -17,7 +18,7 @@ use crate::sde::Sde;
 use crate::solve::Estimator::{self, *};
 use crate::solve::Method;
 use crate::stats::Tails;
-use crate::{Error, Executor};
+use crate::{Error, Estimate, Executor, Warning};
 
 /// The bias is fitted to the last corrections, so a sum is believed if so many of them compare resolved depths.
 const RESOLVED_CORRECTIONS: u32 = 2;
@@ -40,9 +41,9 @@ impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, E
         Self { probe: Probe { gates, ..self.probe } }
     }
 
-    /// Whether it would look behind any.
+    /// Whether it may look behind any.
     pub fn heeds_gates(&self) -> bool {
-        self.probe.weighs_payments()
+        self.probe.weighs_payments() || self.probe.measure.is_a_mean()
     }
 
     /// The same problem, whose probe finds its gates in `code`.
@@ -126,13 +127,38 @@ pub(super) fn is_too_crude(findings: &Findings, method: &Method, last_level: u32
 impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_, M, P, EVERY_ESTIMATOR> {
     fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
         self.probe.measure.check()?;
-        let is_open = wanted.leaves_the_steps_open() && wanted.sampling.is_none() && wanted.guarded.is_none();
+        let is_open = wanted.leaves_the_steps_open()
+            && wanted.sampling.is_none()
+            && wanted.guarded.is_none()
+            && wanted.tilted != Some(true);
         let is_wanted = |heston: &SquareRoot| wanted.estimator == Some(ExactVariance) || (is_open && heston.is_rough());
-        self.probe.heston_findings(is_wanted, executor)?.map_or_else(|| self.probe.findings(wanted, executor), Ok)
+        if let Some(findings) = self.probe.heston_findings(is_wanted, executor)? {
+            return Ok(findings);
+        }
+        let mut findings = self.probe.findings(wanted, executor)?;
+        self.probe.seek_a_tilt(&mut findings, wanted, None, executor).map(|()| findings)
     }
 
-    fn tails(&self, findings: &Findings, _: &Method) -> Tails {
-        if findings.heston.is_some() { findings.tails.averaged(STRATA as f64) } else { findings.tails }
+    fn tails(&self, findings: &Findings, method: &Method) -> Tails {
+        match method.estimator {
+            Some(Preintegration) => findings.diluted_tails,
+            _ if findings.heston.is_some() => findings.tails.averaged(STRATA as f64),
+            _ => findings.tails,
+        }
+    }
+
+    /// A bridge over a long step can pay where no finer path does. The correction that takes this back again may be too rare
+    /// to be met, and then shows only as a coarse term that falls short of the level below.
+    fn hidden_bias(&self, _: &Findings, method: &Method, estimate: &Estimate) -> f64 {
+        let [base, next, ..] = estimate.levels.as_slice() else { return 0.0 };
+        let is_inconsistent = estimate.warnings.contains(&Warning::Inconsistent { level: next.level() });
+        if !is_inconsistent || !matches!(method.estimator, Some(Conditional | ExitWeights)) {
+            return 0.0;
+        }
+        let [fine, change] = [next.stats().fine(), next.stats().difference()];
+        let unmet = base.stats().fine().mean() - (fine.mean() - change.mean());
+        // What was not met is taken to change by the same share as the rest.
+        unmet.abs() * if change.variance() < fine.variance() { sqrt(change.variance() / fine.variance()) } else { 1.0 }
     }
 
     fn candidates(&self, findings: Option<&Findings>) -> Candidates {
@@ -178,7 +204,7 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
             Some(Adaptive) => !findings.has_even_errors,
             // Its duals show nothing of a payoff that jumps at the maturity.
             Some(AdaptiveSteps) => true,
-            Some(Preintegration) => findings.has_sticky_edge,
+            Some(Preintegration) => findings.has_sticky_edge || findings.has_another_way,
             _ => false,
         };
         assumes_too_much

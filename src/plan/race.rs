@@ -1,9 +1,9 @@
 //! Chooses between a favourite and its rivals by short pilots.
 
 use super::choice::unless_unsuited;
-use super::{Plan, RunMemory};
+use super::{Findings, Plan, Request, RunMemory};
 use crate::math::{min, sqrt};
-use crate::{Error, Executor, Options};
+use crate::{Error, Estimate, Executor, Options};
 
 /// A run that is projected to take less work than this, some milliseconds, is over before a race could pay.
 const WORTH_A_RACE: f64 = 6e6;
@@ -19,6 +19,11 @@ const SHARE_OF_LIMIT: f64 = 0.02;
 const CLEAR_LEAD: f64 = 0.8;
 /// Beyond this first depth, a pilot is too short for the levels that a projection needs.
 const DEEPEST_RACED: u32 = 4;
+/// Where there is no race, a tilt is taken if it cuts the variance by this factor. Its samples cost up to twice as much.
+const CLEAR_GAIN: f64 = 3.0;
+/// The search for it takes about as long as so many paths of level 0, and must fit the second share of the work limit.
+const SEARCHED_PATHS: f64 = 1e5;
+const SEARCH_SHARE: f64 = 0.5;
 /// The pilots have a seed of their own, so that the choice is independent of the run.
 const PILOT_SEED: u64 = u64::MAX - 1;
 
@@ -35,20 +40,63 @@ impl Race<'_> {
         let pilot = unless_unsuited(plan.unjudged(options, &mut RunMemory::default(), self.executor))?;
         self.work =
             self.work.saturating_add(pilot.as_ref().map_or(0, |pilot| pilot.work().saturating_add(plan.setup_work)));
-        Ok(pilot.map(|pilot| pilot.projected_work()))
+        // Samples that are all 0 end a run, which then lacks its events.
+        let is_blind = |pilot: &Estimate| pilot.has_seen_nothing() && plan.revision().plans_from_the_probe();
+        Ok(pilot.map(|pilot| if is_blind(&pilot) { f64::MAX } else { pilot.projected_work() }))
+    }
+
+    /// The tilted form of `plan`, if the probe finds one.
+    fn tilted<'p>(&mut self, plan: &Plan<'p>) -> Result<Option<Plan<'p>>, Error> {
+        let request = Request { method: plan.request.method.with_tilted(true), ..plan.request };
+        let Some(findings) = unless_unsuited(plan.problem.probe(&request.wanted(), self.executor))? else {
+            return Ok(None);
+        };
+        self.work = self.work.saturating_add(findings.work);
+        let open = Plan { choice_work: plan.choice_work, ..Plan::open(plan.problem, request, Some(findings)) };
+        unless_unsuited(open.first_that_fits(self.executor))
+    }
+
+    /// Whether `plan` has a rare payment, and the work limit leaves room to search for a tilt.
+    fn may_tilt(&self, plan: &Plan<'_>) -> bool {
+        let is_rare = |findings: Findings| {
+            findings.rarity.calls_for_a_tilt(self.options.tolerance, plan.tails(&findings).variance())
+                && !findings.is_decided
+        };
+        let search = SEARCHED_PATHS * f64::from(plan.method.initial_steps.unwrap_or(1));
+        let is_open = plan.is_automatic() && plan.request.wanted().tilted.is_none();
+        is_open
+            && plan.findings.is_some_and(is_rare)
+            && self.options.max_work.is_none_or(|limit| search <= SEARCH_SHARE * limit)
     }
 
     fn winner<'p>(&mut self, favourite: Plan<'p>) -> Result<Plan<'p>, Error> {
+        let may_tilt = self.may_tilt(&favourite);
+        if favourite.findings.is_some_and(|findings| findings.depths.first > DEEPEST_RACED) {
+            let tilted = if may_tilt { self.tilted(&favourite)? } else { None };
+            let gain = |plan: &Plan<'_>| plan.findings.and_then(|findings| findings.tilted).map(|tilted| tilted.gain);
+            return Ok(tilted.filter(|plan| gain(plan) >= Some(CLEAR_GAIN)).unwrap_or(favourite));
+        }
+        if favourite.rivals.is_empty() && !may_tilt {
+            return Ok(favourite);
+        }
         let limit = self.options.max_work.unwrap_or(f64::MAX);
         let Some(expected) = self.project(&favourite, FIRST_LOOK)?.filter(|&work| min(work, limit) > WORTH_A_RACE)
         else {
             return Ok(favourite);
         };
+        let tilted = if may_tilt { self.tilted(&favourite)? } else { None };
+        // A tilt that is found takes the place of the rivals, and its own projection then sets the pilots.
+        let (rivals, expected) = match &tilted {
+            Some(tilted) => (&[][..], self.project(tilted, FIRST_LOOK)?.map_or(expected, |work| min(work, expected))),
+            None if favourite.rivals.is_empty() => return Ok(favourite),
+            None => (favourite.rivals, expected),
+        };
         let budget = min(LEAST_PILOT * sqrt(sqrt(expected / WORTH_A_RACE)), min(LARGEST_PILOT, SHARE_OF_LIMIT * limit));
         let mut winner = favourite;
         let mut to_beat = CLEAR_LEAD * self.project(&favourite, budget)?.unwrap_or(f64::INFINITY);
-        for candidate in favourite.rivals {
-            let Some(rival) = unless_unsuited(favourite.rival(*candidate, self.executor))? else { continue };
+        for candidate in rivals.iter().map(Some).chain([None]) {
+            let rival = candidate.map_or(Ok(tilted), |method| unless_unsuited(favourite.rival(*method, self.executor)));
+            let Some(rival) = rival? else { continue };
             if let Some(work) = self.project(&rival, budget)?.filter(|&work| work < to_beat) {
                 winner = rival;
                 to_beat = work;
@@ -61,10 +109,7 @@ impl Race<'_> {
 impl Plan<'_> {
     /// This plan, or a rival that needs less work for the tolerance of `options`.
     pub fn raced(self, options: Options, executor: &mut dyn Executor) -> Result<Self, Error> {
-        let is_too_short =
-            self.revision().limits_all_work() && options.max_work.is_some_and(|limit| limit <= WORTH_A_RACE);
-        let has_long_paths = self.findings.is_some_and(|findings| findings.depths.first > DEEPEST_RACED);
-        if self.rivals.is_empty() || is_too_short || has_long_paths {
+        if self.revision().limits_all_work() && options.max_work.is_some_and(|limit| limit <= WORTH_A_RACE) {
             return Ok(self);
         }
         let mut race = Race { options, executor, work: 0 };

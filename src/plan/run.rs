@@ -63,7 +63,7 @@ impl Plan<'_> {
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
         let findings = self.findings.as_ref();
-        let tails = findings.filter(|_| task.is_a_mean()).map(|findings| self.problem.tails(findings, &self.method));
+        let tails = findings.filter(|_| task.is_a_mean()).map(|findings| self.tails(findings));
         let least_variance = tails.unwrap_or(Tails::NONE).least_variance();
         let look = |probe, executor: &mut dyn Executor| {
             findings
@@ -76,6 +76,12 @@ impl Plan<'_> {
             return Err(Error::invalid("quantity", "stated in larger units: its variance overflows"));
         }
         Ok(estimate)
+    }
+
+    /// What the samples of a mean may miss.
+    pub(super) fn tails(&self, findings: &Findings) -> Tails {
+        let tilted = findings.tilted.as_ref().filter(|_| self.method.tilted == Some(true));
+        tilted.map_or_else(|| self.problem.tails(findings, &self.method), |tilted| tilted.tails())
     }
 
     /// What to try after `outcome`, if the method may change and another could do better.

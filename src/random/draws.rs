@@ -1,5 +1,6 @@
 //! Random numbers one after the other, for models that do not want to name addresses.
 
+use super::sobol::{COORDINATES, Net};
 use super::{Purpose, Streams};
 use crate::math::Lanes;
 
@@ -30,16 +31,23 @@ pub struct Draws<'a, const N: usize> {
     uniforms_drawn: u64,
     /// What is added to the first normals of each sequence.
     moves: &'a [Lanes<N>],
+    /// If there is one, the first normals of sequence k are its point k.
+    net: Option<Net<'a, N>>,
 }
 
 impl<'a, const N: usize> Draws<'a, N> {
     pub(crate) fn new(streams: &'a Streams<N>, normals: &'a mut [Lanes<N>; 4], purposes: Purposes) -> Self {
-        Self { streams, normals, purposes, sequence: 0, normals_drawn: 0, uniforms_drawn: 0, moves: &[] }
+        Self { streams, normals, purposes, sequence: 0, normals_drawn: 0, uniforms_drawn: 0, moves: &[], net: None }
     }
 
     /// The same draws, with `moves` added to the first normals.
     pub(crate) fn moved(self, moves: &'a [Lanes<N>]) -> Self {
         Self { moves, ..self }
+    }
+
+    /// The same draws, on `net`.
+    pub(crate) fn on(self, net: Option<Net<'a, N>>) -> Self {
+        Self { net, ..self }
     }
 
     pub(crate) fn normals_drawn(&self) -> u64 {
@@ -65,9 +73,15 @@ impl<'a, const N: usize> Draws<'a, N> {
     pub fn normal(&mut self) -> Lanes<N> {
         let index = self.normals_drawn;
         self.normals_drawn = index.wrapping_add(1);
-        if index.is_multiple_of(4) {
-            let (component, position) = self.address(index / 4);
-            self.streams.fill_normals(self.purposes.normal, component, position, self.normals);
+        if let Some(net) = self.net.as_mut().filter(|_| index < COORDINATES as u64) {
+            net.fill(self.streams, self.sequence as u32, index as usize, &mut self.normals[(index % 4) as usize]);
+        } else if index.is_multiple_of(4) {
+            if self.purposes.normal == Purpose::ScenarioNormal && self.streams.leading.is_some() {
+                self.streams.fill_bridge(0, index / 4, 4, self.normals);
+            } else {
+                let (component, position) = self.address(index / 4);
+                self.streams.fill_normals(self.purposes.normal, component, position, self.normals);
+            }
             if index < self.moves.len() as u64 {
                 add(self.normals, self.moves.get(index as usize..).unwrap_or_default());
             }

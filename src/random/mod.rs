@@ -8,6 +8,6 @@ mod ziggurat;
 
 pub use draws::Draws;
 pub(crate) use draws::Purposes;
-pub(crate) use sobol::{Leading, RANDOMISATIONS, quantile};
+pub(crate) use sobol::{Leading, Net, RANDOMISATIONS, quantile};
 pub(crate) use streams::{Purpose, derive_seed};
 pub use streams::{SampleRng, Streams};

@@ -1,13 +1,13 @@
-//! Scrambled Sobol' points for the leading coordinates of a Brownian path.
+//! Scrambled Sobol' points for the leading coordinates of a Brownian path, of a scenario, or of its inner samples.
 //!
 //! Sample i is point ⌊i/32⌋ of randomisation i mod 32. Each randomisation of each coordinate has a nested scramble of
 //! its own, by the hash of Burley, "Practical Hash-based Owen Scrambling", in Vegdahl's form. A scrambled coordinate is
 //! exactly uniform on its 2³² values, so every estimator keeps its mean.
 
-use super::Purpose;
 use super::philox::Key;
-use crate::Simd;
-use crate::math::{LANES, Lanes, ln, min, polynomial, sqrt, vectorised};
+use super::{Purpose, Streams};
+use crate::math::{LANES, Lanes, Real, vectorised};
+use crate::{Error, Simd, Workspace};
 
 /// The independent randomisations, whose spread gives the error.
 pub(crate) const RANDOMISATIONS: usize = 32;
@@ -136,9 +136,58 @@ fn fill_lanes<const N: usize>(place: &Place<'_>, samples: &[u64; N], normals: &m
     for lane in 0..N {
         reversed[lane] = scramble(reversed[lane], shifts[lane] as u32, factors[lane] as u32).reverse_bits();
     }
-    for lane in 0..N {
-        normals[lane] = quantile((f64::from(reversed[lane]) + 0.5) * (1.0 / CELLS));
+    to_normals(&reversed, normals);
+}
+
+/// The points of `N` samples that have a scramble each. Point k is the inner sample k of a scenario.
+#[derive(Debug)]
+pub(crate) struct Net<'a, const N: usize> {
+    /// By coordinate: a digital shift, and the two numbers of the [`scramble`]. The shift gives each half of 2ᵏ points the
+    /// law of the first half, which the hash alone does only nearly.
+    keys: &'a mut [[[u32; N]; 3]],
+    /// The coordinates whose keys are drawn.
+    known: usize,
+}
+
+impl<'a, const N: usize> Net<'a, N> {
+    pub fn new(workspace: &mut Workspace<'a>) -> Result<Self, Error> {
+        Ok(Self { keys: workspace.take(COORDINATES)?, known: 0 })
     }
+
+    /// The net of other samples, in the same memory.
+    pub fn renewed(&mut self) -> Net<'_, N> {
+        Net { keys: self.keys, known: 0 }
+    }
+
+    /// Sets `normals` to a `coordinate` of a `point`. The coordinates of the first point must come in their order.
+    #[inline(never)]
+    pub(super) fn fill(&mut self, streams: &Streams<N>, point: u32, coordinate: usize, normals: &mut Lanes<N>) {
+        let Some(keys) = self.keys.get_mut(coordinate) else { return };
+        if coordinate >= self.known {
+            self.known = coordinate + 1;
+            let words = streams.words(Purpose::InnerScramble, coordinate as u16, &[0; N]);
+            keys.iter_mut().zip(words).for_each(|(key, words)| *key = words.map(|word| word as u32));
+        }
+        let directions = DIRECTIONS[coordinate % COORDINATES].iter().take((u32::BITS - point.leading_zeros()) as usize);
+        let reversed = directions.enumerate().fold(0, |sum, (bit, direction)| sum ^ (direction * (point >> bit & 1)));
+        let [digits, shifts, factors] = &*keys;
+        vectorised!(streams.simd(), Lanes<N>, {
+            let mut cells = [0; N];
+            for lane in 0..N {
+                cells[lane] = scramble(reversed ^ digits[lane], shifts[lane], factors[lane]).reverse_bits();
+            }
+            to_normals(&cells, &mut normals.0);
+        });
+    }
+}
+
+#[inline(always)]
+fn to_normals<const N: usize>(cells: &[u32; N], normals: &mut [f64; N]) {
+    *normals = quantiles(Lanes::from_fn(
+        #[inline(always)]
+        |lane| (f64::from(cells[lane]) + 0.5) * (1.0 / CELLS),
+    ))
+    .0;
 }
 
 /// The hash of a reversed point. Each bit changes only by those below it, which is what makes the scramble nested.
@@ -152,6 +201,11 @@ fn scramble(x: u32, shift: u32, factor: u32) -> u32 {
 /// Φ⁻¹, to 2·10⁻⁹, from 2⁻³³ to 1 − 2⁻³³.
 #[inline(always)]
 pub(crate) fn quantile(u: f64) -> f64 {
+    quantiles(Lanes([u])).0[0]
+}
+
+#[inline(always)]
+fn quantiles<const N: usize>(u: Lanes<N>) -> Lanes<N> {
     /// About the geometric mean of the least and the largest t, so that the variable of the fit lies evenly around 0.
     const CENTRE: f64 = 2.8;
     /// t − |Φ⁻¹| in (t − `CENTRE`)/(t + `CENTRE`), where t = √(−2 ln p) for the tail probability p.
@@ -169,8 +223,12 @@ pub(crate) fn quantile(u: f64) -> f64 {
         0.08908640237824737,
         -0.08151994276382174,
     ];
-    let t = sqrt(-2.0 * ln(min(u, 1.0 - u)));
-    (t - polynomial((t - CENTRE) / (t + CENTRE), GAP)).copysign(u - 0.5)
+    let t = (u.min(1.0 - u).ln() * -2.0).sqrt();
+    let size = t - ((t - CENTRE) / (t + CENTRE)).polynomial(GAP);
+    Lanes::from_fn(
+        #[inline(always)]
+        |lane| size.0[lane].copysign(u.0[lane] - 0.5),
+    )
 }
 
 #[cfg(test)]

@@ -47,6 +47,10 @@ pub(crate) enum Purpose {
     Crossing = 18,
     /// The dither of a nested model's inner mean.
     Dither = 19,
+    /// The way that a sample takes under a tilt.
+    Way = 20,
+    /// The scrambles of the inner samples of a scenario.
+    InnerScramble = 21,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.
@@ -124,7 +128,7 @@ impl<const N: usize> Streams<N> {
 
     /// The four random words of each lane at an address.
     #[inline(always)]
-    fn words(&self, purpose: Purpose, component: u16, positions: &[u64; N]) -> [[u64; N]; 4] {
+    pub(super) fn words(&self, purpose: Purpose, component: u16, positions: &[u64; N]) -> [[u64; N]; 4] {
         let mut a = self.samples;
         let mut b = *positions;
         for lane in 0..N {

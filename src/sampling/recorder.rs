@@ -6,6 +6,7 @@ use crate::math::{LANES, Lanes, vectorised};
 use crate::random::{RANDOMISATIONS, Streams};
 use crate::stats::{LevelStats, Moments};
 use crate::{Error, Simd, Workspace};
+use core::panic::RefUnwindSafe;
 
 /// Samples whose moments are taken together, before they are merged.
 const BATCH: usize = 256;
@@ -22,6 +23,18 @@ struct Channel {
     padding: [u64; 3],
 }
 
+/// Takes the indices and the two terms of some samples. Its bounds are those that a [`Recorder`] has without it.
+type Relay<'a> = &'a mut (dyn FnMut(&[u64], &[f64], &[f64]) -> Result<(), Error> + Send + Sync + RefUnwindSafe);
+
+/// Where samples go instead of the channels.
+struct Detour<'a>(Option<Relay<'a>>);
+
+impl core::fmt::Debug for Detour<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        self.0.is_some().fmt(f)
+    }
+}
+
 /// Collects the samples of one [`Job`]. The statistics depend on the order of the samples and on nothing else.
 #[derive(Debug)]
 pub struct Recorder<'a> {
@@ -32,6 +45,7 @@ pub struct Recorder<'a> {
     sums: &'a mut [f64],
     /// The outputs after the first, if the sampler keeps them itself.
     pub(crate) tallies: &'a mut [LevelStats],
+    detour: Detour<'a>,
     work: u64,
     capped: u64,
     level: u32,
@@ -55,6 +69,7 @@ impl<'a> Recorder<'a> {
             sums,
             tallies,
             output: 0,
+            detour: Detour(None),
             work: 0,
             capped: 0,
             level: job.level(),
@@ -62,6 +77,34 @@ impl<'a> Recorder<'a> {
             has_coarse: job.coarse_level().is_some(),
             simd: workspace.simd(),
         })
+    }
+
+    /// Lends `sample` a recorder whose samples go to `change`, which is to [`extend`](Self::extend) this one with them.
+    pub(crate) fn relayed(
+        &mut self,
+        mut change: impl FnMut(&mut Self, &[u64], &[f64], &[f64]) -> Result<(), Error> + Send + Sync + RefUnwindSafe,
+        sample: impl FnOnce(&mut Recorder<'_>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let Self { level, end, has_coarse, simd, .. } = *self;
+        let mut relay = |indices: &[u64], fine: &[f64], coarse: &[f64]| change(self, indices, fine, coarse);
+        let mut lent = Recorder {
+            channels: &mut [],
+            output: 0,
+            sums: &mut [],
+            tallies: &mut [],
+            detour: Detour(Some(&mut relay)),
+            work: 0,
+            capped: 0,
+            level,
+            end,
+            has_coarse,
+            simd,
+        };
+        sample(&mut lent)?;
+        let Recorder { work, capped, .. } = lent;
+        self.add_work(work);
+        self.add_capped(capped);
+        Ok(())
     }
 
     /// Records sample `index`, which took `work` counted operations. `coarse` is ignored if the job has no coarse term.
@@ -106,7 +149,9 @@ impl<'a> Recorder<'a> {
 
     /// Records as many samples as `fine` holds.
     pub(crate) fn extend(&mut self, indices: &[u64], fine: &[f64], coarse: &[f64]) -> Result<(), Error> {
-        let Some(channel) = self.channels.get_mut(self.output) else { return Ok(()) };
+        let Some(channel) = self.channels.get_mut(self.output) else {
+            return self.detour.0.as_mut().map_or(Ok(()), |relay| relay(indices, fine, coarse));
+        };
         let has_coarse = self.has_coarse;
         if let Ok(sums) = <&mut [f64; RANDOMISATIONS]>::try_from(&mut *self.sums) {
             for ((&index, &fine), &coarse) in indices.iter().zip(fine).zip(coarse) {

@@ -163,17 +163,19 @@ settings! {
     stratified, with_stratified, "stratified": bool;
     /// Whether an inner mean gets a little noise before it meets a threshold, so that a count leaves no lattice.
     dithered, with_dithered, "dithered": bool;
+    /// Whether samples are drawn toward a rare payment, and weighted for that.
+    tilted, with_tilted, "tilted": bool;
 }
 
 impl Method {
     /// Whether no setting ties it to an estimator or a scheme.
     pub(crate) fn leaves_the_steps_open(&self) -> bool {
-        Self { initial_steps: None, sampling: None, guarded: None, ..*self } == Self::new()
+        Self { initial_steps: None, sampling: None, guarded: None, tilted: None, ..*self } == Self::new()
     }
 
     /// Whether revision 1 has this estimator and each of these settings.
     pub(crate) fn is_of_the_first_revision(&self) -> bool {
-        let newer = [self.guarded, self.bridged, self.stratified, self.dithered];
+        let newer = [self.guarded, self.bridged, self.stratified, self.dithered, self.tilted];
         !matches!(self.estimator, Some(Estimator::ExitWeights | Estimator::Tabulated | Estimator::ExactVariance))
             && self.scheme != Some(Scheme::RungeKutta)
             && newer.iter().all(Option::is_none)
@@ -187,6 +189,7 @@ impl fmt::Display for Method {
         let sampling = self.sampling.filter(|&sampling| sampling != Sampling::Random);
         let others = [self.scheme.map(Named::name), self.finest_scheme.map(Named::name), sampling.map(Named::name)];
         let guarded = (self.guarded == Some(true)).then_some("guarded");
-        others.into_iter().chain([guarded]).flatten().try_for_each(|name| write!(f, ", {name}"))
+        let tilted = (self.tilted == Some(true)).then_some("tilted");
+        others.into_iter().chain([guarded, tilted]).flatten().try_for_each(|name| write!(f, ", {name}"))
     }
 }

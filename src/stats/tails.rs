@@ -109,10 +109,13 @@ impl Tails {
         Self { chances, of_a_correction: self.of_a_correction * factor, ..self }
     }
 
+    pub(crate) fn is_heavier_than(&self, other: &Self) -> bool {
+        self.variance() > other.variance() && self.variance().is_finite()
+    }
+
     /// Those that have more variance, with the work of both.
     pub(crate) fn or_heavier(self, other: Self) -> Self {
-        let is_heavier = other.variance() > self.variance() && other.variance().is_finite();
-        if is_heavier { other.besides(self) } else { self.besides(other) }
+        if other.is_heavier_than(&self) { other.besides(self) } else { self.besides(other) }
     }
 
     /// These tails, from a search that has also found the `other` ones.

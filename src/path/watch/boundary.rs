@@ -1,7 +1,7 @@
 //! Finds where a line first meets a boundary, on each lane: the secant method, within a bracket once there is one.
 
 use crate::Simd;
-use crate::math::{Lanes, vectorised};
+use crate::math::{Lanes, Real, vectorised};
 
 /// A point is on the boundary if it is beyond it by at most this share of the way there, plus this distance. Lines are
 /// measured in deviations of a step, so both are far below the step's own error.
@@ -39,6 +39,11 @@ pub(super) struct Line<'a, const N: usize> {
     pub beyond: &'a Lanes<N>,
 }
 
+#[inline(always)]
+fn slack(place: f64) -> f64 {
+    RELATIVE_SLACK * place + ABSOLUTE_SLACK
+}
+
 /// A little further than `place`.
 #[inline(always)]
 fn past(place: f64) -> f64 {
@@ -69,10 +74,31 @@ impl<const N: usize> Search<N> {
                     break;
                 }
                 margin_at(&search.trial, &mut margin);
+                if count == 1 && search.settles_at_once(&margin) {
+                    break;
+                }
                 search.advance(count, &margin);
             }
             search
         })
+    }
+
+    /// Does what [`advance`](Self::advance) would, in a fifth of the time, if the first trial settles every lane. On a flat
+    /// boundary it does.
+    #[inline(always)]
+    fn settles_at_once(&mut self, margin: &Lanes<N>) -> bool {
+        let secant = self.trial - *margin * self.trial / (*margin - self.last_margin);
+        let mut has_settled = true;
+        for lane in 0..N {
+            let [here, secant] = [self.trial.0[lane], secant.0[lane]];
+            let is_settled = (margin.0[lane] > 0.0) & ((secant - here).abs() <= slack(here)) & (secant >= 0.0);
+            has_settled &= is_settled | (self.limit.0[lane] == 0.0);
+        }
+        if has_settled {
+            self.root = self.limit.if_above(Lanes::ZERO, secant, self.root);
+            self.beyond = self.limit.if_above(Lanes::ZERO, self.trial, self.beyond);
+        }
+        has_settled
     }
 
     /// Takes in the `margin` of trial number `count`. A lane that is done gets the limit 0, and then keeps its result.
@@ -91,7 +117,7 @@ impl<const N: usize> Search<N> {
             let rise = margin - self.last_margin.0[lane];
             let secant = here - margin * (here - self.last_trial.0[lane]) / rise;
 
-            let slack = RELATIVE_SLACK * here + ABSOLUTE_SLACK;
+            let slack = slack(here);
             let is_bracketed = beyond < f64::INFINITY;
             let has_settled = (margin > 0.0) & ((secant - here).abs() <= slack);
             let has_missed = !is_bracketed & ((rise < 0.0) | (here >= limit));

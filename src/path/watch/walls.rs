@@ -232,8 +232,11 @@ pub(super) fn find_exit<const N: usize>(
         likeliest.margin_at(monitor, &start, buffers.origin, &mut margin);
         let is_there = is_beyond(&margin);
 
-        let guess = beyond.if_above(zero, margin / (margin - likeliest.margin), likeliest.from_end * share * 2.0);
-        let limit = beyond.if_above(zero, beyond, guess * 2.0 + REACH) * (*may_cross * (1.0 - is_there));
+        // Both guesses are exact for a flat wall. A margin that is far from linear must not lead the second astray.
+        let straight_out = likeliest.from_end * share * 2.0;
+        let by_the_margins = (likeliest.from_end * margin / likeliest.margin).min(straight_out * 2.0);
+        let guess = beyond.if_above(zero, margin / (margin - likeliest.margin), by_the_margins.max(straight_out * 0.5));
+        let limit = beyond.if_above(zero, beyond, straight_out * 2.0 + REACH) * (*may_cross * (1.0 - is_there));
         let limit = Lanes::from_fn(
             #[inline(always)]
             |lane| if limit.0[lane] > 0.0 { limit.0[lane] } else { 0.0 },

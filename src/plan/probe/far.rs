@@ -2,15 +2,21 @@
 
 use super::tails::{self, Far, JumpLaw, Margin, Sum};
 use super::{BEYOND_RESOLVED, Findings, Probe, ProbePaths};
-use crate::math::power_of_two;
+use crate::estimators::Preintegration;
+use crate::math::{normal_cdf, power_of_two};
 use crate::path::{Crossings, Form, Paths, Payoff};
-use crate::plan::Measure;
 use crate::plan::asked::Asked;
+use crate::plan::choice::unless_unsuited;
+use crate::plan::path_candidates::may_integrate;
 use crate::plan::path_estimators::takes_milstein;
+use crate::plan::{Measure, Probed};
 use crate::sde::{Scheme, Sde};
+use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
 use crate::{Error, Executor, risk};
 
+/// A term that is off by this share of the usual one is no mere error of the steps.
+const ANOTHER_WAY: f64 = 0.5;
 /// Corrections with this share of a payment's variance are rounding.
 const EXACT: f64 = 1e-16;
 
@@ -45,6 +51,9 @@ impl<G> Clone for Gates<'_, G> {
 
 impl<G> Copy for Gates<'_, G> {}
 
+type Behind<'a, M, P> =
+    &'a mut dyn for<'p> FnMut(&Margin<'p, Probed<'p, M>, Asked<'p, P>>, &mut dyn Executor) -> Result<Tails, Error>;
+
 struct Counted<'a> {
     sum: Sum<'a>,
     gates: usize,
@@ -78,7 +87,12 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
     }
 
     /// The tails of the payment on paths that have `jumps` too.
-    pub fn tails_with(&self, findings: &Findings, jumps: JumpLaw, executor: &mut dyn Executor) -> Result<Tails, Error> {
+    pub fn tails_with(
+        &self,
+        findings: &Findings,
+        jumps: JumpLaw<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Tails, Error> {
         self.far_tails(findings, Far { jumps: Some(jumps), ..Far::of(risk::Probe::Value) }, executor)
     }
 
@@ -97,7 +111,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
     }
 
     /// If the payment's tails outweigh its usual spread, they may carry the corrections too, whose few samples would miss them.
-    fn far_tails(&self, findings: &Findings, far: Far, executor: &mut dyn Executor) -> Result<Tails, Error> {
+    fn far_tails(&self, findings: &Findings, far: Far<'_>, executor: &mut dyn Executor) -> Result<Tails, Error> {
         let tails = self.search(findings, far, executor)?;
         let payment = if far.probe == risk::Probe::Value { &tails } else { &findings.tails };
         if findings.heston.is_some() || !outweigh(payment, findings.usual_spread) {
@@ -108,8 +122,28 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         Ok(Tails { of_a_correction, ..tails.besides(corrections) })
     }
 
-    fn search(&self, findings: &Findings, far: Far, executor: &mut dyn Executor) -> Result<Tails, Error> {
+    fn search(&self, findings: &Findings, far: Far<'_>, executor: &mut dyn Executor) -> Result<Tails, Error> {
         let depth = far_depth(findings);
+        self.with_far_paths(findings, |paths| {
+            let takes_milstein =
+                far.is_a_correction && paths.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
+            let paths = if takes_milstein { paths.with_scheme(Scheme::Milstein) } else { paths };
+            let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, far, memory))?;
+            self.with_gates(findings, paths, on_lines, executor, &mut |gate, executor| {
+                executor.measure(|memory| tails::behind_a_gate(paths, gate, depth, far, memory))
+            })
+        })
+    }
+
+    /// [`tails::with_gates`], for the gates of `paths`.
+    pub(super) fn with_gates(
+        &self,
+        findings: &Findings,
+        paths: ProbePaths<'_, M, P>,
+        found: Tails,
+        executor: &mut dyn Executor,
+        behind: Behind<'_, M, P>,
+    ) -> Result<Tails, Error> {
         let sums = self.sums(findings, executor)?;
         let sums = sums.iter().flatten();
         let has_more = self.gates.has_more || sums.clone().any(|sum| sum.has_more);
@@ -119,16 +153,10 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             Gate::AtTheEnd(margin) => (margin, None, false),
             Gate::OnTheWay(margin) => (margin, None, true),
         });
-        self.with_far_paths(findings, |paths| {
-            let takes_milstein =
-                far.is_a_correction && paths.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
-            let paths = if takes_milstein { paths.with_scheme(Scheme::Milstein) } else { paths };
-            let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, far, memory))?;
-            tails::with_gates(on_lines, listed.chain(traced), has_more, |(payoff, part, takes_the_highest)| {
-                let payoff = Asked::new(payoff, paths.model, Measure::Mean);
-                let gate = Margin { paths: Paths::new(paths.model, &payoff, paths.scheme)?, part, takes_the_highest };
-                executor.measure(|memory| tails::behind_a_gate(paths, &gate, depth, far, memory))
-            })
+        tails::with_gates(found, listed.chain(traced), has_more, |(payoff, part, takes_the_highest)| {
+            let payoff = Asked::new(payoff, paths.model, Measure::Mean);
+            let gate = Margin { paths: Paths::new(paths.model, &payoff, paths.scheme)?, part, takes_the_highest };
+            behind(&gate, executor)
         })
     }
 
@@ -146,6 +174,32 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             Measure::Shortfall(_) | Measure::ValueAtRisk(_) => true,
             Measure::Above(_) | Measure::Below(_) | Measure::Cdf(_) => false,
         }
+    }
+
+    /// Measures the tails of the term of preintegration, if the `wanted` method may take that. The term is small and smooth on
+    /// all usual paths, even if the event has another way in that none of them comes near.
+    pub(super) fn heed_other_ways(
+        &self,
+        findings: &mut Findings,
+        wanted: &Method,
+        executor: &mut dyn Executor,
+    ) -> Result<(), Error> {
+        let is_wanted = wanted.estimator.map_or(may_integrate(findings), |named| named == Estimator::Preintegration);
+        if !is_wanted || !self.measure.is_a_mean() || wanted.tilted == Some(true) {
+            return Ok(());
+        }
+        let root = self.with_far_paths(findings, |paths| {
+            executor.measure(|memory| Ok(Preintegration::new(paths, memory)?.typical_root()))
+        });
+        let Some(root) = unless_unsuited(root)? else { return Ok(()) };
+        let tails = self.search(findings, Far { root: Some(root), ..Far::of(risk::Probe::Value) }, executor)?;
+        findings.tails.work += tails.work;
+        findings.tails.is_partial |= tails.is_partial;
+        if outweigh(&tails, tails.spread) {
+            findings.diluted_tails = tails;
+            findings.has_another_way = tails.mean_beyond(ANOTHER_WAY * normal_cdf(-root.abs())) > 0.0;
+        }
+        Ok(())
     }
 
     /// Measures the tails of a payment whose size matters, and deepens level 0 if they outweigh its usual spread.

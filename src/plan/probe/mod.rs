@@ -11,17 +11,22 @@ mod heston;
 mod horizon;
 mod ladder;
 mod oblique;
+mod rarity;
 mod rung;
 mod tails;
+mod tilt;
 
 pub use far::{Gate, Gates};
 pub use horizon::Horizon;
+pub(super) use rarity::Rarity;
 pub(crate) use tails::Code;
 pub(super) use tails::{JumpLaw, Normals, of_a_nested_model, spread_of_a_nested_model};
+pub(super) use tilt::seek_for_scenarios;
 
 use super::asked::Asked;
 use super::{Measure, Probed};
 use crate::estimators::SquareRoot;
+use crate::nested::NetGain;
 use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
 use crate::sde::{Guard, Scheme, Sde, has_constant_noise, reads_time};
 use crate::solve::Method;
@@ -30,6 +35,7 @@ use crate::{Error, Executor};
 use domain::{Domain, Singularity};
 use ladder::{Depths, Ladder};
 use rung::{Order, Rung};
+use tails::Tilted;
 
 /// A model with more states has no guards, and only so many of its states are compared.
 const MOST_STATES: usize = 64;
@@ -67,16 +73,25 @@ pub struct Findings {
     pub(super) tails: Tails,
     /// The mean distance between the payments of two usual paths.
     usual_spread: f64,
-    /// Those that a method may dilute: of one inner sample, or of a path with jumps.
+    /// Those that a method may dilute: of one inner sample, or of a path with jumps. Or else those of preintegration's term.
     pub(super) diluted_tails: Tails,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
     pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
     pub(super) has_sticky_edge: bool,
+    /// Whether the event has a rare way in besides the one that preintegration follows.
+    pub(super) has_another_way: bool,
     /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
     pub(super) has_even_errors: bool,
     /// For a nested model whose loss is carried by rare inner events, the inner samples from which they show.
     pub(super) lumpy_samples: Option<u32>,
+    /// What Sobol' points do for its inner means.
+    pub(super) net_gain: NetGain,
+    /// That of plain payments, and the tilt if one was wanted and found.
+    pub(super) rarity: Rarity,
+    pub(super) tilted: Option<Tilted>,
+    /// Those with which the tilt suits a nested model's level 0.
+    pub(super) least_inner_samples: u32,
     pub(super) work: u64,
 }
 
@@ -96,8 +111,13 @@ impl Findings {
         diluted_tails: Tails::NONE,
         is_decided: false,
         has_sticky_edge: false,
+        has_another_way: false,
         has_even_errors: true,
         lumpy_samples: None,
+        net_gain: NetGain::NONE,
+        rarity: Rarity::NONE,
+        tilted: None,
+        least_inner_samples: 0,
         work: 0,
     };
 
@@ -174,7 +194,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let mut ladder = Ladder::new(self.shape(executor)?);
         findings.has_constant_noise = executor.measure(|memory| has_constant_noise(self.model.given(), memory))?;
         let takes_stages =
-            wanted.leaves_the_steps_open() && self.suits_stages(&mut ladder, &findings, &domain, executor)?;
+            wanted.leaves_the_steps_open() && self.suits_stages(&mut ladder, &findings, &domain, wanted, executor)?;
         if takes_stages || wanted.scheme == Some(Scheme::RungeKutta) {
             findings.scheme = Scheme::RungeKutta;
         }
@@ -193,15 +213,17 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         findings.depths = depths;
         findings.suits_milstein = suits_milstein;
         findings.usual_spread = best.amount_spread();
+        findings.rarity = if self.measure.is_a_mean() { best.rarity } else { Rarity::NONE };
         self.heed_tails(&mut findings, executor)?;
-        Ok(Findings {
+        let mut findings = Findings {
             is_rough,
             has_sticky_edge,
             has_even_errors: suits_milstein && best.has_even_errors && !findings.needs_guards && !has_sticky_edge,
             is_decided: domain.is_knocked_out || !best.has_noise,
-            work: ladder.work.saturating_add(findings.tails.work),
             ..findings
-        })
+        };
+        self.heed_other_ways(&mut findings, wanted, executor)?;
+        Ok(Findings { work: ladder.work.saturating_add(findings.tails.work), ..findings })
     }
 
     /// Whether [`Scheme::RungeKutta`] has its order, and Euler's scheme needs the steps that make it worth its stages.
@@ -210,6 +232,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         ladder: &mut Ladder,
         findings: &Findings,
         domain: &Domain,
+        wanted: &Method,
         executor: &mut dyn Executor,
     ) -> Result<bool, Error> {
         // The last stage of a step would read beyond a jump in time.
@@ -217,6 +240,10 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let is_smooth = clock.is_plain() && clock.steps == 1 && !domain.has_edges && !domain.has_oblique_edge;
         if !(findings.has_constant_noise && is_smooth && findings.guards.iter().all(Guard::only_tames)) {
             return Ok(false);
+        }
+        // Far out in a tail, a small error of the paths is a large one of the chance.
+        if wanted.tilted == Some(true) {
+            return Ok(true);
         }
         let plain = ladder.walk(DEPTH_WORTH_STAGES, &mut self.walk(&Findings::NONE, Scheme::Euler, executor))?;
         Ok(!plain.states_resemble)

@@ -2,6 +2,7 @@
 
 use super::MOST_STATES;
 use super::gauge::Gauge;
+use super::rarity::Rarity;
 use crate::math::{LANES, Lanes, entry, exp, ln, max, min};
 use crate::path::{COARSE, Company, Crossings, FINE, Form, Paths, Payoff, Walker, Watch};
 use crate::random::derive_seed;
@@ -23,6 +24,9 @@ const ALIKE: f64 = 1.5;
 /// product of normals and a lognormal that Milstein's scheme leaves of a price can have a quarter.
 const EVEN: f64 = 0.5;
 
+/// Those that tell how rare a payment is.
+const MOST_PAYMENTS: usize = 4 * LANES;
+
 /// Why a path is no number.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Breakdown {
@@ -42,6 +46,7 @@ pub(super) struct Rung {
     pub payoff_resembles: bool,
     /// Of what a path pays, and of its margin or its weight.
     pub payoff: [Gauge; 2],
+    pub rarity: Rarity,
     pub has_even_errors: bool,
     /// Whether any two paths differ.
     pub has_noise: bool,
@@ -95,6 +100,7 @@ struct Tally<'a> {
     /// What a path pays. With it goes its margin if it has one, or else the weight that a stop has left it.
     amount: Gauge,
     edge: Gauge,
+    payments: heapless::Vec<f64, MOST_PAYMENTS>,
     fine_breakdown: Option<Breakdown>,
     breakdowns: u64,
 }
@@ -140,6 +146,10 @@ fn walk<M: Sde, P: Payoff, const N: usize>(
             let [fine, coarse] = [FINE, COARSE].map(|path| End::of(&mut walker, path));
             for lane in 0..N {
                 tally.add_end([fine.on(lane, range), coarse.on(lane, range)]);
+                let is_paid = stops || paths.payoff.form() == Form::Continuous || fine.edge.0[lane] > 0.0;
+                if fine.amount.0[lane].is_finite() {
+                    let _ = tally.payments.push(if is_paid { fine.amount.0[lane] } else { 0.0 });
+                }
                 let steps = max(fine.time.0[lane] / walker.h, 1.0);
                 log_steps += ln(steps);
                 longest = max(longest, steps);
@@ -210,7 +220,15 @@ impl<const N: usize> End<N> {
 
 impl<'a> Tally<'a> {
     fn new(states: &'a mut [Gauge], width: usize) -> Self {
-        Self { states, width, amount: Gauge::default(), edge: Gauge::default(), fine_breakdown: None, breakdowns: 0 }
+        Self {
+            states,
+            width,
+            amount: Gauge::default(),
+            edge: Gauge::default(),
+            payments: heapless::Vec::new(),
+            fine_breakdown: None,
+            breakdowns: 0,
+        }
     }
 
     fn add_states(&mut self, time: usize, state: usize, [fine, coarse]: [&[f64]; 2], runs: &[f64], start: f64) {
@@ -238,7 +256,7 @@ impl<'a> Tally<'a> {
         }
     }
 
-    fn verdict(&self) -> Rung {
+    fn verdict(&mut self) -> Rung {
         let is_finite = self.breakdowns == 0;
         let mut rung = Rung {
             fine_breakdown: self.fine_breakdown,
@@ -246,6 +264,7 @@ impl<'a> Tally<'a> {
             states_resemble: is_finite,
             states_are_alike: true,
             payoff_resembles: [&self.amount, &self.edge].iter().all(|gauge| gauge.resembles(gauge.mean_size())),
+            rarity: Rarity::of(&mut self.payments),
             has_even_errors: true,
             has_noise: self.states.iter().chain([&self.amount, &self.edge]).any(|gauge| gauge.spread > 0.0),
             ranges: [0.0; MOST_STATES],

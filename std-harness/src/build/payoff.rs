@@ -93,7 +93,7 @@ pub(super) fn gates<'a, M: Sde>(
         gates.extend(found.into_iter().map(kind));
         has_more |= more;
     };
-    if site.spec.quantity.path_value().is_some() {
+    if site.spec.quantity.path_value().is_some() || matches!(site.spec.quantity, Quantity::Probability { .. }) {
         let Lowered { mut context, mut amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
         // A payment that is always made has a part on the paths that stop, whatever its formula.
         if let (None, Some(stop)) = (margin, stop) {

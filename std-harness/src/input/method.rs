@@ -68,5 +68,6 @@ pub(super) fn read(section: &mut Section<'_>) -> Result<Settings, Failure> {
     reader.key("bridged", Section::optional_flag, Method::with_bridged)?;
     reader.key("stratified", Section::optional_flag, Method::with_stratified)?;
     reader.key("dithered", Section::optional_flag, Method::with_dithered)?;
+    reader.key("tilted", Section::optional_flag, Method::with_tilted)?;
     Ok(reader.settings)
 }

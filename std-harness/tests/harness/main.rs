@@ -14,6 +14,7 @@ mod layers;
 mod library;
 mod long_runs;
 mod outputs;
+mod rare;
 mod reference;
 mod released;
 mod revisions;

@@ -11,7 +11,7 @@ use crate::random::{Streams, derive_seed};
 use crate::stats::Tails;
 use crate::{Error, Job, Simd, Term, Workspace};
 
-const CROWD: usize = Tails::SIDE;
+pub(super) const CROWD: usize = Tails::SIDE;
 /// The places of each member above one floor. The next floor then keeps an eighth of them.
 const PLACES: usize = 8;
 /// The steps from one place to the next, unless each draws new samples. In trials on two normals, 19 climbs in 20 then found
@@ -32,6 +32,9 @@ const HOPELESS_RISE: f64 = 0.01;
 /// range that narrows eightfold with each floor.
 const ACCEPTED_SHARE: f64 = 0.4;
 const GAIN: f64 = 3.0;
+
+/// The normals of the crowd whose payments are the tails, by normal and then by member.
+pub(in crate::plan) type Witnesses = [[f32; CROWD]];
 
 /// Samples whose normals are set at will.
 struct Crowd<'a> {
@@ -138,6 +141,17 @@ pub(super) fn behind<const N: usize>(
     gate: &mut dyn Subject<N>,
     payment: &mut dyn Subject<N>,
     count: usize,
+    workspace: Workspace<'_>,
+) -> Result<Tails, Error> {
+    with_witnesses(gate, payment, count, &mut [], workspace)
+}
+
+/// As [`behind`], and sets the `witnesses`.
+pub(super) fn with_witnesses<const N: usize>(
+    gate: &mut dyn Subject<N>,
+    payment: &mut dyn Subject<N>,
+    count: usize,
+    witnesses: &mut Witnesses,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
@@ -163,7 +177,11 @@ pub(super) fn behind<const N: usize>(
                 let deviations = climb.tools.pay(payment, &climb.crowd).map(|paid| finite_or_zero(paid - usual).abs());
                 let here = Tails::of_an_event(climb.chance, deviations);
                 // On a lower floor, one lucky sample within the gate stands for too large a chance.
-                found = if climb.floor < 0.0 { found.or_heavier(here) } else { here };
+                if climb.floor >= 0.0 || here.is_heavier_than(&found) {
+                    found = here;
+                    let members = witnesses.iter_mut().zip(climb.crowd.normals.iter());
+                    members.for_each(|(kept, normals)| *kept = normals.map(|normal| normal as f32));
+                }
             }
             if !climb.raise_the_floor() {
                 break;

@@ -4,16 +4,25 @@
 //! largest payment of a wide scatter. An event that goes with no such move is found only by a [climb] to its gate.
 
 mod climb;
+mod fit;
 mod jumps;
 mod parts;
+mod scatter;
 mod scenarios;
+mod seek;
 mod windows;
 
 pub(in crate::plan) use jumps::JumpLaw;
 pub(crate) use parts::Code;
 pub(super) use parts::Sum;
-pub(in crate::plan) use scenarios::{Normals, of_a_nested_model, spread_of_a_nested_model};
-pub(super) use windows::{DEPTH_FOR_A_GATE, Far, LEAST_DEPTH, Margin, behind_a_gate, of_paths, resolving_depth};
+pub(in crate::plan) use scatter::{Errand, Scatter};
+pub(in crate::plan) use scenarios::{
+    Normals, of_a_nested_model, scatter_scenarios, scenario_normals, spread_of_a_nested_model,
+};
+pub(in crate::plan) use seek::{Seeker, Tilted};
+pub(super) use windows::{
+    DEPTH_FOR_A_GATE, Far, LEAST_DEPTH, Margin, behind_a_gate, of_paths, resolving_depth, scatter_paths,
+};
 
 use crate::math::{Lanes, sqrt};
 use crate::random::{Streams, derive_seed};
@@ -50,6 +59,11 @@ trait Subject<const N: usize> {
 
     /// The payments if `moves` are added to them. It returns the work of all lanes.
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64;
+
+    /// For the last `payments`: the windows that were left when each became other than `usual`.
+    fn slides(&mut self, _payments: &Lanes<N>, _usual: f64) -> [usize; N] {
+        [0; N]
+    }
 }
 
 struct Look<'a, const N: usize> {

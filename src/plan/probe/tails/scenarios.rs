@@ -1,13 +1,14 @@
 //! The tails of a nested model, in the normals of its scenario or in those of one inner sample.
 
-use super::{MOST_WORK, Subject, USUAL, batches, climb, heaviest, spread_of, with_gates};
-use crate::math::{LANES, Lanes};
+use super::{Errand, MOST_WORK, Subject, USUAL, batches, climb, heaviest, scatter, spread_of, with_gates};
+use crate::math::{LANES, Lanes, vectorised};
 use crate::nested::Nested;
 use crate::plan::Gates;
-use crate::random::{Draws, Purposes, Streams};
+use crate::random::{Draws, Net, Purposes, Streams};
 use crate::risk::Probe;
+use crate::solve::Sampling;
 use crate::stats::Tails;
-use crate::{Error, Workspace};
+use crate::{Error, Simd, Workspace};
 
 /// Only so many of the normals are moved, which bounds the memory.
 const MOST_NORMALS: u64 = 256;
@@ -16,7 +17,7 @@ const MOST_NORMALS: u64 = 256;
 #[derive(Clone, Copy)]
 pub(in crate::plan) enum Normals {
     /// The payment is this function of the mean of so many inner samples.
-    Outer(Probe, u32),
+    Outer(Probe, u32, Sampling),
     /// The payment is the change of the inner sample.
     Inner,
 }
@@ -45,6 +46,37 @@ pub(in crate::plan) fn spread_of_a_nested_model<M: Nested>(
     Ok(spread_of(&payments.map(|payment| payment.0[0])))
 }
 
+/// How many normals a scenario of `model` takes.
+pub(in crate::plan) fn scenario_normals<M: Nested>(model: &M, mut workspace: Workspace<'_>) -> Result<usize, Error> {
+    let mut moved = Moved::<M, 1>::new(model, Normals::Inner, &mut workspace.on_one_lane())?;
+    Ok(moved.draw_scenario(&Streams::new(0, 0, 0, Simd::SCALAR), &[]) as usize)
+}
+
+/// Runs `errand` on the first `count` of the `normals` of `model`, and of its `gate`.
+pub(in crate::plan) fn scatter_scenarios<M: Nested>(
+    errand: Errand<'_>,
+    model: &M,
+    gate: Option<&M>,
+    (normals, count): (Normals, usize),
+    workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let run = if workspace.simd().is_vector() { scatter_on::<M, LANES> } else { scatter_on::<M, 1> };
+    run(errand, model, gate, (normals, count), workspace)
+}
+
+fn scatter_on<M: Nested, const N: usize>(
+    errand: Errand<'_>,
+    model: &M,
+    gate: Option<&M>,
+    (normals, count): (Normals, usize),
+    mut workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let mut workspace = workspace.lend();
+    let moved = &mut Moved::<M, N>::new(model, normals, &mut workspace)?;
+    let mut gate = gate.map(|gate| Moved::<M, N>::new(gate, normals, &mut workspace).map(Margin)).transpose()?;
+    scatter::run(errand, moved, gate.as_mut().map(|gate| gate as _), count, workspace)
+}
+
 fn on_lanes<M: Nested, const N: usize>(
     model: &M,
     gates: Gates<'_, M>,
@@ -58,7 +90,7 @@ fn on_lanes<M: Nested, const N: usize>(
     }
     let streams = &Streams::new(0, 0, 0, workspace.simd());
     let outer = moved.draw_scenario(streams, &[]);
-    let count = if let Normals::Inner = normals { moved.inner(streams, 0, &[]).1 } else { outer };
+    let count = if let Normals::Inner = normals { moved.inner(streams, 1, &[]).1 } else { outer };
     let count = count.min(MOST_NORMALS) as usize;
     let on_lines = heaviest(moved, count, Tails::NONE, workspace.lend())?;
     let gates = if count > 0 { gates } else { Gates::NONE };
@@ -74,11 +106,19 @@ struct Moved<'a, M, const N: usize> {
     normals: Normals,
     scenario: &'a mut [Lanes<N>],
     buffer: &'a mut [Lanes<N>; 4],
+    net: Option<Net<'a, N>>,
 }
 
 impl<'a, M: Nested, const N: usize> Moved<'a, M, N> {
     fn new(model: &'a M, normals: Normals, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        Ok(Self { model, normals, scenario: workspace.take(model.scenario_size())?, buffer: workspace.take_one()? })
+        let net = matches!(normals, Normals::Outer(.., Sampling::Sobol)).then(|| Net::new(workspace)).transpose()?;
+        Ok(Self {
+            model,
+            normals,
+            scenario: workspace.take(model.scenario_size())?,
+            buffer: workspace.take_one()?,
+            net,
+        })
     }
 
     /// Returns how many normals the scenario has taken.
@@ -89,19 +129,26 @@ impl<'a, M: Nested, const N: usize> Moved<'a, M, N> {
         draws.normals_drawn()
     }
 
-    /// Inner sample `index`, and how many normals it has taken.
+    /// The mean of the first `count` inner samples, and how many normals the last has taken.
     #[inline(never)]
-    fn inner(&mut self, streams: &Streams<N>, index: u64, moves: &[Lanes<N>]) -> (Lanes<N>, u64) {
-        let mut draws = Draws::new(streams, self.buffer, Purposes::INNER).moved(moves);
-        draws.start(index);
-        (self.model.inner(&mut draws, self.scenario), draws.normals_drawn())
+    fn inner(&mut self, streams: &Streams<N>, count: u64, moves: &[Lanes<N>]) -> (Lanes<N>, u64) {
+        let net = self.net.as_mut().map(Net::renewed);
+        let mut draws = Draws::new(streams, self.buffer, Purposes::INNER).moved(moves).on(net);
+        let mut sum = Lanes::ZERO;
+        vectorised!(streams.simd(), Lanes<N>, {
+            for index in 0..count {
+                draws.start(index);
+                sum += self.model.inner(&mut draws, self.scenario);
+            }
+        });
+        (sum * (1.0 / count as f64), draws.normals_drawn())
     }
 
     fn inner_samples(&self) -> u64 {
         match self.normals {
             Normals::Inner => 2,
             Normals::Outer(..) if self.model.is_exact() => 1,
-            Normals::Outer(_, samples) => samples.into(),
+            Normals::Outer(_, samples, _) => samples.into(),
         }
     }
 
@@ -120,14 +167,12 @@ impl<M: Nested, const N: usize> Subject<N> for Moved<'_, M, N> {
     }
 
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
-        *payments = if let Normals::Outer(probe, _) = self.normals {
+        *payments = if let Normals::Outer(probe, ..) = self.normals {
             self.draw_scenario(streams, moves);
-            let count = self.inner_samples();
-            let sum = (0..count).fold(Lanes::ZERO, |sum, index| sum + self.inner(streams, index, &[]).0);
-            probe.of(sum * (1.0 / count as f64))
+            probe.of(self.inner(streams, self.inner_samples(), &[]).0)
         } else {
             self.draw_scenario(streams, &[]);
-            self.inner(streams, 0, moves).0 - self.inner(streams, 0, &[]).0
+            self.inner(streams, 1, moves).0 - self.inner(streams, 1, &[]).0
         };
         self.work() * N as u64
     }
@@ -144,7 +189,7 @@ impl<M: Nested, const N: usize> Subject<N> for Margin<'_, M, N> {
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
         let [outer, inner] = if let Normals::Inner = self.0.normals { [&[], moves] } else { [moves, &[]] };
         self.0.draw_scenario(streams, outer);
-        *payments = self.0.inner(streams, 0, inner).0;
+        *payments = self.0.inner(streams, 1, inner).0;
         self.0.model.work().iter().sum::<u64>() * N as u64
     }
 }

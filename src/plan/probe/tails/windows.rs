@@ -1,14 +1,17 @@
 //! The tails of paths. The normals that are moved are the Brownian motions' increments over windows of time.
 
 use super::parts::{Margins, Sum};
-use super::{JumpLaw, Subject, climb, heaviest};
+use super::{Errand, JumpLaw, Subject, climb, heaviest, scatter};
 use crate::brownian::Bridge;
-use crate::math::{LANES, Lanes, Real, entry, power_of_two, sqrt, vectorised};
+use crate::estimators::JumpCount;
+use crate::estimators::preintegration::{Outcome, integrate, steer};
+use crate::math::{LANES, Lanes, Real, entry, power_of_two, sqrt};
 use crate::path::{COARSE, Company, Crossings, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::risk::Probe;
 use crate::sde::Sde;
 use crate::stats::Tails;
+use crate::tilt::Frame;
 use crate::workspace::{copy, row};
 use crate::{Error, Workspace};
 use core::ops::Range;
@@ -28,22 +31,24 @@ const CLIMBING_NORMALS: usize = 2048;
 
 /// What is looked at, besides the paths.
 #[derive(Clone, Copy)]
-pub(in crate::plan::probe) struct Far {
+pub(in crate::plan::probe) struct Far<'a> {
     /// A function of the payment.
     pub probe: Probe,
-    pub jumps: Option<JumpLaw>,
+    pub jumps: Option<JumpLaw<'a>>,
     /// Whether it is the change of that function if the steps are halved.
     pub is_a_correction: bool,
+    /// If the payment is the term of preintegration, its typical root.
+    pub root: Option<f64>,
 }
 
-impl Far {
+impl Far<'_> {
     pub fn of(probe: Probe) -> Self {
-        Self { probe, jumps: None, is_a_correction: false }
+        Self { probe, jumps: None, is_a_correction: false, root: None }
     }
 
     /// The normals that come before those of the windows.
     fn normals(&self) -> usize {
-        if self.jumps.is_some() { JumpLaw::NORMALS } else { 0 }
+        if self.jumps.is_some() { JumpCount::NORMALS } else { 0 }
     }
 }
 
@@ -62,7 +67,7 @@ pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
     paths: Paths<'_, M, P>,
     gate: &Margin<'_, M, P>,
     depth: u32,
-    far: Far,
+    far: Far<'_>,
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let climb = if workspace.simd().is_vector() { climb_on::<M, P, LANES> } else { climb_on::<M, P, 1> };
@@ -73,21 +78,44 @@ fn climb_on<M: Sde, P: Payoff, const N: usize>(
     paths: Paths<'_, M, P>,
     gate: &Margin<'_, M, P>,
     depth: u32,
-    far: Far,
+    far: Far<'_>,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
     let noises = paths.model.noises();
     let halvings = (CLIMBING_NORMALS / noises.max(1)).checked_ilog2().unwrap_or(0).min(depth);
-    let mut windows =
-        |paths, far| Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, far, &mut workspace);
-    // A margin belongs to one place, so a stop must be drawn. A correction is that of the run, whose stop may be a weight.
-    let payment = &mut windows(if far.is_a_correction { paths } else { paths.with_crossings(Crossings::Drawn) }, far)?;
-    let of_the_margin = Far { probe: Probe::Value, is_a_correction: false, ..far };
-    let margin = &mut windows(gate.paths.with_crossings(Crossings::Drawn), of_the_margin)?;
-    margin.takes_the_highest = gate.takes_the_highest;
-    margin.part = gate.part.map(|(sum, number)| Margins::new(sum, number, &mut workspace)).transpose()?;
+    // The payment goes with the margin's stop. A correction is that of the run, whose stop may be a weight.
+    let paths = if far.is_a_correction { paths } else { paths.with_crossings(Crossings::Drawn) };
+    let payment = &mut Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, far, &mut workspace)?;
+    let margin = &mut Windows::<M, P, N>::of_a_gate(gate, [depth, halvings], far, &mut workspace)?;
     climb::behind(margin, payment, far.normals() + (noises << halvings), workspace)
+}
+
+/// Runs `errand` on `paths` of `depth`, whose normals are those of `frame`.
+pub(in crate::plan::probe) fn scatter_paths<M: Sde, P: Payoff>(
+    errand: Errand<'_>,
+    paths: Paths<'_, M, P>,
+    gate: Option<&Margin<'_, M, P>>,
+    (depth, frame, far): (u32, Frame, Far<'_>),
+    workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let run = if workspace.simd().is_vector() { scatter_on::<M, P, LANES> } else { scatter_on::<M, P, 1> };
+    run(errand, paths, gate, (depth, frame, far), workspace)
+}
+
+fn scatter_on<M: Sde, P: Payoff, const N: usize>(
+    errand: Errand<'_>,
+    paths: Paths<'_, M, P>,
+    gate: Option<&Margin<'_, M, P>>,
+    (depth, frame, far): (u32, Frame, Far<'_>),
+    mut workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let mut workspace = workspace.lend();
+    let depths = [depth, frame.halvings];
+    let payment = &mut Windows::<M, P, N>::new(paths, depths, 0..1 << frame.halvings, far, &mut workspace)?;
+    payment.exit = frame.can_slide.then_some(Exit::NONE);
+    let mut margin = gate.map(|gate| Windows::<M, P, N>::of_a_gate(gate, depths, far, &mut workspace)).transpose()?;
+    scatter::run(errand, payment, margin.as_mut().map(|margin| margin as _), frame.normals(), workspace)
 }
 
 /// The depth that level 0 needs for the payment's `tails`, which were asked for at `depth`. Otherwise the corrections would
@@ -114,7 +142,7 @@ pub(in crate::plan::probe) fn resolving_depth<M: Sde, P: Payoff>(
 pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     paths: Paths<'_, M, P>,
     depth: u32,
-    far: Far,
+    far: Far<'_>,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let short = (0..SHORT_WINDOWS).map(|window| depth.saturating_sub(1 + HALVINGS_APART * window));
@@ -127,7 +155,7 @@ pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
 fn in_window<M: Sde, P: Payoff, const N: usize>(
     paths: Paths<'_, M, P>,
     [depth, halvings]: [u32; 2],
-    far: Far,
+    far: Far<'_>,
     found: Tails,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
@@ -146,11 +174,15 @@ struct Windows<'a, M, P, const N: usize> {
     /// The numbers of those that are moved.
     places: Range<u64>,
     deviation: f64,
-    halvings_to_a_step: u32,
-    far: Far,
+    halvings: u32,
+    far: Far<'a>,
     /// As in a [`Margin`].
     part: Option<Margins<'a>>,
     takes_the_highest: bool,
+    /// If it is wanted, the step in which each path was likeliest to stop.
+    exit: Option<Exit<N>>,
+    /// That of preintegration, if the payment is its term.
+    direction: &'a [f64],
 }
 
 impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
@@ -158,21 +190,42 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
         paths: Paths<'a, M, P>,
         [depth, halvings]: [u32; 2],
         places: Range<u64>,
-        far: Far,
+        far: Far<'a>,
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
         let maturity = paths.model.maturity();
         let (depth, company) =
             if far.is_a_correction { (depth + 1, Company::Coarse(paths.scheme)) } else { (depth, Company::Alone) };
+        let new = if far.root.is_some() { Walker::with_loadings } else { Walker::new };
+        let mut walker = new(paths, depth, company, workspace)?;
         Ok(Self {
-            walker: Walker::new(paths, depth, company, workspace)?,
+            direction: if far.root.is_some() { steer(&mut walker, workspace)? } else { &[] },
+            walker,
             windows: Bridge::new(paths.model.noises(), maturity, halvings, workspace)?,
             places,
             deviation: sqrt(maturity * power_of_two(-(halvings as i32))),
-            halvings_to_a_step: depth - halvings,
+            halvings,
             far,
             part: None,
             takes_the_highest: false,
+            exit: None,
+        })
+    }
+
+    /// Those that pay the margin of `gate`, with all windows moved.
+    fn of_a_gate(
+        gate: &Margin<'a, M, P>,
+        [depth, halvings]: [u32; 2],
+        far: Far<'a>,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        let far = Far { probe: Probe::Value, is_a_correction: false, root: None, ..far };
+        // A margin belongs to one place, so a stop must be drawn.
+        let paths = gate.paths.with_crossings(Crossings::Drawn);
+        Ok(Self {
+            part: gate.part.map(|(sum, number)| Margins::new(sum, number, workspace)).transpose()?,
+            takes_the_highest: gate.takes_the_highest,
+            ..Self::new(paths, [depth, halvings], 0..1 << halvings, far, workspace)?
         })
     }
 }
@@ -183,7 +236,7 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
         let noises = self.windows.end().len().max(1);
         let (of_jumps, normals) = normals.split_at_mut_checked(self.far.normals()).unwrap_or_default();
         if !of_jumps.is_empty() {
-            copy(of_jumps, &JumpLaw::draw(streams));
+            copy(of_jumps, &JumpCount::normals(streams));
         }
         self.windows.restart();
         for (place, normals) in self.places.clone().zip(normals.chunks_exact_mut(noises)) {
@@ -197,33 +250,40 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
 
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
         let noises = self.windows.end().len();
-        let scale = self.deviation * power_of_two(-(self.halvings_to_a_step as i32));
         let (of_jumps, moves) = moves.split_at_checked(self.far.normals()).unwrap_or_default();
-        let moves_of = |step: u64| {
-            let window = (step >> self.halvings_to_a_step).checked_sub(self.places.start);
-            window.map_or(&[][..], |window| row(moves, window as usize, noises))
+        let move_of = |window: u64, noise: usize| {
+            row(moves, window.checked_sub(self.places.start)? as usize, noises).get(noise).copied()
         };
+        if let Some(root) = self.far.root {
+            // What the moves add to Z is taken out again.
+            let along = moves.iter().zip(self.direction.iter().cycle()).map(|(&moved, &weight)| moved * weight);
+            let along = along.fold(Lanes::ZERO, |sum, part| sum + part) * sqrt(power_of_two(-(self.halvings as i32)));
+            let walks = integrate(root, self.walker.simd, payments, &mut |z| {
+                Outcome::at(&(*z - along), &mut self.walker, |walker| {
+                    walker.reset();
+                    walker.drive(streams, |walker, first, _| {
+                        walker.bridge.shift(self.halvings, walker.simd, &move_of);
+                        walker.walk_loaded(streams, first);
+                        true
+                    });
+                })
+            });
+            return self.walker.work(1) * walks.into_iter().map(u64::from).sum::<u64>();
+        }
         let mut highest = self.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
+        self.exit = self.exit.map(|_| Exit::NONE);
         self.walker.reset();
         self.walker.drive(streams, |walker, first, _| {
-            shift(walker.bridge.increments_mut(), noises, streams, &|step| moves_of(first + step), scale);
-            if self.far.is_a_correction {
-                shift(
-                    walker.bridge.coarse_increments_mut(),
-                    noises,
-                    streams,
-                    &|step| moves_of(first + 2 * step),
-                    2.0 * scale,
-                );
-            }
-            match &mut highest {
-                Some(highest) => walk_for_the_highest(walker, streams, first, self.part.as_mut(), highest),
-                None => walker.walk_loaded(streams, first),
+            walker.bridge.shift(self.halvings, walker.simd, &move_of);
+            match (&mut highest, &mut self.exit) {
+                (Some(highest), _) => walk_for_the_highest(walker, streams, first, self.part.as_mut(), highest),
+                (None, Some(exit)) => exit.walk(walker, streams, first),
+                (None, None) => walker.walk_loaded(streams, first),
             }
             !walker.has_stopped()
         });
         if let Some(jumps) = self.far.jumps {
-            let [count, size] = JumpLaw::draw(streams);
+            let [count, size] = JumpCount::normals(streams);
             let [count, size] = [count + entry(of_jumps, 0), size + entry(of_jumps, 1)];
             let factor = Lanes::from_fn(|lane| jumps.factor([count.0[lane], size.0[lane]]));
             self.walker.paths.iter_mut().filter_map(|path| path.states.first_mut()).for_each(|price| *price *= factor);
@@ -239,6 +299,43 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
             *payments -= self.far.probe.of(coarse);
         }
         self.walker.work(N)
+    }
+
+    fn slides(&mut self, payments: &Lanes<N>, usual: f64) -> [usize; N] {
+        let (Some(exit), Some(path)) = (self.exit, self.walker.paths.first()) else { return [0; N] };
+        let mut at_the_end = Lanes::ZERO;
+        self.walker.monitor.value(path.track.time, path.states, &Lanes::constant(1.0), &mut at_the_end);
+        let of_the_end = (at_the_end - usual) * *path.track.statistic;
+        let of_the_exits = *payments - usual - of_the_end;
+        let maturity = self.walker.problem.model.maturity();
+        // From the middle of the step.
+        let left = (maturity - exit.time + 0.5 * self.walker.h) * (power_of_two(self.halvings as i32) / maturity);
+        let slides = of_the_end.abs().if_above(of_the_exits.abs(), Lanes::ZERO, left);
+        slides.0.map(|slide| (slide as usize).min((1 << self.halvings) - 1))
+    }
+}
+
+/// The step in which a stop has taken the most of a path's weight.
+#[derive(Clone, Copy)]
+struct Exit<const N: usize> {
+    weight: Lanes<N>,
+    /// That of the step's end.
+    time: Lanes<N>,
+}
+
+impl<const N: usize> Exit<N> {
+    const NONE: Self = Self { weight: Lanes::ZERO, time: Lanes::ZERO };
+
+    /// Walks the loaded group, which starts at step `first`.
+    fn walk<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>, streams: &Streams<N>, first: u64) {
+        for pair in 0..walker.bridge.group_steps().div_ceil(2) {
+            let Some(before) = walker.paths.first().map(|path| *path.track.statistic) else { return };
+            walker.walk_pair(streams, first, pair);
+            let Some(track) = walker.paths.first().map(|path| &path.track) else { return };
+            let taken = before - *track.statistic;
+            self.time = taken.if_above(self.weight, *track.time, self.time);
+            self.weight = taken.max(self.weight);
+        }
     }
 }
 
@@ -264,22 +361,4 @@ fn walk_for_the_highest<M: Sde, P: Payoff, const N: usize>(
         *highest = runs.if_above(Lanes::ZERO, highest.max(value), *highest);
         walker.walk_pair(streams, first, pair);
     }
-}
-
-/// Adds `scale` times its moves to each step of `increments`.
-fn shift<'m, const N: usize>(
-    increments: &mut [Lanes<N>],
-    noises: usize,
-    streams: &Streams<N>,
-    moves_of: &dyn Fn(u64) -> &'m [Lanes<N>],
-    scale: f64,
-) {
-    let steps = (0..).zip(increments.chunks_exact_mut(noises.max(1)));
-    vectorised!(streams.simd(), Lanes<N>, {
-        for (step, increments) in steps {
-            for (increment, &moved) in increments.iter_mut().zip(moves_of(step)) {
-                *increment += moved * scale;
-            }
-        }
-    });
 }

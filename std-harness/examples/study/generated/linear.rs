@@ -31,7 +31,7 @@ impl Reverting {
         Self { maturity, start, level, rate, noise, mean: level + (start - level) * exp(-rate * maturity), deviation }
     }
 
-    fn in_any_unit(draw: &mut Draw) -> Self {
+    pub fn in_any_unit(draw: &mut Draw) -> Self {
         let deviation = draw.unit();
         let deviations = draw.decades(0.3, 30.0);
         Self::new(draw, deviation, deviations)
@@ -42,7 +42,7 @@ impl Reverting {
         format!("{:e}*({:e} - {number})", self.rate, self.level)
     }
 
-    fn model(&self) -> String {
+    pub fn model(&self) -> String {
         sde(self.maturity, &[state("x", self.start, &self.drift("x"), &[&format!("{:e}", self.noise)])])
     }
 }

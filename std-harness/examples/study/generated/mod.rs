@@ -1,7 +1,7 @@
 //! Problems drawn at random from families with exact answers, each run once with default settings.
 //!
 //! Their parameters span several decades, and each is written at random: in other units, as its complement, with a rising
-//! function of its condition, or with a longer horizon. Probabilities lie between about 2% and 98%.
+//! function of its condition, or with a longer horizon. Probabilities lie between about 2% and 98%, but for the rare families.
 
 mod books;
 mod contracts;
@@ -10,6 +10,7 @@ mod exact;
 mod linear;
 mod nested;
 mod nonlinear;
+mod rare;
 mod walls;
 
 use crate::Arguments;
@@ -47,9 +48,17 @@ const BOOKS: [Family; 4] = [
     ("book-rare", books::rare_loss),
     ("book-detour", books::reversal),
 ];
-/// The books have numbers of their own, from this one on. A study has one for every so many other problems.
-const FIRST_BOOK: u64 = 1_000_000;
-const PROBLEMS_FOR_A_BOOK: u64 = 3;
+const RARE: [Family; 5] = [
+    ("rare-tail", rare::tail),
+    ("rare-ways", rare::ways),
+    ("rare-wall", rare::wall),
+    ("rare-crash", rare::crash),
+    ("rare-nested", rare::nested),
+];
+/// The groups of families. A study has one problem of each for every so many of the first.
+const GROUPS: [(&[Family], u64); 3] = [(&FAMILIES, 1), (&BOOKS, 3), (&RARE, 10)];
+/// Each group has so many numbers of its own.
+const NUMBERS: u64 = 1_000_000;
 
 /// The targets: the shares that may be wrong, and refused or stopped; the RMS error in tolerances; and the coverage.
 const MOST_WRONG: f64 = 0.002;
@@ -80,7 +89,7 @@ struct Trial {
 }
 
 fn family(number: u64) -> Family {
-    let families = if number < FIRST_BOOK { &FAMILIES[..] } else { &BOOKS };
+    let (families, _) = GROUPS[(number / NUMBERS) as usize % GROUPS.len()];
     families[number as usize % families.len()]
 }
 
@@ -156,17 +165,19 @@ fn summarise(name: &str, trials: &[&Trial]) -> bool {
         && 1.0 - coverage <= allowed(1.0 - LEAST_COVERAGE)
 }
 
-/// Whether the first `count` problems of the seed, and its books, meet the targets.
+/// Whether the first `count` problems of the seed, with its books and rare events, meet the targets.
 pub fn study(arguments: &Arguments, count: u64) -> bool {
     let is_wanted =
         |name: &str| arguments.names.is_empty() || arguments.names.iter().any(|start| name.starts_with(start));
-    let trials = on_all_cores(0..count + count / PROBLEMS_FOR_A_BOOK, |index, executor| {
-        let number = if index < count { index } else { FIRST_BOOK + index - count };
+    let numbers: Vec<u64> =
+        (0..).zip(GROUPS).flat_map(|(group, (_, rarity))| group * NUMBERS..group * NUMBERS + count / rarity).collect();
+    let trials = on_all_cores(0..numbers.len() as u64, |index, executor| {
+        let number = numbers[index as usize];
         is_wanted(family(number).0).then(|| attempt(arguments, number, executor))
     });
     let trials: Vec<&Trial> = trials.iter().flatten().collect();
     println!("family       problems wrong refused stopped slow error/tol coverage median work seconds");
-    for (name, _) in FAMILIES.into_iter().chain(BOOKS) {
+    for &(name, _) in GROUPS.iter().flat_map(|(families, _)| *families) {
         let own: Vec<&Trial> = trials.iter().copied().filter(|trial| trial.family == name).collect();
         if !own.is_empty() {
             summarise(name, &own);

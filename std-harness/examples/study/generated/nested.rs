@@ -8,7 +8,7 @@ fn model(loss: &str) -> String {
 }
 
 /// An inner sample whose mean is `unit`·(`shift` + y), with noise of several kinds.
-fn noisy(draw: &mut Draw, unit: f64, shift: f64) -> String {
+pub fn noisy(draw: &mut Draw, unit: f64, shift: f64) -> String {
     let noise = ["z", "y*z", "(z^2 - 1)/1.5", "(exp(z - 0.5) - 1)"][draw.below(4) as usize];
     model(&format!("{unit:e}*({shift:e} + y + {:e}*{noise})", draw.decades(0.05, 5.0)))
 }

@@ -5,7 +5,7 @@ use super::exact::{integral, passage};
 use libm::{erfc, exp, expm1, sqrt};
 
 /// A Brownian motion with drift, as the state `x` or as its logarithm.
-struct Line {
+pub struct Line {
     duration: f64,
     /// The length of a unit; negative if `x` runs the other way.
     unit: f64,
@@ -15,7 +15,7 @@ struct Line {
 }
 
 impl Line {
-    fn new(draw: &mut Draw, drift: f64) -> Self {
+    pub fn new(draw: &mut Draw, drift: f64) -> Self {
         let is_exponential = draw.below(3) == 0;
         let scale = draw.unit();
         let unit = draw.sign() * if is_exponential { draw.decades(0.02, 1.0) } else { scale };
@@ -23,7 +23,7 @@ impl Line {
         Self { duration: draw.duration(), unit, drift, start, is_exponential }
     }
 
-    fn model(&self, maturity: f64) -> String {
+    pub fn model(&self, maturity: f64) -> String {
         let noise = self.unit.abs() / sqrt(self.duration);
         let drift = self.drift * self.unit / self.duration;
         let [drift, noise] = if self.is_exponential {
@@ -35,7 +35,7 @@ impl Line {
     }
 
     /// The condition that the motion has gone as far as `place`.
-    fn reached(&self, draw: &mut Draw, place: f64) -> String {
+    pub fn reached(&self, draw: &mut Draw, place: f64) -> String {
         let shift = place * self.unit;
         let level = if self.is_exponential { self.start * exp(shift) } else { self.start + shift };
         let scale = self.unit.abs() * if self.is_exponential { level } else { 1.0 };
