@@ -1,8 +1,9 @@
 //! Gives an estimator its settings, notes each one that it uses, and passes the estimator on.
 
+use super::choice::named;
 use super::task::Task;
 use super::{Findings, Measure, Problem, Request};
-use crate::error::{require, suited};
+use crate::error::require;
 use crate::estimators::{Randomised, Refinement, SingleLevel};
 use crate::risk::{Loss, Risk, Search};
 use crate::sde::Guard;
@@ -50,7 +51,8 @@ impl<'a> Builder<'a> {
         let mut builder = Builder {
             required: request.method,
             offered: request.method.or(request.spare),
-            used: Method::new().with_estimator(estimator),
+            // Any estimator can do without a tilt.
+            used: Method { tilted: request.method.tilted.filter(|&is_wanted| !is_wanted), ..named(estimator) },
             findings,
             executor,
             visit: &mut |task, method, executor| visit(task, method, executor).map(|found| result = Ok(found)),
@@ -82,17 +84,10 @@ impl<'a> Builder<'a> {
     }
 
     /// The tilt that the probe has found. The estimator must move its normals by it, and be [weighted](Self::weighted).
-    pub(super) fn tilt(&mut self) -> Result<Option<&'a Tilt>, Error> {
-        let tilt = self.findings.and_then(|findings| findings.tilted.as_ref()).map(|tilted| &tilted.tilt);
-        if tilt.is_some() {
-            self.record(setting!(tilted), true);
-        }
-        suited(
-            tilt.is_some() || self.optional(setting!(tilted)) != Some(true),
-            "no tilt was found that is sure to meet every way to this payment",
-            "leave `tilted` out",
-        )
-        .map(|()| tilt)
+    pub(super) fn tilt(&mut self) -> Option<&'a Tilt> {
+        let tilted = self.findings?.tilted.as_ref()?;
+        self.record(setting!(tilted), true);
+        Some(&tilted.tilt)
     }
 
     /// Calls `next` with `sampler`, weighted if it follows a tilt.

@@ -2,7 +2,7 @@
 
 use super::task::Task;
 use super::{Builder, Findings, Problem};
-use crate::error::require;
+use crate::error::{require, suited};
 use crate::risk::Iterate;
 use crate::solve::{Estimator, Method};
 use crate::{Error, Estimate, Executor, Options, Revision, Sampler};
@@ -96,6 +96,11 @@ impl<'a> Plan<'a> {
         let probes = request.revision.plans_from_the_probe();
         require(probes || request.method.is_of_the_first_revision(), "revision", "2 for this estimator or setting")?;
         let findings = probes.then(|| problem.probe(&request.wanted(), executor)).transpose()?;
+        suited(
+            request.method.tilted != Some(true) || findings.is_some_and(|findings| findings.tilted.is_some()),
+            "no tilt was found that is sure to meet every way to a rare payment of this quantity",
+            "leave `tilted` out",
+        )?;
         let open = Self::open(problem, request, findings);
         open.first_that_fits(executor).map_err(|error| open.diagnosed(error, executor))
     }

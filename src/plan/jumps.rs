@@ -92,7 +92,7 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         require(estimator == Estimator::Uniform, "estimator", "`Uniform` for a jump diffusion")?;
         self.probe.with_subject(builder, |subject, builder| {
-            let tilt = builder.tilt()?;
+            let tilt = builder.tilt();
             let sampler = JumpDiffusion::new(subject.milstein_paths(builder)?.tilted(tilt), self.jumps.copied())?;
             let is_stratified =
                 tilt.is_none() && builder.switch(setting!(stratified), |_| self.has_fewer_candidates_than(FEW_JUMPS));

@@ -219,7 +219,7 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         }
         let meets_a_threshold = self.measure != Measure::Mean && !self.model.is_exact();
         let is_dithered = builder.switch(setting!(dithered), |_| meets_a_threshold);
-        let tilt = builder.tilt()?;
+        let tilt = builder.tilt();
         // Revision 1 has no `sampling` here.
         if let Some(findings) = builder.findings.filter(|_| estimator == Estimator::Uniform && self.may_take_nets())
             && builder.optional(setting!(sampling)) == Some(Sampling::Sobol)

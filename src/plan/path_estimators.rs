@@ -155,7 +155,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         builder: &mut Builder<'b>,
         schemes: Schemes,
     ) -> Result<ProbedPaths<'c, M, P>, Error> {
-        Ok(self.paths(builder, schemes.or_stages())?.tilted(builder.tilt()?))
+        Ok(self.paths(builder, schemes.or_stages())?.tilted(builder.tilt()))
     }
 
     fn conditional(&self, builder: &mut Builder<'_>) -> Result<(), Error> {

@@ -52,6 +52,9 @@ impl Race<'_> {
             return Ok(None);
         };
         self.work = self.work.saturating_add(findings.work);
+        if findings.tilted.is_none() {
+            return Ok(None);
+        }
         let open = Plan { choice_work: plan.choice_work, ..Plan::open(plan.problem, request, Some(findings)) };
         unless_unsuited(open.first_that_fits(self.executor))
     }

@@ -4,8 +4,8 @@ use crate::Tolerance;
 
 /// A tilt has little to gain if this share of the samples carries the mean.
 pub(super) const COMMON: f64 = 0.25;
-/// Nor has it if fewer plain samples than these reach the tolerance, since finding it takes about as many.
-const WORTH_A_TILT: f64 = 16_384.0;
+/// Nor has it if fewer plain samples than these reach the tolerance, since finding it takes about as long.
+const WORTH_A_TILT: f64 = 65_536.0;
 /// Payments are measured from a round number if that leaves at most this many times the least sum of distances.
 const SLACK: f64 = 2.0;
 

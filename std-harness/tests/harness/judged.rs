@@ -7,8 +7,8 @@ use std_harness::Threads;
 
 #[test]
 fn no_run_converges_on_nothing() {
-    for estimator in ["auto", "uniform"] {
-        let outcome = mlmc(&format!("run {} --json --set method.estimator={estimator}", file("deep-otm-zero")));
+    for setting in ["tilted=false", "estimator=uniform"] {
+        let outcome = mlmc(&format!("run {} --json --set method.{setting}", file("deep-otm-zero")));
         assert!(outcome.status == 3 && outcome.err.contains("every sample was 0"), "{}", outcome.err);
         assert_eq!(outcome.json()["stop"], "few-events");
         assert_eq!(with_file(outcome.out, "verify p.toml").status, 0);
@@ -43,7 +43,9 @@ fn so_is_one_that_goes_with_the_last_moves_of_a_path() {
     // The state ends as N(0, 1), whatever the end of its Brownian motion is. The payment adds 1e5·Φ(−4.6), or 0.21.
     let quantity = "type = 'formula', value = '1 + 0.1*x + if(x > 4.6, 1e5, 0)'";
     let text = one_state(20.0, "initial = 0, drift = '-2*x', diffusion = ['2']", quantity);
-    let outcome = with_file(text, "run p.toml --json --tol 0.02 --max-work 2e7");
+    let tilted = with_file(&text, "run p.toml --json --tol 0.02").json();
+    assert_within("mean", tilted["estimate"].as_f64().unwrap(), 1.211245, 0.02);
+    let outcome = with_file(text, "run p.toml --json --tol 0.02 --max-work 2e7 --set method.tilted=false");
     assert!(outcome.status == 3 && outcome.json()["projected_work"].as_f64() > Some(1e9), "{}", outcome.out);
 }
 
@@ -344,7 +346,7 @@ fn a_cdf_with_an_atom_is_estimated_without_smoothing() {
 
 #[test]
 fn the_work_limit_covers_the_pilots() {
-    for problem in ["digital", "heston", "barrier", "stopped", "nested"] {
+    for problem in ["digital", "heston", "barrier", "stopped", "nested --set method.sampling=random"] {
         for limit in [1e6, 4e6, 8e6] {
             let result = mlmc(&format!("run {problem} --json --rel-tol 1e-7 --max-work {limit}")).json();
             let work = result["work"].as_f64().unwrap();

@@ -4,15 +4,16 @@
 //! way gets a shape, and the shapes are then followed as the width falls to 1. What is too narrow for that is found by a climb
 //! to its gate. A tilt that misses a way would give a wrong answer, so in any doubt there is none.
 
+mod coverage;
+
 use super::super::rarity::{COMMON, Masses, Rarity};
-use super::climb::CROWD;
 use super::fit::Fit;
 use super::scatter::{Order, Sample, Scatter};
-use crate::math::{Lanes, max, min, pow, sqrt};
+use crate::math::{max, min, pow, sqrt};
 use crate::stats::Tails;
-use crate::tilt::{Frame, Tilt};
+use crate::tilt::{Frame, MOST_SHAPES, Tilt};
 use crate::workspace::copy;
-use crate::{Error, Simd, Workspace};
+use crate::{Error, Workspace};
 
 /// The samples of a look, and of each shape in a fit. Shapes that slide have twice as many.
 const SAMPLES: usize = 512;
@@ -28,11 +29,14 @@ const EXPLAINED: f64 = 3.0;
 /// Each step from a start draws about this share of the last mean. What the event does not need of the start thus fades.
 const KEPT_SHARE: f64 = 0.5;
 const AIMING_STEPS: u32 = 5;
-/// A shape is nothing new if its cosine with another is above this. After so many of those in a row, no way is left.
+/// A shape is nothing new if its cosine with another is above this. One that slides has first windows that hardly matter, so it
+/// is also if one other favours the second share of its samples. After so many of those in a row, no way is left.
 const ALIKE: f64 = 0.85;
+const KNOWN_SHARE: f64 = 0.85;
 const FRUITLESS_TRIES: u32 = 2;
-/// The samples that look between two shapes.
-const GAP_SAMPLES: usize = 128;
+/// A new shape is taken to have this part of the mean, and none less than the second.
+const NEW_PART: f64 = 0.1;
+const LEAST_PART: f64 = 1e-3;
 /// The width falls by this factor from one fit to the next, which moves a shape by about a deviation.
 const NARROWING: f64 = 1.35;
 /// The fits after the width has come to 1, or the payment has changed.
@@ -47,9 +51,7 @@ const EVEN_SHARE: f64 = 0.2;
 const FEWEST: f64 = 4.0;
 const BELIEVED: f64 = 24.0;
 const LAST_LOOKS: usize = 4;
-/// What lies behind a gate is covered if it adds at most this many times the mean square of the terms, since a climb's chance
-/// is rough. It is negligible below the second share of their mean size.
-const COVERED: f64 = 8.0;
+/// A part of the event is negligible below this share of the terms' mean size.
 const NEGLIGIBLE: f64 = 1e-6;
 /// Payments beyond so many usual spreads are those of the tails. The tilt must meet the second share of their mean.
 const LARGE_SPREADS: f64 = 8.0;
@@ -96,9 +98,14 @@ pub(in crate::plan) struct Seeker {
     /// Its moves are in deviations of normals that have this `width`.
     tilt: Tilt,
     width: f64,
+    /// The shapes as wide normals have shown them, in plain deviations. A fit may draw one of them away to a likelier way.
+    first: Tilt,
+    /// The share of the mean that each shape had in the last fit. Samples count for a shape in proportion to that, or the flank
+    /// of a likely way would outweigh the whole of an unlikely one.
+    parts: [f64; MOST_SHAPES],
     /// Those of the last fit.
     terms: Terms,
-    /// The most that a gap which was left between two shapes adds to the terms' mean square.
+    /// The most that a part which was left between the shapes adds to the terms' mean square.
     gap_square: f64,
     large: f64,
     stage: u64,
@@ -136,6 +143,8 @@ impl Seeker {
         let large = LARGE_SPREADS * usual_spread;
         Self {
             tilt,
+            first: tilt,
+            parts: [NEW_PART; MOST_SHAPES],
             width: 1.0,
             terms: Terms::default(),
             gap_square: 0.0,
@@ -184,6 +193,8 @@ impl Seeker {
         if rarity.share < COMMON && self.widen(scatter, rarity.share * SAMPLES as f64)? {
             self.find_shapes(scatter, workspace.lend())?;
         }
+        self.first = self.tilt;
+        (0..self.first.shapes()).for_each(|shape| scale(self.first.shape_mut(shape)[0], self.width));
         while self.width > 1.0 && self.tilt.shapes() > 0 && !self.is_in_doubt {
             let factor = min(NARROWING, self.width);
             self.width /= factor;
@@ -213,10 +224,11 @@ impl Seeker {
         let mut fruitless = 0;
         while fruitless < FRUITLESS_TRIES && !self.is_in_doubt {
             let Some(mut lone) = self.least_explained(scatter)? else { break };
-            self.aim(&mut lone, scatter, workspace.lend())?;
+            let favoured = self.aim(&mut lone, scatter, workspace.lend())?;
+            let is_known = self.tilt.frame.can_slide && favoured > KNOWN_SHARE;
             let [moves, _] = lone.shape(0);
             let is_alike = |other: &[f32]| product(moves, other) >= ALIKE * length(moves) * length(other);
-            if (0..self.tilt.shapes()).any(|shape| is_alike(self.tilt.shape(shape)[0])) {
+            if is_known || (0..self.tilt.shapes()).any(|shape| is_alike(self.tilt.shape(shape)[0])) {
                 fruitless += 1;
             } else {
                 fruitless = 0;
@@ -244,20 +256,29 @@ impl Seeker {
         Ok(lone)
     }
 
-    /// Takes the noise out of a `lone` shape. Samples that another shape explains do not draw it away.
-    fn aim(&mut self, lone: &mut Tilt, scatter: &mut dyn Scatter, mut workspace: Workspace<'_>) -> Result<(), Error> {
+    /// Takes the noise out of a `lone` shape. Samples that another shape explains do not draw it away. It returns the largest
+    /// share of the last samples that one other shape favours.
+    fn aim(&mut self, lone: &mut Tilt, scatter: &mut dyn Scatter, mut workspace: Workspace<'_>) -> Result<f64, Error> {
         let width = self.width;
+        let mut share = 0.0;
         for _ in 0..AIMING_STEPS {
             scale(lone.shape_mut(0)[0], KEPT_SHARE);
             let mut workspace = workspace.lend();
             let mut fit = Fit::new(lone, &mut workspace)?;
+            let mut all = 0.0;
+            let mut favoured = [0.0; MOST_SHAPES];
             self.scatter(scatter, Some(lone), SAMPLES, &mut |tilt, sample| {
-                let mass = tempered(sample, width) / (1.0 + explanation(tilt, sample));
-                fit.add(0, mass, sample.normals, sample.slide);
+                let size = tempered(sample, width);
+                fit.add(0, size / (1.0 + explanation(tilt, sample)), sample.normals, sample.slide);
+                all += size;
+                for (shape, (sum, &ratio)) in favoured.iter_mut().zip(sample.ratios).enumerate() {
+                    *sum += if ratio > tilt.share(shape) { size } else { 0.0 };
+                }
             })?;
             fit.apply(lone);
+            share = favoured.into_iter().fold(0.0, max) / all;
         }
-        Ok(())
+        Ok(share)
     }
 
     fn adopt(&mut self, lone: &Tilt) {
@@ -265,6 +286,11 @@ impl Seeker {
             Some(own) => own.into_iter().zip(lone.shape(0)).for_each(|(own, new)| copy(own, new)),
             None => self.is_in_doubt = true,
         }
+    }
+
+    fn share_evenly(&mut self) {
+        let shapes = self.tilt.shapes();
+        (0..shapes).for_each(|shape| self.tilt.set_share(shape, (1.0 - UNMOVED) / shapes as f64));
     }
 
     /// Draws so many `looks` for each shape, and notes their terms.
@@ -277,19 +303,25 @@ impl Seeker {
         let Self { width, large, .. } = *self;
         let samples = looks * SAMPLES * self.tilt.shapes().max(1) * if self.tilt.frame.can_slide { 2 } else { 1 };
         let unmoved = self.tilt.unmoved_share();
+        let factors: [f64; MOST_SHAPES] = core::array::from_fn(|shape| self.parts[shape] / self.tilt.share(shape));
         let mut fit = Fit::new(&self.tilt, workspace)?;
         let mut terms = Terms { samples: samples as f64, ..Terms::default() };
         self.scatter(scatter, None, samples, &mut |_, sample| {
-            let density = unmoved + sample.ratios.iter().sum::<f64>();
-            let size = tempered(sample, width) / density;
-            for (shape, ratio) in sample.ratios.iter().enumerate().filter(|_| size > 0.0) {
-                fit.add(shape, size * (ratio / density), sample.normals, sample.slide);
+            let moved = sample.ratios.iter().sum::<f64>();
+            let size = tempered(sample, width) / (unmoved + moved);
+            let claims = sample.ratios.iter().zip(factors).map(|(ratio, factor)| ratio * factor);
+            let unit = size * (moved / (unmoved + moved)) / claims.clone().sum::<f64>();
+            for (shape, claim) in claims.enumerate().filter(|_| unit.is_normal()) {
+                fit.add(shape, unit * claim, sample.normals, sample.slide);
             }
             terms.sizes.add(size);
             terms.plain_square += size * sample.size;
             terms.large_size += if sample.size > large { size } else { 0.0 };
         })?;
         self.terms = terms;
+        for (part, masses) in self.parts.iter_mut().zip(&fit.masses).take(self.tilt.shapes()) {
+            *part = if terms.sizes.total > 0.0 { max(masses.total / terms.sizes.total, LEAST_PART) } else { NEW_PART };
+        }
         Ok(fit)
     }
 
@@ -297,10 +329,10 @@ impl Seeker {
         for shape in (0..self.tilt.shapes()).rev() {
             if length(self.tilt.shape(shape)[0]) > LONGEST {
                 self.tilt.remove(shape);
+                self.parts = [NEW_PART; MOST_SHAPES];
             }
         }
-        let shapes = self.tilt.shapes();
-        (0..shapes).for_each(|shape| self.tilt.set_share(shape, (1.0 - UNMOVED) / shapes as f64));
+        self.share_evenly();
         self.sample(scatter, 1, &mut workspace.lend())?.apply(&mut self.tilt);
         Ok(())
     }
@@ -311,93 +343,13 @@ impl Seeker {
         (0..fits).try_for_each(|_| self.refit(scatter, workspace.lend()))
     }
 
-    /// Climbs to the gate of `scatter`, and adds a shape if the others do not cover what lies behind it.
-    pub fn cover(&mut self, scatter: &mut dyn Scatter, mut workspace: Workspace<'_>) -> Result<(), Error> {
-        let witnesses = workspace.zeroed::<[f32; CROWD]>(self.tilt.frame.normals())?;
-        let normals = workspace.zeroed::<f64>(witnesses.len())?;
-        let tails = scatter.climb(witnesses, workspace.lend())?;
-        self.work += tails.work;
-        self.is_in_doubt |= tails.is_partial;
-        if tails.mean_beyond(0.0) <= NEGLIGIBLE * self.mean_size() || self.covers(&tails, witnesses, normals) {
-            return Ok(());
-        }
-        let sizes = &tails.deviations[..CROWD];
-        let total: f64 = sizes.iter().sum();
-        for (mean, members) in normals.iter_mut().zip(witnesses.iter()) {
-            *mean = members.iter().zip(sizes).map(|(&normal, size)| f64::from(normal) * (size / total)).sum();
-        }
-        self.adopt(&Tilt::new(self.tilt.frame, self.tilt.usual).with_a_way(normals, 0));
-        // The mean of a crowd is rough.
-        (0..2).try_for_each(|_| self.settle(scatter, workspace.lend()))?;
-        self.is_in_doubt |= !self.covers(&tails, witnesses, normals);
-        Ok(())
-    }
-
-    fn covers(&self, tails: &Tails, witnesses: &[[f32; CROWD]], normals: &mut [f64]) -> bool {
-        let unmoved = self.tilt.unmoved_share();
-        let mut square = 0.0;
-        for (member, size) in tails.deviations.iter().enumerate().take(CROWD) {
-            normals.iter_mut().zip(witnesses).for_each(|(own, all)| *own = all[member].into());
-            let mut ratios = [Lanes::<1>::ZERO; crate::tilt::MOST_SHAPES];
-            self.tilt.ratios(bytemuck::try_cast_slice(normals).unwrap_or_default(), Simd::SCALAR, &mut ratios);
-            square += size * size / (unmoved + ratios.iter().map(|ratio| ratio.0[0]).sum::<f64>());
-        }
-        square / CROWD as f64 * tails.chance_beyond(-1.0) <= COVERED * self.terms.sizes.squares / self.terms.samples
-    }
-
-    /// Adds a shape between any two that leave a part of the event uncovered, as those around a circle do.
-    fn fill_gaps(&mut self, scatter: &mut dyn Scatter, mut workspace: Workspace<'_>) -> Result<(), Error> {
-        let mut later = 1;
-        while later < self.tilt.shapes() && !self.is_in_doubt {
-            for earlier in 0..later {
-                if let Some(lone) = self.between(earlier, later).filter(|_| !self.is_in_doubt)
-                    && self.is_uncovered(&lone, scatter)?
-                {
-                    self.adopt(&lone);
-                    self.refit(scatter, workspace.lend())?;
-                }
-            }
-            later += 1;
-        }
-        Ok(())
-    }
-
-    /// The tilt whose one shape halves the angle of two others, unless they are alike or opposite.
-    fn between(&self, first: usize, second: usize) -> Option<Tilt> {
-        let [[first, chances], [second, _]] = [first, second].map(|shape| self.tilt.shape(shape));
-        let lengths = [first, second].map(length);
-        let cosine = product(first, second) / (lengths[0] * lengths[1]);
-        let factor = 0.5 * (lengths[0] + lengths[1]) / sqrt(2.0 + 2.0 * cosine);
-        let mut lone = Tilt::new(self.tilt.frame, self.tilt.usual);
-        let [moves, own_chances] = lone.add().filter(|_| cosine.abs() < ALIKE)?;
-        for (moved, (&a, &b)) in moves.iter_mut().zip(first.iter().zip(second)) {
-            *moved = (factor * (f64::from(a) / lengths[0] + f64::from(b) / lengths[1])) as f32;
-        }
-        copy(own_chances, chances);
-        lone.set_share(0, 1.0);
-        Some(lone)
-    }
-
-    /// Whether what the samples of a `lone` shape meet would add more to the terms' mean square than all that was seen.
-    fn is_uncovered(&mut self, lone: &Tilt, scatter: &mut dyn Scatter) -> Result<bool, Error> {
-        let mut both = *self;
-        both.adopt(lone);
-        let unmoved = self.tilt.unmoved_share();
-        let mut square = 0.0;
-        both.scatter(scatter, Some(lone), GAP_SAMPLES, &mut |_, sample| {
-            let [others @ .., own] = sample.ratios else { return };
-            square += sample.size * sample.size / (own * (unmoved + others.iter().sum::<f64>()));
-        })?;
-        let square = square / GAP_SAMPLES as f64;
-        let is_uncovered = square > self.terms.sizes.squares / self.terms.samples;
-        let gap_square = if is_uncovered { self.gap_square } else { max(self.gap_square, square) };
-        *self = Self { tilt: self.tilt, gap_square, ..both };
-        Ok(is_uncovered)
-    }
-
     /// Gives each shape the share that its samples have of the mean, and tries the result.
     pub fn finish(&mut self, scatter: &mut dyn Scatter, mut workspace: Workspace<'_>) -> Result<(), Error> {
         self.fill_gaps(scatter, workspace.lend())?;
+        while let Some(lone) = self.lost_way(scatter)? {
+            self.adopt(&lone);
+            self.share_evenly();
+        }
         let shapes = self.tilt.shapes();
         self.is_in_doubt |= shapes == 0;
         if self.is_in_doubt {
@@ -413,6 +365,7 @@ impl Seeker {
         }
         if !self.is_in_doubt {
             self.sample(scatter, LAST_LOOKS.div_ceil(shapes), &mut workspace.lend())?;
+            self.is_in_doubt |= self.lost_way(scatter)?.is_some();
         }
         Ok(())
     }
