@@ -24,7 +24,7 @@ use crate::{Error, Executor, Options, Serial, Simd, Workspace, with_stack_worksp
 /// It measures the steps that the model needs, chooses the method as the `mlmc` command does, runs it, and checks the
 /// result. Look at [`converged`](crate::Estimate::converged): a run that falls short is no error, and says why.
 ///
-/// It runs on this thread, and takes up to 640 KiB of its stack. A model that needs more memory, which can happen from
+/// It runs on this thread, and takes up to 1 MiB of its stack. A model that needs more memory, which can happen from
 /// about 20 states on, gives [`Error::OutOfMemory`]: use [`solve_with`] for that.
 ///
 /// ```no_run

@@ -115,6 +115,17 @@ fn assert_solves<S>(model: &impl solve::Model<S>, quantity: Quantity<'_, S>, exa
 }
 
 #[test]
+fn a_far_tail_on_long_paths_is_tilted_within_the_stated_stack() {
+    let solved = || {
+        let model = sde! { maturity: 1.0, state x: { initial: 0.0, drift: -200.0 * x, diffusion: [20.0] } };
+        // The state ends as N(0, 1), so this is Φ(−4).
+        assert_solves(&model, Quantity::probability_above(&X, 4.0), 3.167124e-5, 5e-6).method().to_string()
+    };
+    let method = std::thread::Builder::new().stack_size(1 << 20).spawn(solved).unwrap().join().unwrap();
+    assert!(method.ends_with("tilted"), "{method}");
+}
+
+#[test]
 fn fast_mean_reversion_gets_stable_steps() {
     let found = assert_solves(&STIFF, Quantity::probability_above(&X, 0.1), normal_cdf(-1.0), 3e-3);
     // The rate times the maturity is 50, and four stages are stable up to a rate of 2.78 for each step.

@@ -9,6 +9,7 @@ use super::{Subject, finite_or_zero, usual_of};
 use crate::math::{Lanes, exp, min, sqrt};
 use crate::random::{Streams, derive_seed};
 use crate::stats::Tails;
+use crate::workspace::copy;
 use crate::{Error, Job, Simd, Term, Workspace};
 
 pub(super) const CROWD: usize = Tails::SIDE;
@@ -38,7 +39,8 @@ pub(in crate::plan) type Witnesses = [[f32; CROWD]];
 
 /// Samples whose normals are set at will.
 struct Crowd<'a> {
-    normals: &'a mut [[f64; CROWD]],
+    /// In single precision, so that three crowds fit the stack's workspace.
+    normals: &'a mut Witnesses,
     /// The sample that gives each member the rest of its random numbers.
     samples: [u64; CROWD],
     margins: [f64; CROWD],
@@ -97,7 +99,7 @@ impl<const N: usize> Tools<'_, N> {
             for (block, (old, new)) in (0..).zip(crowd.normals.chunks(4).zip(trial.normals.chunks_mut(4))) {
                 for ((old, new), fresh) in old.iter().zip(new).zip(streams.normals(0, block)) {
                     let members = old.iter().zip(new).skip(first).zip(fresh.0);
-                    members.for_each(|((old, new), fresh)| *new = kept * old + stride * fresh);
+                    members.for_each(|((old, new), fresh)| *new = (kept * f64::from(*old) + stride * fresh) as f32);
                 }
             }
         }
@@ -111,7 +113,7 @@ impl<const N: usize> Tools<'_, N> {
             streams.select(|lane| crowd.samples[(first + lane) % CROWD]);
             subject.draw(&streams, self.moves);
             for (moved, wanted) in self.moves.iter_mut().zip(crowd.normals.iter()) {
-                *moved = Lanes::from_fn(|lane| wanted[(first + lane) % CROWD]) - *moved;
+                *moved = Lanes::from_fn(|lane| wanted[(first + lane) % CROWD].into()) - *moved;
             }
             self.work += subject.pay(&streams, self.moves, &mut paid);
             payments.iter_mut().skip(first).zip(paid.0).for_each(|(payment, paid)| *payment = paid);
@@ -179,8 +181,7 @@ pub(super) fn with_witnesses<const N: usize>(
                 // On a lower floor, one lucky sample within the gate stands for too large a chance.
                 if climb.floor >= 0.0 || here.is_heavier_than(&found) {
                     found = here;
-                    let members = witnesses.iter_mut().zip(climb.crowd.normals.iter());
-                    members.for_each(|(kept, normals)| *kept = normals.map(|normal| normal as f32));
+                    copy(witnesses, climb.crowd.normals);
                 }
             }
             if !climb.raise_the_floor() {

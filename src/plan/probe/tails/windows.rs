@@ -26,8 +26,8 @@ pub(in crate::plan::probe) const LEAST_DEPTH: u32 = 5;
 const RESOLVING_SHARE: f64 = 0.2;
 /// A climb is too rough to tell that, so level 0 is then taken to be as near as this to the paths that have climbed.
 pub(in crate::plan::probe) const DEPTH_FOR_A_GATE: u32 = LEAST_DEPTH - 1;
-/// A climb moves each step, or longer windows where the steps have more normals than this. Those take 2 MiB.
-const CLIMBING_NORMALS: usize = 2048;
+/// A climb moves each step, or longer windows where the steps have more normals than this. Those take 192 KiB.
+const CLIMBING_NORMALS: usize = 512;
 
 /// What is looked at, besides the paths.
 #[derive(Clone, Copy)]
