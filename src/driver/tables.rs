@@ -142,6 +142,7 @@ impl Trend {
     fn see_events(&mut self, stats: &LevelStats, is_trusted: bool, profile: &Profile) {
         self.event = match event_size(&stats.difference, &stats.fine, profile) {
             _ if profile.indicator => 1.0,
+            _ if profile.is_weighted_indicator => self.event,
             Some(own) if is_trusted => own,
             Some(own) => max(own, sqrt(self.ratio) * self.event),
             None => UNSEEN_EVENT_RATIO * self.event,
@@ -200,7 +201,7 @@ impl Tables {
             let below = figures[level - 1];
             let mut prior = below.variance_with(PRIOR_GROWTH * max(below.samples, 1.0)) * trend.ratio;
             let cost = self.correction_cost(level, &figures, base_cost);
-            if profile.is_wary && !profile.indicator && samples > 0.0 {
+            if profile.is_wary && !profile.indicator && !profile.is_weighted_indicator && samples > 0.0 {
                 // An outlier of a coarser level says nothing of this one if no fine term has been as large.
                 let largest = max(event, event_size(&stats.fine, &stats.fine, profile).unwrap_or(trend.event));
                 trend.event = min(trend.event, largest);

@@ -127,15 +127,15 @@ pub(crate) fn steer<'w, M: Sde, P: Payoff, const N: usize>(
     walker.bridge.steer(direction, workspace).map(|()| direction)
 }
 
-/// Sets `term` to the amount times the chance that Z is above the root, and returns the walks that each lane needed. `walk` is
-/// the outcome at a Z, which is first tried at `start`.
+/// Sets `term` to the amount times the chance that Z is above the root. It returns the walks that each lane needed, and the root.
+/// `walk` is the outcome at a Z, which is first tried at `start`.
 #[inline(never)]
 pub(crate) fn integrate<const N: usize>(
     start: f64,
     simd: Simd,
     term: &mut Lanes<N>,
     walk: &mut dyn FnMut(&Lanes<N>) -> Outcome<N>,
-) -> [u32; N] {
+) -> ([u32; N], Lanes<N>) {
     let mut search = Search::new(start);
     for number in 1..MOST_WALKS + 1 {
         let outcome = walk(&search.z);
@@ -144,7 +144,7 @@ pub(crate) fn integrate<const N: usize>(
         }
     }
     vectorised!(simd, Lanes<N>, *term = search.amount * (-search.z).normal_cdf());
-    search.walks
+    (search.walks, search.z)
 }
 
 /// The secant method within a bracket, on each lane. A lane that has its root keeps it while the others go on.
@@ -211,8 +211,8 @@ fn may_end([first, middle, last]: [f64; 3]) -> bool {
 }
 
 pub(crate) struct Outcome<const N: usize> {
-    amount: Lanes<N>,
-    margin: Lanes<N>,
+    pub amount: Lanes<N>,
+    pub margin: Lanes<N>,
 }
 
 impl<const N: usize> Outcome<N> {
@@ -255,7 +255,7 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
         let mut terms = [Lanes::ZERO; 2];
         job.for_each_batch(workspace.simd(), |streams| {
             for (walker, term) in walkers.iter_mut().flatten().zip(&mut terms) {
-                let walks = integrate(self.typical_root, walker.simd, term, &mut |z| evaluate(walker, streams, z));
+                let (walks, _) = integrate(self.typical_root, walker.simd, term, &mut |z| evaluate(walker, streams, z));
                 let total = walks.iter().take(out.live(streams)).map(|&walks| u64::from(walks)).sum();
                 out.add_work(walker.work(1).saturating_mul(total));
             }

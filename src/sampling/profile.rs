@@ -19,6 +19,8 @@ pub(crate) const FINE_SHARE: f64 = 2.0 / 3.0;
 pub struct Profile {
     pub(crate) weak_rate: Option<f64>,
     pub(crate) indicator: bool,
+    /// Whether the terms are indicators times a weight. A flip then has the size of a weight, on every level.
+    pub(crate) is_weighted_indicator: bool,
     pub(crate) outputs: usize,
     /// The Brownian motions of the one bridge that a sample walks; 0 if there is no such bridge.
     pub(crate) noises: usize,
@@ -61,6 +63,7 @@ impl Profile {
         Self {
             weak_rate: None,
             indicator: false,
+            is_weighted_indicator: false,
             outputs: 1,
             noises: 0,
             quasi: false,

@@ -6,7 +6,8 @@ use crate::math::{LANES, max, normal_density};
 const NEAREST: f64 = 3.0;
 const FARTHEST: f64 = 6.0;
 const SPACING: f64 = (FARTHEST - NEAREST) / Tails::SIDE as f64;
-/// The driver counts on this share of the variance, which so few samples give only roughly.
+/// The driver counts on this share of a variance that so few samples give only roughly: an event's, or a correction's. A line
+/// is a quadrature, and counts in full.
 const TRUSTED_SHARE: f64 = 0.5;
 
 /// The variances that a run must count on, whether or not its own samples have met them.
@@ -95,7 +96,8 @@ impl Tails {
     }
 
     pub(crate) fn least_variance(&self) -> LeastVariance {
-        LeastVariance { base: TRUSTED_SHARE * self.variance(), correction: TRUSTED_SHARE * self.of_a_correction }
+        let share = if self.is_of_an_event { TRUSTED_SHARE } else { 1.0 };
+        LeastVariance { base: share * self.variance(), correction: TRUSTED_SHARE * self.of_a_correction }
     }
 
     /// The tails of a mean of `count` such payments.

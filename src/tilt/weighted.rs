@@ -50,7 +50,8 @@ impl LaneSampler for Weighted<'_> {
     }
 
     fn lane_profile(&self) -> Profile {
-        self.sampler.profile().indicator(false)
+        let profile = self.sampler.profile();
+        Profile { is_weighted_indicator: profile.indicator, ..profile.indicator(false) }
     }
 
     fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {

@@ -15,8 +15,10 @@ use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
 use crate::{Error, Executor, risk};
 
-/// A term that is off by this share of the usual one is no mere error of the steps.
+/// A term that is off by this share of the usual one is no mere error of the steps. Such terms are left to the
+/// driver if they add less than the second share.
 const ANOTHER_WAY: f64 = 0.5;
+const SLIGHT: f64 = 1e-6;
 /// Corrections with this share of a payment's variance are rounding.
 const EXACT: f64 = 1e-16;
 
@@ -197,7 +199,8 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         findings.tails.is_partial |= tails.is_partial;
         if outweigh(&tails, tails.spread) {
             findings.diluted_tails = tails;
-            findings.has_another_way = tails.mean_beyond(ANOTHER_WAY * normal_cdf(-root.abs())) > 0.0;
+            let chance = normal_cdf(-root.abs());
+            findings.has_another_way = tails.mean_beyond(ANOTHER_WAY * chance) > SLIGHT * chance;
         }
         Ok(())
     }

@@ -71,6 +71,13 @@ fn preintegration_does_not_hide_a_second_way_in() {
 }
 
 #[test]
+fn nor_one_that_lies_at_the_other_end_of_its_line() {
+    // The states have the correlation 0.4, so both tails together have 2·Φ(−5), to nine digits.
+    let keys = "model.state.y.diffusion=['0.4', 'sqrt(0.84)']; quantity.event=x > 5 or y < -4.5";
+    assert_answer(&format!("{}; {keys}", file("either-falls")), 5.733031e-7, 2e-8);
+}
+
+#[test]
 fn a_single_way_keeps_preintegration() {
     let text = one_state(1.0, "initial = 0, diffusion = ['1']", "type = 'probability', event = 'x > 6'");
     let result = with_file(text, "run p.toml --json").json();

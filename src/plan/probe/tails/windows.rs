@@ -212,6 +212,41 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
         })
     }
 
+    /// The move of a window and a Brownian motion.
+    fn move_of<'m>(&self, moves: &'m [Lanes<N>]) -> impl Fn(u64, usize) -> Option<Lanes<N>> + use<'m, M, P, N> {
+        let (first, noises) = (self.places.start, self.windows.end().len());
+        move |window, noise| row(moves, window.checked_sub(first)? as usize, noises).get(noise).copied()
+    }
+
+    /// Sets `terms` to those of preintegration, and returns the work. The whole amount is added where a sample's own outcome
+    /// shows that the event is not what lies above the root.
+    fn integrated(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], start: f64, terms: &mut Lanes<N>) -> u64 {
+        let along = |parts: &[Lanes<N>]| {
+            let parts = parts.iter().zip(self.direction.iter().cycle()).map(|(&part, &weight)| part * weight);
+            parts.fold(Lanes::ZERO, |sum, part| sum + part)
+        };
+        self.windows.restart();
+        self.windows.load(streams, 0);
+        let moved = along(moves) * sqrt(power_of_two(-(self.halvings as i32)));
+        let own = along(self.windows.end()) / sqrt(self.walker.problem.model.maturity()) + moved;
+        let move_of = self.move_of(moves);
+        let simd = self.walker.simd;
+        let mut walk = |z: &Lanes<N>| {
+            Outcome::at(&(*z - moved), &mut self.walker, |walker| {
+                walker.reset();
+                walker.drive(streams, |walker, first, _| {
+                    walker.bridge.shift(self.halvings, simd, &move_of);
+                    walker.walk_loaded(streams, first);
+                    true
+                });
+            })
+        };
+        let (walks, root) = integrate(start, simd, terms, &mut walk);
+        let Outcome { amount, margin } = walk(&own);
+        *terms += amount * (margin.step() - (own - root).step()).abs();
+        self.walker.work(1) * walks.into_iter().map(|walks| u64::from(walks) + 1).sum::<u64>()
+    }
+
     /// Those that pay the margin of `gate`, with all windows moved.
     fn of_a_gate(
         gate: &Margin<'a, M, P>,
@@ -249,27 +284,11 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
     }
 
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
-        let noises = self.windows.end().len();
         let (of_jumps, moves) = moves.split_at_checked(self.far.normals()).unwrap_or_default();
-        let move_of = |window: u64, noise: usize| {
-            row(moves, window.checked_sub(self.places.start)? as usize, noises).get(noise).copied()
-        };
         if let Some(root) = self.far.root {
-            // What the moves add to Z is taken out again.
-            let along = moves.iter().zip(self.direction.iter().cycle()).map(|(&moved, &weight)| moved * weight);
-            let along = along.fold(Lanes::ZERO, |sum, part| sum + part) * sqrt(power_of_two(-(self.halvings as i32)));
-            let walks = integrate(root, self.walker.simd, payments, &mut |z| {
-                Outcome::at(&(*z - along), &mut self.walker, |walker| {
-                    walker.reset();
-                    walker.drive(streams, |walker, first, _| {
-                        walker.bridge.shift(self.halvings, walker.simd, &move_of);
-                        walker.walk_loaded(streams, first);
-                        true
-                    });
-                })
-            });
-            return self.walker.work(1) * walks.into_iter().map(u64::from).sum::<u64>();
+            return self.integrated(streams, moves, root, payments);
         }
+        let move_of = self.move_of(moves);
         let mut highest = self.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
         self.exit = self.exit.map(|_| Exit::NONE);
         self.walker.reset();
