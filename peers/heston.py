@@ -22,7 +22,6 @@ TOLERANCE = 1e-3
 SEEDS = 10
 # A run that is off by so many of its errors does not count.
 BIASED = 3.5
-# With the martingale correction, Andersen finds no significant bias from four steps a year on.
 STEPS_IN_A_YEAR = 4
 QUANTLIB_PATHS = 20_000
 # PyFENG reports no error, so that comes from the spread of some batches.

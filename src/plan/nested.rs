@@ -220,8 +220,10 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         let meets_a_threshold = self.measure != Measure::Mean && !self.model.is_exact();
         let is_dithered = builder.switch(setting!(dithered), |_| meets_a_threshold);
         let tilt = builder.tilt();
+        let takes_nets = estimator == Estimator::Uniform && self.may_take_nets();
+        let has_a_use = takes_nets || builder.offered.sampling == Some(Sampling::Random);
         // Revision 1 has no `sampling` here.
-        if let Some(findings) = builder.findings.filter(|_| estimator == Estimator::Uniform && self.may_take_nets())
+        if let Some(findings) = builder.findings.filter(|_| has_a_use)
             && builder.optional(setting!(sampling)) == Some(Sampling::Sobol)
         {
             let loss = NetLoss::new(self.model, (inner_samples, is_dithered), findings.net_gain, tilt)?;

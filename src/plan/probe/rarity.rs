@@ -6,6 +6,8 @@ use crate::Tolerance;
 pub(super) const COMMON: f64 = 0.25;
 /// Nor has it if fewer plain samples than these reach the tolerance, since finding it takes about as long.
 const WORTH_A_TILT: f64 = 65_536.0;
+/// Below this share, the few samples of a probe say nothing of the variance.
+const UNSEEN: f64 = 1.0 / 32.0;
 /// Payments are measured from a round number if that leaves at most this many times the least sum of distances.
 const SLACK: f64 = 2.0;
 
@@ -70,6 +72,6 @@ impl Rarity {
         let is_rare = self.share < COMMON || of_the_tails > self.variance;
         let variance = self.variance + of_the_tails;
         let error = tolerance.at(self.mean);
-        is_rare && (variance == 0.0 || variance > WORTH_A_TILT * error * error)
+        is_rare && (self.share < UNSEEN || variance > WORTH_A_TILT * error * error)
     }
 }

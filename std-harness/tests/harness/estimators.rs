@@ -71,7 +71,7 @@ const CASES: &[Case] = &[
     ("nested; method.estimator=adaptive; method.sigma=0.28; method.antithetic=false", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),
     ("nested; method.estimator=adaptive; method.dithered=true", 0.024983925617, 1e-3, 2..=5, 50_000, 1.0),
     ("nested; method.estimator=uniform; method.sampling=sobol; method.revision=2", 0.024983925617, 5e-4, 2..=5, 100_000, 1.0),
-    ("nested; method.estimator=uniform; method.sampling=sobol; method.tilted=true", 0.024983925617, 5e-4, 1..=4, 20_000, 1.0),
+    ("nested; method.estimator=uniform; method.sampling=sobol; method.tilted=true", 0.024983925617, 5e-4, 3..=6, 20_000, 1.0),
     ("tests/data/hard/deep-otm-zero.toml; method.estimator=uniform; method.scheme=milstein; method.tilted=true", 7.391e-8, 7e-10, 1..=4, 10_000, 2.0),
     // Merton's series.
     ("merton; quantity.type=put; quantity.strike=10; method.estimator=uniform; method.tilted=true", 3.514664e-4, 5e-6, 1..=3, 10_000, 2.0),

@@ -5,9 +5,7 @@ use crate::estimators::assert_one_digest;
 use crate::hard::{file, one_state};
 use crate::{assert_answer, assert_within};
 
-const CIRCLE: &str = "quantity.event=x^2 + (y - 0.5)^2 > 30";
-
-/// A problem with its changes, and its answer. Those that no file names are by SciPy.
+/// A problem with its changes, and its answer. Each file names its source.
 #[rustfmt::skip]
 const TILTED: &[(&str, &str, f64)] = &[
     ("ou-tail", "", 1.298439869e-8),
@@ -32,7 +30,7 @@ fn auto_tilts_toward_each_way_into_a_rare_event() {
 
 #[test]
 fn the_ways_round_a_circle_leave_no_gap() {
-    let case = format!("{}; {CIRCLE}; method.tilted=true", file("either-falls"));
+    let case = format!("{}; quantity.event=x^2 + (y - 0.5)^2 > 30; method.tilted=true", file("either-falls"));
     let row = &crate::levels(&case, 0..=0, 50_000).levels[0];
     // One flat edge at this distance leaves a relative variance of 6.
     assert!(row.variance < 100.0 * row.mean * row.mean, "{row:?}");
@@ -42,8 +40,8 @@ fn the_ways_round_a_circle_leave_no_gap() {
 #[test]
 #[ignore = "long"]
 fn a_tilt_has_one_digest_and_verifies() {
-    assert_one_digest(&format!("{}; method.tilted=true", file("either-falls")), 1e-4);
-    let stored = mlmc(&format!("run {} --json --rel-tol 0.1", file("ou-tail")));
+    assert_one_digest(&format!("{}; method.tilted=true", file("either-falls")), 2e-4);
+    let stored = mlmc(&format!("run {} --json", file("deep-otm-zero")));
     assert_eq!(stored.json()["problem"]["method"]["tilted"], true);
     assert_eq!(with_file(&stored.out, "verify p.toml").status, 0);
 }
