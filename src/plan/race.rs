@@ -24,6 +24,9 @@ const CLEAR_GAIN: f64 = 3.0;
 /// The search for it takes about as long as so many paths of level 0, and must fit the second share of the work limit.
 const SEARCHED_PATHS: f64 = 1e5;
 const SEARCH_SHARE: f64 = 0.5;
+/// Its paths have so many steps at least, and its scenarios come to about the second multiple of level 0's inner samples.
+const LEAST_SEARCHED_STEPS: u32 = 32;
+const SEARCHED_INNER_FACTOR: u32 = 8;
 /// The pilots have a seed of their own, so that the choice is independent of the run.
 const PILOT_SEED: u64 = u64::MAX - 1;
 
@@ -65,7 +68,9 @@ impl Race<'_> {
             findings.rarity.calls_for_a_tilt(self.options.tolerance, plan.tails(&findings).variance())
                 && !findings.is_decided
         };
-        let search = SEARCHED_PATHS * f64::from(plan.method.initial_steps.unwrap_or(1));
+        let steps = plan.method.initial_steps.unwrap_or(1).max(LEAST_SEARCHED_STEPS);
+        let cost = plan.method.inner_samples.map_or(steps, |samples| SEARCHED_INNER_FACTOR * samples);
+        let search = SEARCHED_PATHS * f64::from(cost);
         let is_open = plan.is_automatic() && plan.request.wanted().tilted.is_none();
         is_open
             && plan.findings.is_some_and(is_rare)
