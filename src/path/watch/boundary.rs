@@ -83,7 +83,7 @@ impl<const N: usize> Search<N> {
         })
     }
 
-    /// Does what [`advance`](Self::advance) would, in a fifth of the time, if the first trial settles every lane. On a flat
+    /// Does what [`advance`](Self::advance) would, with fewer operations, if the first trial settles every lane. On a flat
     /// boundary it does.
     #[inline(always)]
     fn settles_at_once(&mut self, margin: &Lanes<N>) -> bool {
