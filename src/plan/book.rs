@@ -63,7 +63,7 @@ impl Problem for BookProblem<'_> {
         self.tabulated.map_or(0, |tabulated| tabulated.memory())
     }
 
-    fn probe(&self, _: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+    fn probe(&self, _: &Method, _: Option<f64>, executor: &mut dyn Executor) -> Result<Findings, Error> {
         if self.is_tabulated { Ok(Findings::NONE) } else { self.nested.lumps(executor) }
     }
 

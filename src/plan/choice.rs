@@ -95,7 +95,7 @@ impl<'a> Plan<'a> {
     pub fn new(problem: &'a dyn Problem, request: Request, executor: &mut dyn Executor) -> Result<Self, Error> {
         let probes = request.revision.plans_from_the_probe();
         require(probes || request.method.is_of_the_first_revision(), "revision", "2 for this estimator or setting")?;
-        let findings = probes.then(|| problem.probe(&request.wanted(), executor)).transpose()?;
+        let findings = probes.then(|| problem.probe(&request.wanted(), None, executor)).transpose()?;
         suited(
             request.method.tilted != Some(true) || findings.is_some_and(|findings| findings.tilted.is_some()),
             "no tilt was found that is sure to meet every way to a rare payment of this quantity",

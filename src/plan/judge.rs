@@ -88,7 +88,7 @@ pub(crate) fn is_notable(warning: &Warning, estimate: &Estimate) -> bool {
 impl Plan<'_> {
     /// What the probe finds; `None` if its paths fail where those of revision 1 have not.
     pub(super) fn findings(&self, executor: &mut dyn Executor) -> Result<Option<Findings>, Error> {
-        unless_unsuited(self.findings.map_or_else(|| self.problem.probe(&self.method, executor), Ok))
+        unless_unsuited(self.findings.map_or_else(|| self.problem.probe(&self.method, None, executor), Ok))
     }
 
     /// One run of the method, which counts as converged only if the judge agrees.
@@ -213,7 +213,7 @@ impl Plan<'_> {
         if !matches!(error, Error::NotFinite { .. } | Error::Overflow { .. }) {
             return error;
         }
-        match self.findings.map_or_else(|| self.problem.probe(&self.method, executor), Ok) {
+        match self.findings.map_or_else(|| self.problem.probe(&self.method, None, executor), Ok) {
             Ok(findings) => {
                 self.better_steps(&findings).map_or(error, |initial_steps| Error::Unstable { initial_steps })
             }

@@ -46,7 +46,7 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
 
 impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
     /// Finds the steps and the guards on paths without jumps, and looks into the tails with them too.
-    fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+    fn probe(&self, wanted: &Method, limit: Option<f64>, executor: &mut dyn Executor) -> Result<Findings, Error> {
         let mut findings = self.probe.findings(&Method::new().with_estimator(Estimator::Uniform), executor)?;
         let model = self.probe.model;
         let mean_count =
@@ -66,7 +66,7 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
         findings.rarity = if takes_a_tilt { Rarity::UNKNOWN } else { Rarity::NONE };
         if takes_a_tilt {
             let law = JumpLaw { count: &JumpCount::new(mean_count, 0), mean, deviation };
-            self.probe.seek_a_tilt(&mut findings, wanted, Some(law), executor)?;
+            self.probe.seek_a_tilt(&mut findings, wanted, Some(law), limit, executor)?;
         }
         Ok(findings)
     }

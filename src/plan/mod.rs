@@ -86,8 +86,9 @@ pub trait Problem {
         0
     }
 
-    /// Looks at the problem from the fine end, as far as a method with the `wanted` settings needs.
-    fn probe(&self, _wanted: &Method, _executor: &mut dyn Executor) -> Result<Findings, Error> {
+    /// Looks at the problem from the fine end, as far as a method with the `wanted` settings needs. The search for a tilt
+    /// is given up once its work is above the `limit`.
+    fn probe(&self, _wanted: &Method, _limit: Option<f64>, _executor: &mut dyn Executor) -> Result<Findings, Error> {
         Ok(Findings::NONE)
     }
 

@@ -131,7 +131,7 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 }
 
 impl<M: Nested> Problem for NestedProblem<'_, M> {
-    fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+    fn probe(&self, wanted: &Method, limit: Option<f64>, executor: &mut dyn Executor) -> Result<Findings, Error> {
         let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES, Sampling::Random), executor)?;
         let diluted_tails = self.look(Normals::Inner, executor)?;
         let mut findings = self.lumps(executor)?.with_tails(tails, diluted_tails);
@@ -146,7 +146,7 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
                 let takes_nets = wanted.estimator.is_none() && suits_nets(&findings);
                 let sampling = wanted.sampling.unwrap_or(if takes_nets { Sampling::Sobol } else { Sampling::Random });
                 let level_0 = (probe, inner_samples(Some(&findings)), sampling);
-                seek_for_scenarios(&mut findings, self.model, self.gates, level_0, executor)?;
+                seek_for_scenarios(&mut findings, self.model, self.gates, level_0, limit, executor)?;
             }
         }
         Ok(findings)

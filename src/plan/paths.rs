@@ -125,7 +125,7 @@ pub(super) fn is_too_crude(findings: &Findings, method: &Method, last_level: u32
 }
 
 impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_, M, P, EVERY_ESTIMATOR> {
-    fn probe(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+    fn probe(&self, wanted: &Method, limit: Option<f64>, executor: &mut dyn Executor) -> Result<Findings, Error> {
         self.probe.measure.check()?;
         let is_open = wanted.leaves_the_steps_open()
             && wanted.sampling.is_none()
@@ -136,7 +136,7 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
             return Ok(findings);
         }
         let mut findings = self.probe.findings(wanted, executor)?;
-        self.probe.seek_a_tilt(&mut findings, wanted, None, executor).map(|()| findings)
+        self.probe.seek_a_tilt(&mut findings, wanted, None, limit, executor).map(|()| findings)
     }
 
     fn tails(&self, findings: &Findings, method: &Method) -> Tails {

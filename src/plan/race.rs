@@ -21,12 +21,8 @@ const CLEAR_LEAD: f64 = 0.8;
 const DEEPEST_RACED: u32 = 4;
 /// Where there is no race, a tilt is taken if it cuts the variance by this factor. Its samples cost up to twice as much.
 const CLEAR_GAIN: f64 = 3.0;
-/// The search for it takes about as long as so many paths of level 0, and must fit the second share of the work limit.
-const SEARCHED_PATHS: f64 = 1e5;
-const SEARCH_SHARE: f64 = 0.5;
-/// Its paths have so many steps at least, and its scenarios come to about the second multiple of level 0's inner samples.
-const LEAST_SEARCHED_STEPS: u32 = 32;
-const SEARCHED_INNER_FACTOR: u32 = 8;
+/// The search for it is given up after this share of the work limit.
+const SEARCH_SHARE: f64 = 0.4;
 /// The pilots have a seed of their own, so that the choice is independent of the run.
 const PILOT_SEED: u64 = u64::MAX - 1;
 
@@ -51,7 +47,8 @@ impl Race<'_> {
     /// The tilted form of `plan`, if the probe finds one.
     fn tilted<'p>(&mut self, plan: &Plan<'p>) -> Result<Option<Plan<'p>>, Error> {
         let request = Request { method: plan.request.method.with_tilted(true), ..plan.request };
-        let Some(findings) = unless_unsuited(plan.problem.probe(&request.wanted(), self.executor))? else {
+        let limit = self.options.max_work.map(|limit| SEARCH_SHARE * limit);
+        let Some(findings) = unless_unsuited(plan.problem.probe(&request.wanted(), limit, self.executor))? else {
             return Ok(None);
         };
         self.work = self.work.saturating_add(findings.work);
@@ -62,19 +59,13 @@ impl Race<'_> {
         unless_unsuited(open.first_that_fits(self.executor))
     }
 
-    /// Whether `plan` has a rare payment, and the work limit leaves room to search for a tilt.
+    /// Whether `plan` has a rare payment, and may be changed for it.
     fn may_tilt(&self, plan: &Plan<'_>) -> bool {
         let is_rare = |findings: Findings| {
             findings.rarity.calls_for_a_tilt(self.options.tolerance, plan.tails(&findings).variance())
                 && !findings.is_decided
         };
-        let steps = plan.method.initial_steps.unwrap_or(1).max(LEAST_SEARCHED_STEPS);
-        let cost = plan.method.inner_samples.map_or(steps, |samples| SEARCHED_INNER_FACTOR * samples);
-        let search = SEARCHED_PATHS * f64::from(cost);
-        let is_open = plan.is_automatic() && plan.request.wanted().tilted.is_none();
-        is_open
-            && plan.findings.is_some_and(is_rare)
-            && self.options.max_work.is_none_or(|limit| search <= SEARCH_SHARE * limit)
+        plan.is_automatic() && plan.request.wanted().tilted.is_none() && plan.findings.is_some_and(is_rare)
     }
 
     fn winner<'p>(&mut self, favourite: Plan<'p>) -> Result<Plan<'p>, Error> {

@@ -193,7 +193,11 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let root = self.with_far_paths(findings, |paths| {
             executor.measure(|memory| Ok(Preintegration::new(paths, memory)?.typical_root()))
         });
-        let Some(root) = unless_unsuited(root)? else { return Ok(()) };
+        let Some(root) = unless_unsuited(root)? else {
+            // The run's scheme might pass the check, with a term that no one has searched.
+            findings.has_another_way = true;
+            return Ok(());
+        };
         let tails = self.search(findings, Far { root: Some(root), ..Far::of(risk::Probe::Value) }, executor)?;
         findings.tails.work += tails.work;
         findings.tails.is_partial |= tails.is_partial;

@@ -79,7 +79,7 @@ pub struct Findings {
     pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
     pub(super) has_sticky_edge: bool,
-    /// Whether the event has a rare way in besides the one that preintegration follows.
+    /// Whether the event may have a way in besides the one that preintegration follows.
     pub(super) has_another_way: bool,
     /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
     pub(super) has_even_errors: bool,

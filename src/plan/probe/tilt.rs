@@ -51,6 +51,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         findings: &mut Findings,
         wanted: &Method,
         jumps: Option<JumpLaw<'_>>,
+        limit: Option<f64>,
         executor: &mut dyn Executor,
     ) -> Result<(), Error> {
         let depth = far_depth(findings);
@@ -64,7 +65,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let is_milstein = findings.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
         let scheme = if is_milstein { Scheme::Milstein } else { findings.scheme };
         let setting = (depth, frame, Far { jumps, ..Far::of(risk::Probe::Value) });
-        let seeker = &mut Seeker::new(frame, findings.usual_spread);
+        let seeker = &mut Seeker::new(frame, findings.usual_spread, limit);
         let gated = self.with_paths(findings.guards(findings.needs_guards), scheme, |paths| {
             let ungated =
                 |errand: Errand<'_>, memory: Workspace<'_>| scatter_paths(errand, paths, None, setting, memory);
@@ -91,10 +92,11 @@ pub(in crate::plan) fn seek_for_scenarios<M: Nested>(
     model: &M,
     gates: Gates<'_, M>,
     (probe, mut samples, sampling): (risk::Probe, u32, Sampling),
+    limit: Option<f64>,
     executor: &mut dyn Executor,
 ) -> Result<(), Error> {
     let frame = Frame::of_a_scenario(executor.measure(|workspace| tails::scenario_normals(model, workspace))?);
-    let seeker = &mut Seeker::new(frame, findings.tails.spread);
+    let seeker = &mut Seeker::new(frame, findings.tails.spread, limit);
     let mut go_on = |seeker: &mut Seeker, stage: Stage, gate: Option<&M>, samples: u32| {
         let setting = (Normals::Outer(probe, samples, sampling), frame.normals());
         advance(seeker, stage, executor, &|errand, memory| scatter_scenarios(errand, model, gate, setting, memory))

@@ -357,6 +357,15 @@ fn the_work_limit_covers_the_pilots() {
 }
 
 #[test]
+fn it_covers_the_search_for_a_tilt_and_a_nested_models_nets() {
+    let two_ways = format!("{} --set quantity.event=abs(x)>3.4", file("ou-tail"));
+    for problem in ["nested", &two_ways, &format!("{} --set model.state.x.initial=8", file("ruin"))] {
+        let result = mlmc(&format!("run {problem} --json --rel-tol 1e-7 --max-work 1e7")).json();
+        assert!(result["work"].as_f64().unwrap() < 1.05e7, "{problem}: {}", result["work"]);
+    }
+}
+
+#[test]
 fn sobol_runs_have_students_interval_and_drop_noisy_levels() {
     let reach = |revision: u32| {
         let keys = "method.estimator=uniform; method.sampling=sobol; method.initial_steps=1";

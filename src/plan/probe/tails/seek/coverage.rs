@@ -2,7 +2,7 @@
 
 use super::super::climb::CROWD;
 use super::super::scatter::Scatter;
-use super::{ALIKE, NEGLIGIBLE, Seeker, length, product};
+use super::{ALIKE, NEGLIGIBLE, Seeker, add_shape, length, product};
 use crate::math::{Lanes, max, min, sqrt};
 use crate::stats::Tails;
 use crate::tilt::Tilt;
@@ -53,7 +53,7 @@ impl Seeker {
             self.tilt.ratios(bytemuck::try_cast_slice(normals).unwrap_or_default(), Simd::SCALAR, &mut ratios);
             square += size * size / (unmoved + ratios.iter().map(|ratio| ratio.0[0]).sum::<f64>());
         }
-        square / CROWD as f64 * tails.chance_beyond(-1.0) <= COVERED * self.terms.sizes.squares / self.terms.samples
+        square / CROWD as f64 * tails.chance_beyond(-1.0) <= COVERED * self.terms.mean_square()
     }
 
     /// Adds a shape between any two that leave a part of the event uncovered, as those around a circle do.
@@ -93,7 +93,7 @@ impl Seeker {
     pub(super) fn lost_way(&mut self, scatter: &mut dyn Scatter) -> Result<Option<Tilt>, Error> {
         for shape in 0..self.first.shapes() {
             let mut lone = Tilt::new(self.tilt.frame, self.tilt.usual);
-            lone.add().into_iter().flatten().zip(self.first.shape(shape)).for_each(|(own, first)| copy(own, first));
+            add_shape(&mut lone, &self.first, shape);
             lone.set_share(0, 1.0);
             if !self.is_in_doubt && self.is_uncovered(&lone, scatter)? {
                 return Ok(Some(lone));
@@ -115,7 +115,7 @@ impl Seeker {
             square += if is_nearest { sample.size * sample.size / (own * density) } else { 0.0 };
         })?;
         let square = square / GAP_SAMPLES as f64;
-        let seen = self.terms.sizes.squares / self.terms.samples;
+        let seen = self.terms.mean_square();
         let is_uncovered = square > min(UNCOVERED * seen, MOST_SQUARES * self.mean_size() * self.mean_size());
         let gap_square = if is_uncovered { self.gap_square } else { max(self.gap_square, square) };
         *self = Self { tilt: self.tilt, gap_square, ..both };

@@ -71,6 +71,10 @@ impl Terms {
     fn mean_size(&self) -> f64 {
         self.sizes.total / self.samples
     }
+
+    fn mean_square(&self) -> f64 {
+        self.sizes.squares / self.samples
+    }
 }
 
 /// A tilt, and what it does.
@@ -111,6 +115,8 @@ pub(in crate::plan) struct Seeker {
     stage: u64,
     is_in_doubt: bool,
     pub work: u64,
+    /// The work after which it fails.
+    limit: Option<f64>,
 }
 
 fn length(moves: &[f32]) -> f64 {
@@ -123,6 +129,11 @@ fn product(first: &[f32], second: &[f32]) -> f64 {
 
 fn scale(moves: &mut [f32], factor: f64) {
     moves.iter_mut().for_each(|moved| *moved = (f64::from(*moved) * factor) as f32);
+}
+
+/// Adds a `shape` of `other` to `tilt`, and tells whether there was room.
+fn add_shape(tilt: &mut Tilt, other: &Tilt, shape: usize) -> bool {
+    tilt.add().map(|own| own.into_iter().zip(other.shape(shape)).for_each(|(own, new)| copy(own, new))).is_some()
 }
 
 /// Wide normals have their density to the power 1/width². With the size to that power too, each peak of the product stays
@@ -138,7 +149,7 @@ fn explanation(tilt: &Tilt, sample: &Sample<'_>) -> f64 {
 
 impl Seeker {
     /// The search in `frame`, for payments that usually lie this far apart.
-    pub fn new(frame: Frame, usual_spread: f64) -> Self {
+    pub fn new(frame: Frame, usual_spread: f64, limit: Option<f64>) -> Self {
         let tilt = Tilt::new(frame, f64::NAN);
         let large = LARGE_SPREADS * usual_spread;
         Self {
@@ -152,6 +163,7 @@ impl Seeker {
             stage: 0,
             is_in_doubt: false,
             work: 0,
+            limit,
         }
     }
 
@@ -177,6 +189,10 @@ impl Seeker {
         samples: usize,
         visit: &mut dyn FnMut(&Tilt, &Sample<'_>),
     ) -> Result<(), Error> {
+        if self.limit.is_some_and(|limit| self.work as f64 > limit) {
+            self.is_in_doubt = true;
+            return Ok(());
+        }
         self.stage += 1;
         let Self { ref tilt, width, stage, .. } = *self;
         let order = Order { drawn_by: drawn_by.unwrap_or(tilt), judged_by: tilt, width, samples, stage };
@@ -282,10 +298,7 @@ impl Seeker {
     }
 
     fn adopt(&mut self, lone: &Tilt) {
-        match self.tilt.add() {
-            Some(own) => own.into_iter().zip(lone.shape(0)).for_each(|(own, new)| copy(own, new)),
-            None => self.is_in_doubt = true,
-        }
+        self.is_in_doubt |= !add_shape(&mut self.tilt, lone, 0);
     }
 
     fn share_evenly(&mut self) {
