@@ -63,6 +63,11 @@ impl Revision {
         self.0 >= 2
     }
 
+    /// Whether a race allows for the time that a unit of each method's work takes.
+    pub(crate) fn weighs_work_by_method(self) -> bool {
+        self.0 >= 2
+    }
+
     /// Whether the work of choosing and setting up a method counts towards the work limit.
     pub(crate) fn limits_all_work(self) -> bool {
         self.0 >= 2

@@ -45,10 +45,10 @@ impl<M: Sde, P: Payoff> Values for Paths<'_, M, P> {
         mut visit: impl FnMut(&Streams<N>, &[Lanes<N>], &mut Recorder<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let company = Company::of(job, self.scheme);
-        let mut walker = Walker::<M, P, N>::new(*self, job.level(), company, &mut workspace.lend())?;
+        let mut workspace = workspace.lend();
+        let mut walker = Walker::<M, P, N>::new(*self, job.level(), company, &mut workspace)?;
         let mut values = [Lanes::ZERO; 3];
-        job.for_each_batch(walker.simd, |streams| {
-            walker.walk(streams);
+        walker.for_each_end(job, workspace, &mut |walker, streams| {
             walker.terms(&mut values);
             out.add_work(walker.work(out.live(streams)));
             visit(streams, values.get(..walker.paths.len()).unwrap_or_default(), out)

@@ -72,9 +72,9 @@ impl Bias {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Mean {
-    value: f64,
-    error: f64,
+pub(super) struct Mean {
+    pub value: f64,
+    pub error: f64,
 }
 
 impl Mean {
@@ -86,16 +86,43 @@ impl Mean {
         self.value.abs() + LIKELY_ERRORS * self.error
     }
 
-    fn is_clear(self) -> bool {
+    pub fn is_clear(self) -> bool {
         self.value.abs() > CLEAR_ERRORS * self.error
     }
 }
 
 /// The fit with one rate.
-struct RateFit {
-    /// The mean square of the tail.
-    tail_square: f64,
-    chi_square: f64,
+pub(super) struct RateFit {
+    pub alpha: f64,
+    /// The fitted mean of the last level, and its variance.
+    pub last: f64,
+    pub variance: f64,
+    /// The last mean over the tail.
+    pub shrinkage: f64,
+    pub chi_square: f64,
+}
+
+/// The last means, from the last level down, in a `unit` in which their squares neither overflow nor vanish.
+pub(super) struct Window {
+    pub means: heapless::Vec<Mean, { WINDOW as usize }>,
+    pub unit: f64,
+}
+
+impl Window {
+    #[inline(always)]
+    pub fn of(tables: &Tables, figures: &ByLevel<Figures>) -> Self {
+        let mut means = heapless::Vec::<Mean, { WINDOW as usize }>::new();
+        for level in (tables.lowest..tables.last + 1).rev().take(WINDOW as usize) {
+            let stats = &tables.corrections[level];
+            if stats.samples() > 0 {
+                let _ =
+                    means.push(Mean { value: stats.difference.mean(), error: sqrt(figures[level].error_variance()) });
+            }
+        }
+        let unit = means.iter().fold(0.0, |unit, mean| max(unit, mean.value.abs() + mean.error));
+        means.iter_mut().for_each(|mean| *mean = Mean { value: mean.value / unit, error: mean.error / unit });
+        Self { means, unit }
+    }
 }
 
 /// The fits with all rates, averaged by their likelihood.
@@ -105,50 +132,54 @@ struct AverageFit {
     alpha: f64,
 }
 
-pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
+/// The rate to expect, and the fastest to count on.
+#[inline(always)]
+pub(super) fn rates_of(profile: &Profile) -> [f64; 2] {
     let expected = if profile.doubts_its_rate() { ROUGH_RATE } else { profile.weak_rate.unwrap_or(USUAL_RATE) };
-    let fastest = profile.weak_rate.unwrap_or(FASTEST_USUAL_RATE);
+    [expected, profile.weak_rate.unwrap_or(FASTEST_USUAL_RATE)]
+}
+
+pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
+    let [expected, fastest] = rates_of(profile);
     if profile.exact && tables.last == profile.max_level {
         return Bias { size: profile.known_bias, believed: profile.known_bias, alpha: expected };
     }
-    let mut window = heapless::Vec::<Mean, { WINDOW as usize }>::new();
-    for level in (tables.lowest..tables.last + 1).rev().take(WINDOW as usize) {
-        let stats = &tables.corrections[level];
-        if stats.samples() > 0 {
-            let _ = window.push(Mean { value: stats.difference.mean(), error: sqrt(figures[level].error_variance()) });
-        }
-    }
-    // Units in which the squares below neither overflow nor vanish.
-    let unit = window.iter().fold(0.0, |unit, mean| max(unit, mean.value.abs() + mean.error));
+    let Window { means: window, unit } = Window::of(tables, figures);
     if unit <= 0.0 {
         return Bias { size: 0.0, believed: 0.0, alpha: expected };
     }
-    window.iter_mut().for_each(|mean| *mean = Mean { value: mean.value / unit, error: mean.error / unit });
-
     let average = average_over_rates(&window, expected, fastest);
     let size = |lean: f64| unit * max(average.tail, floor(&window, fastest, lean));
     Bias { size: size(SUSPECTED_LEAN), believed: size(BELIEVED_LEAN), alpha: average.alpha }
 }
 
-fn average_over_rates(window: &[Mean], expected: f64, fastest: f64) -> AverageFit {
-    let rates = (0..MOST_RATES).map(|step| fastest - f64::from(step) / RATES_PER_UNIT);
+/// The fit with each rate, and its weight.
+#[inline(always)]
+pub(super) fn weighted_fits(window: &[Mean], expected: f64, fastest: f64) -> impl Iterator<Item = (RateFit, f64)> {
+    let rates = (0..MOST_RATES).map(move |step| fastest - f64::from(step) / RATES_PER_UNIT);
     let rates = rates.take_while(|&alpha| alpha >= SLOWEST_RATE);
     // −2 ln of a rate's likelihood. The weights are measured from the least, so that they do not all vanish.
-    let surprise = |alpha: f64, chi_square: f64| {
+    let surprise = move |alpha: f64, chi_square: f64| {
         chi_square + (alpha - expected) * (alpha - expected) / (RATE_SPREAD * RATE_SPREAD)
     };
     let least = rates
         .clone()
         .fold(f64::INFINITY, |least, alpha| min(least, surprise(alpha, fit_rate(window, alpha).chi_square)));
+    rates.map(move |alpha| {
+        let fit = fit_rate(window, alpha);
+        let weight = exp2(0.5 * core::f64::consts::LOG2_E * (least - surprise(alpha, fit.chi_square)));
+        (fit, weight)
+    })
+}
+
+fn average_over_rates(window: &[Mean], expected: f64, fastest: f64) -> AverageFit {
     let mut weights = 0.0;
     let mut tail_squares = 0.0;
     let mut alphas = 0.0;
-    for alpha in rates {
-        let fit = fit_rate(window, alpha);
-        let weight = exp2(0.5 * core::f64::consts::LOG2_E * (least - surprise(alpha, fit.chi_square)));
+    for (fit, weight) in weighted_fits(window, expected, fastest) {
         weights += weight;
-        tail_squares += weight * fit.tail_square;
-        alphas += weight * alpha;
+        tail_squares += weight * ((fit.last * fit.last + fit.variance) / (fit.shrinkage * fit.shrinkage));
+        alphas += weight * fit.alpha;
     }
     AverageFit { tail: sqrt(tail_squares / weights), alpha: alphas / weights }
 }
@@ -170,7 +201,7 @@ fn fit_rate(window: &[Mean], alpha: f64) -> RateFit {
         shape *= ratio;
     }
     let last = xy / xx;
-    RateFit { tail_square: (last * last + 1.0 / xx) / ((ratio - 1.0) * (ratio - 1.0)), chi_square: yy - last * xy }
+    RateFit { alpha, last, variance: 1.0 / xx, shrinkage: ratio - 1.0, chi_square: yy - last * xy }
 }
 
 /// What the means prove whatever the fit says.

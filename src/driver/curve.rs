@@ -248,7 +248,13 @@ impl Run<'_, '_> {
             return Break(Ok(CurveEnd::Abandoned));
         }
         if error <= tolerance && worst.bias <= ACCEPTED_BIAS * tolerance {
-            let claim = Claim { last_level: curve.last, tolerance, work: self.work(), seed: self.options.seed };
+            let claim = Claim {
+                last_level: curve.last,
+                tolerance,
+                work: self.work(),
+                seed: self.options.seed,
+                extrapolated: 0.0,
+            };
             self.stages.judge(claim, self.sampler);
             return Break(Ok(CurveEnd::Reached));
         }

@@ -71,6 +71,13 @@ pub struct Estimate {
     /// Whether the standard error is itself an estimate from the few scrambles of Sobol' points.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "core::ops::Not::not"))]
     pub(crate) is_of_scrambles: bool,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_zero"))]
+    pub(crate) extrapolated: f64,
+}
+
+#[cfg(feature = "serde")]
+fn is_zero(number: &f64) -> bool {
+    *number == 0.0
 }
 
 impl Estimate {
@@ -87,6 +94,12 @@ impl Estimate {
     /// The estimated size of its bias.
     pub fn bias(&self) -> f64 {
         self.bias
+    }
+
+    /// The part of the answer that stands for the levels beyond the last. It is 0 unless the method is
+    /// [`extrapolated`](crate::solve::Method::extrapolated).
+    pub fn extrapolated(&self) -> f64 {
+        self.extrapolated
     }
 
     /// Its root-mean-square error: both of the above.

@@ -4,8 +4,9 @@
 //! them resolves the model. If the model gives cause for that doubt, the judge samples the levels beyond the last. Their
 //! means add up to the bias. The samples are no part of the answer or of its work, so a sound run keeps every bit.
 
+use super::extrapolation::SLOWEST_RATE;
 use super::{Estimate, Executor, Stop};
-use crate::math::sqrt;
+use crate::math::{exp2, sqrt};
 use crate::random::derive_seed;
 use crate::stats::LevelStats;
 use crate::{Error, Job, Sampler, Term, Workspace};
@@ -43,12 +44,20 @@ pub(crate) struct Claim {
     pub tolerance: f64,
     pub work: u64,
     pub seed: u64,
+    /// What it takes the deeper levels to add up to.
+    pub extrapolated: f64,
 }
 
 impl Claim {
     pub fn of(estimate: &Estimate, seed: u64) -> Self {
         let last_level = estimate.levels.last().map_or(0, |row| row.level);
-        Self { last_level, tolerance: estimate.tolerance, work: estimate.work, seed }
+        Self {
+            last_level,
+            tolerance: estimate.tolerance,
+            work: estimate.work,
+            seed,
+            extrapolated: estimate.extrapolated,
+        }
     }
 
     /// Whether deeper levels of `sampler` prove the claim wrong. If they cannot be sampled, they prove nothing.
@@ -93,7 +102,7 @@ impl Claim {
         }
     }
 
-    /// The sum of the level means after the last. Of several outputs it takes the middle one.
+    /// How far the sum of the level means after the last is from the claim. Of several outputs it takes the middle one.
     fn tail(
         self,
         sampler: &dyn Sampler,
@@ -118,7 +127,10 @@ impl Claim {
             variance += (stats.difference.variance() + unseen) / count as f64;
             work = work.saturating_add(stats.work.max(count));
         }
-        Ok(Tail { size: f64::abs(sum), std_error: sqrt(variance), work })
+        // The levels that are deeper still may hold the rest of what was extrapolated.
+        let least = self.extrapolated * (1.0 - exp2(-SLOWEST_RATE * f64::from(deepest - self.last_level)));
+        let size = f64::abs(sum - 0.5 * (self.extrapolated + least)) - 0.5 * f64::abs(self.extrapolated - least);
+        Ok(Tail { size, std_error: sqrt(variance), work })
     }
 }
 

@@ -50,7 +50,13 @@ pub(crate) fn find_last_level(
             round.projected_work = stages.work as f64 + work + (1.0 / PREPARATION_SHARE) * budget;
             sample(stages, sampler, &round, &mut tables)?;
         } else if bias.size <= PLANNED_BIAS * tolerance {
-            let claim = Claim { last_level: tables.last, tolerance, work: tables.work(), seed: options.seed };
+            let claim = Claim {
+                last_level: tables.last,
+                tolerance,
+                work: tables.work(),
+                seed: options.seed,
+                extrapolated: 0.0,
+            };
             stages.judge(claim, sampler);
             return Ok((tables.last, bias.size));
         } else if tables.last < profile.max_level.min(DEEPEST_LEVEL) {

@@ -7,6 +7,7 @@ mod curve;
 mod diagnostics;
 mod estimate;
 mod executor;
+mod extrapolation;
 mod judge;
 mod last_level;
 mod options;

@@ -3,11 +3,12 @@
 //! The driver is the usual one. It is told each term's variance from the spread of 32 independent randomisations, and
 //! grows each term by doubling, since Sobol' points are evenly spread only in powers of two.
 
+use super::extrapolation::{Extrapolation, extrapolate};
 use super::judge::judged;
 use super::tables::ByLevel;
 use super::{Driver, Estimate, Executor, Options, Procedure, Step};
 use crate::error::{require, suited};
-use crate::random::{Leading, RANDOMISATIONS};
+use crate::random::{COORDINATES, Leading, MOST_COORDINATES, RANDOMISATIONS};
 use crate::stats::Moments;
 use crate::{Error, Job, Profile, Recorder, Sampler, Term, Workspace};
 
@@ -18,19 +19,28 @@ const MOST_SAMPLES: u64 = (RANDOMISATIONS as u64) << 32;
 ///
 /// Pick it wherever the terms are smooth functions of the path: the error then falls faster than 1/√work.
 #[derive(Clone, Copy)]
-pub struct Sobol<'a>(&'a dyn Sampler);
+pub struct Sobol<'a> {
+    points: Points<'a>,
+    extrapolation: Option<Extrapolation>,
+}
 
 /// A sampler on Sobol' points. Its outputs are all samples together, and then each randomisation.
-struct Points<'a>(&'a dyn Sampler);
+#[derive(Clone, Copy)]
+struct Points<'a> {
+    sampler: &'a dyn Sampler,
+    /// That of the base term. A correction is nowhere near linear in its many normals, and so gains nothing from more of them.
+    leading: Leading,
+}
 
 impl Sampler for Points<'_> {
     fn sample(&self, job: &Job, out: &mut Recorder<'_>, workspace: Workspace<'_>) -> Result<(), Error> {
         require(job.samples().end <= MOST_SAMPLES, "tol", "within reach of 2^32 Sobol' points")?;
-        self.0.sample(&job.with_leading(Leading::new(self.0.profile().noises)), out, workspace)
+        let leading = if job.term() == Term::Base { self.leading } else { Leading::new(self.sampler.profile().noises) };
+        self.sampler.sample(&job.with_leading(leading), out, workspace)
     }
 
     fn profile(&self) -> Profile {
-        Profile { quasi: true, outputs: 1 + RANDOMISATIONS, ..self.0.profile() }
+        Profile { quasi: true, outputs: 1 + RANDOMISATIONS, ..self.sampler.profile() }
     }
 }
 
@@ -43,14 +53,34 @@ impl<'a> Sobol<'a> {
             "Sobol' points need a multilevel estimator on one uniform Brownian path for each sample",
             "use random samples",
         )
-        .map(|()| Self(sampler))
+        .map(|()| Self {
+            points: Points { sampler, leading: Leading::new(sampler.profile().noises) },
+            extrapolation: None,
+        })
+    }
+
+    /// The same, with so many of the base term's normals on the points.
+    pub(crate) fn widened(mut self, coordinates: u32) -> Result<Self, Error> {
+        require(
+            (COORDINATES..=MOST_COORDINATES).contains(&(coordinates as usize)),
+            "coordinates",
+            "between 32 and 256",
+        )?;
+        self.points.leading = self.points.leading.widened(coordinates as u16);
+        Ok(self)
+    }
+
+    /// The same, with the levels beyond the last added to the answer if their law is clear.
+    pub(crate) fn extrapolated(self) -> Self {
+        Self { extrapolation: Some(extrapolate), ..self }
     }
 }
 
 impl Procedure for Sobol<'_> {
     fn run(&self, options: Options, executor: &mut dyn Executor) -> Result<Estimate, Error> {
-        let sampler = Points(self.0);
+        let sampler = self.points;
         let mut driver = Driver::new(sampler.profile(), options)?;
+        driver.extrapolation = self.extrapolation;
         let is_tuned = options.rules().tunes_sobol_runs();
         let mut sums = ByLevel::<[f64; RANDOMISATIONS]>::default();
         loop {
@@ -59,7 +89,7 @@ impl Procedure for Sobol<'_> {
                 Step::Done(estimate) => {
                     return Ok(judged(
                         Estimate { is_of_scrambles: is_tuned, ..estimate },
-                        self.0,
+                        sampler.sampler,
                         options.seed,
                         executor,
                     ));
@@ -86,6 +116,6 @@ impl Procedure for Sobol<'_> {
     }
 
     fn with_sampler(&self, _: u32, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
-        work(&Points(self.0))
+        work(&self.points)
     }
 }

@@ -233,6 +233,7 @@ impl<'a> Stages<'a> {
             rates,
             warnings,
             is_of_scrambles: false,
+            extrapolated: 0.0,
         };
         Belief::of(self.latest.insert(estimate))
     }

@@ -2,6 +2,7 @@
 
 use crate::math::compact::{max, min};
 use crate::math::{exp2, power_of_two, sqrt};
+use crate::sampling::OfIndicators;
 use crate::stats::{LeastVariance, LevelStats, Moments};
 use crate::{MAX_LEVEL, Profile};
 
@@ -142,7 +143,7 @@ impl Trend {
     fn see_events(&mut self, stats: &LevelStats, is_trusted: bool, profile: &Profile) {
         self.event = match event_size(&stats.difference, &stats.fine, profile) {
             _ if profile.indicator => 1.0,
-            _ if profile.is_weighted_indicator => self.event,
+            _ if profile.of_indicators == Some(OfIndicators::Weighted) => self.event,
             Some(own) if is_trusted => own,
             Some(own) => max(own, sqrt(self.ratio) * self.event),
             None => UNSEEN_EVENT_RATIO * self.event,
@@ -192,7 +193,8 @@ impl Tables {
     pub fn correction_figures(&self, profile: &Profile) -> ByLevel<Figures> {
         let mut figures = ByLevel::<Figures>::default();
         let base_cost = max(self.base.cost(), 1.0) / profile.fine_share;
-        let event = event_size(&self.base.fine, &self.base.fine, profile).unwrap_or(0.0);
+        let unseen = f64::from(profile.counts_events());
+        let event = event_size(&self.base.fine, &self.base.fine, profile).unwrap_or(unseen);
         let least_correction = least_variance(&self.base.fine, self.base.fine.variance(), profile).correction;
         let mut trend = Trend { event, ratio: FIRST_RATIO, below_is_trusted: false };
         for level in self.lowest..self.last + 2 {
@@ -201,7 +203,7 @@ impl Tables {
             let below = figures[level - 1];
             let mut prior = below.variance_with(PRIOR_GROWTH * max(below.samples, 1.0)) * trend.ratio;
             let cost = self.correction_cost(level, &figures, base_cost);
-            if profile.is_wary && !profile.indicator && !profile.is_weighted_indicator && samples > 0.0 {
+            if profile.is_wary && !profile.indicator && profile.of_indicators.is_none() && samples > 0.0 {
                 // An outlier of a coarser level says nothing of this one if no fine term has been as large.
                 let largest = max(event, event_size(&stats.fine, &stats.fine, profile).unwrap_or(trend.event));
                 trend.event = min(trend.event, largest);
@@ -256,7 +258,7 @@ impl Tables {
         let mut above = (level + 1..self.last + 1).map(|level| &self.corrections[level].fine);
         let neighbour =
             above.find(|fine| fine.variance() > 0.0).unwrap_or(&self.corrections[level.saturating_sub(1)].fine);
-        let event = if profile.indicator {
+        let event = if profile.counts_events() {
             Some(BASE_EVENTS)
         } else {
             event_size(own, own, profile).or(event_size(neighbour, neighbour, profile))

@@ -4,12 +4,15 @@
 //! Z is the end of the Brownian path along the direction in which the margin rises fastest at the start. Given the rest
 //! of the path, the event is Z > z for a root z of the margin, and the term is Φ(−z). That is smooth, so the variance
 //! falls like h with Euler's scheme and like h² with Milstein's. Each root takes a few walks, which all count as work.
+//!
+//! Far in a tail that term is itself rare, unless the rest of the path follows a tilt.
 
 use crate::error::suited;
 use crate::math::{Lanes, Real, max, min, sqrt, vectorised};
 use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
 use crate::random::{Streams, derive_seed};
 use crate::sde::Sde;
+use crate::tilt::Tilt;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Simd, Term, Workspace};
 
 /// No root is sought beyond this, where Φ is 10⁻¹⁷.
@@ -23,11 +26,14 @@ const FIRST_STEP: f64 = 0.1;
 const BLIND_STEP: f64 = 1.0;
 /// Where the margin is nearly flat, the secant's step would overshoot. It is cut to this.
 const LONGEST_STEP: f64 = 3.0;
-/// The check for a single root walks this many paths of this depth, with Z at each of these multiples of the spacing.
+/// The check for a single root walks this many paths of this depth, with Z up to so many spacings from 0.
+/// Under a tilt the event is far, and Z goes as far as a root can.
 const CHECKED_PATHS: u64 = 32;
 const CHECKED_DEPTH: u32 = 5;
-const CHECKED_VALUES: core::ops::RangeInclusive<i32> = -24..=24;
+const CHECKED_VALUES: i32 = 24;
 const SPACING: f64 = 0.25;
+/// Each way of a tilt must lead along Z by this cosine. With less, the term would be about as rare as the event.
+const LEAST_COSINE: f64 = 0.3;
 
 /// Integrates out the Brownian path's end. Pick it for a digital whose margin rises with that end.
 #[derive(Clone, Copy, Debug)]
@@ -68,6 +74,11 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         CHECKED_DEPTH.saturating_sub(self.problem.profile(1).head_start)
     }
 
+    fn checked_values(&self) -> core::ops::RangeInclusive<i32> {
+        let most = if self.problem.tilt().is_some() { (REACH / SPACING) as i32 } else { CHECKED_VALUES };
+        -most..=most
+    }
+
     /// Checks that there is a single root, and returns its mean.
     fn check<const N: usize>(&self, mut workspace: Workspace<'_>) -> Result<f64, Error> {
         let mut walker = self.walker::<N>(self.checked_depth(), &mut workspace.lend())?;
@@ -75,7 +86,7 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
         let mut single = true;
         Job::new(derive_seed(0, 0), 0, Term::Base, 0..CHECKED_PATHS).for_each_batch(walker.simd, |streams| {
             let [mut earlier, mut before] = [Lanes::<N>::constant(f64::NAN); 2];
-            for value in CHECKED_VALUES {
+            for value in self.checked_values() {
                 let Outcome { margin, .. } =
                     evaluate(&mut walker, streams, &Lanes::constant(SPACING * f64::from(value)));
                 single &= !(0..N).any(|lane| may_end([earlier.0[lane], before.0[lane], margin.0[lane]]));
@@ -90,13 +101,35 @@ impl<'a, M: Sde, P: Payoff> Preintegration<'a, M, P> {
             "preintegration needs an event that holds from some value of the Brownian path's end on, and this one ends again",
             "use `Conditional` or `Adaptive`",
         )?;
-        Ok(SPACING * (f64::from(outside) / CHECKED_PATHS as f64 + f64::from(*CHECKED_VALUES.start()) - 0.5))
+        Ok(SPACING * (f64::from(outside) / CHECKED_PATHS as f64 + f64::from(*self.checked_values().start()) - 0.5))
     }
 
     /// The Z from which the event usually holds.
     pub(crate) fn typical_root(&self) -> f64 {
         self.typical_root
     }
+}
+
+/// Calls `work` with the direction of Z among the Brownian motions.
+pub(crate) fn with_direction<M: Sde, P: Payoff, R>(
+    problem: Paths<'_, M, P>,
+    mut workspace: Workspace<'_>,
+    work: impl FnOnce(&[f64]) -> R,
+) -> Result<R, Error> {
+    problem.require_digital()?;
+    let mut workspace = workspace.on_one_lane();
+    let mut walker = Walker::<M, P, 1>::with_loadings(problem, 0, Company::Alone, &mut workspace)?;
+    steer(&mut walker, &mut workspace).map(work)
+}
+
+/// Takes Z out of the `tilt` of `problem`, whose weights then leave the integral alone.
+pub(crate) fn spare_the_line<M: Sde, P: Payoff>(
+    problem: Paths<'_, M, P>,
+    tilt: &mut Tilt,
+    workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let cosine = with_direction(problem, workspace, |direction| tilt.leave_out(direction))?;
+    suited(cosine >= LEAST_COSINE, "the event has a way in that preintegration does not follow", "use `Uniform`")
 }
 
 /// Makes Z of a `walker` that has loadings a number that can be set. It returns the direction of Z among the Brownian motions.
@@ -268,7 +301,7 @@ impl<M: Sde, P: Payoff> LaneSampler for Preintegration<'_, M, P> {
     }
 
     fn lane_profile(&self) -> Profile {
-        let setup_work = self.problem.work(self.checked_depth()) * CHECKED_PATHS * CHECKED_VALUES.count() as u64;
+        let setup_work = self.problem.work(self.checked_depth()) * CHECKED_PATHS * self.checked_values().count() as u64;
         Profile { setup_work, ..self.problem.profile(1).indicator(false) }
     }
 }

@@ -2,22 +2,48 @@
 //!
 //! The term is a mean over about 4·2^(ℓ/2) copies of the last fine increment. It approximates the conditional
 //! expectation for any payoff of the path's end, and with Milstein's scheme its variance falls like h^1.5.
+//!
+//! A path that a probe has found to be long gets more copies, since they add little to its cost. If its model forgets fast, the
+//! last step also carries much of the variance.
 
 use crate::math::{Lanes, Real, exp2, sqrt, vectorised};
-use crate::path::{Company, LastStep, Paths, Payoff, Walker};
+use crate::path::{Company, Form, LastStep, Paths, Payoff, Walker};
 use crate::random::{Purpose, Streams};
+use crate::risk::Probe;
+use crate::sampling::OfIndicators;
 use crate::sde::Sde;
 use crate::workspace::copy;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
+/// A probed path has a copy for every so many steps, up to the second number of copies. Beyond that, their noise is far below
+/// the rest.
+const STEPS_PER_COPY: u64 = 2;
+const MOST_COPIES: u64 = 256;
+
 /// Averages over copies of the last step. Pick it for a payoff that jumps and has no closed conditional expectation.
 #[derive(Clone, Copy, Debug)]
-pub struct Splitting<'a, M, P>(Paths<'a, M, P>);
+pub struct Splitting<'a, M, P> {
+    problem: Paths<'a, M, P>,
+    /// The function of the payment that is averaged, unless it is the payment itself.
+    probe: Option<Probe>,
+}
 
 impl<'a, M: Sde, P: Payoff> Splitting<'a, M, P> {
     /// The estimator, for a payoff of the path's end that has an event.
     pub fn new(problem: Paths<'a, M, P>) -> Result<Self, Error> {
-        problem.require_plain_end().and(problem.require_event()).map(|()| Self(problem))
+        problem.require_plain_end().and(problem.require_event()).map(|()| Self { problem, probe: None })
+    }
+
+    /// The estimator for the chance of an `event` of the payment.
+    pub(crate) fn of(problem: Paths<'a, M, P>, event: Probe) -> Result<Self, Error> {
+        problem.require_plain_end().map(|()| Self { problem, probe: Some(event) })
+    }
+
+    /// Of four copies each.
+    fn blocks(&self, level: u32) -> u64 {
+        let least = (exp2(0.5 * f64::from(level)) + 0.5) as u64;
+        let steps = self.problem.probed_steps(level).unwrap_or(0);
+        least.max((steps / STEPS_PER_COPY).min(MOST_COPIES) / 4)
     }
 }
 
@@ -25,6 +51,7 @@ impl<'a, M: Sde, P: Payoff> Splitting<'a, M, P> {
 struct Copies<'a, const N: usize> {
     /// Four copies share a Philox block of each component.
     blocks: u64,
+    probe: Option<Probe>,
     normals: &'a mut [[Lanes<N>; 4]],
     increments: &'a mut [Lanes<N>],
     states: &'a mut [Lanes<N>],
@@ -63,6 +90,9 @@ impl<const N: usize> Copies<'_, N> {
                         self.increments,
                     );
                     walker.monitor.value(&maturity, self.states, &Lanes::ZERO, &mut value);
+                    if let Some(probe) = self.probe {
+                        value = probe.of(value);
+                    }
                     *term += value;
                 }
             }
@@ -80,12 +110,14 @@ impl<M: Sde, P: Payoff> LaneSampler for Splitting<'_, M, P> {
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
     ) -> Result<(), Error> {
-        let model = self.0.model;
+        let model = self.problem.model;
         let mut workspace = workspace.lend();
-        let mut walker = Walker::<M, P, N>::new(self.0, job.level(), Company::of(job, self.0.scheme), &mut workspace)?;
-        let blocks = (exp2(0.5 * f64::from(job.level())) + 0.5) as u64;
+        let mut walker =
+            Walker::<M, P, N>::new(self.problem, job.level(), Company::of(job, self.problem.scheme), &mut workspace)?;
+        let blocks = self.blocks(job.level());
         let mut copies = Copies {
             blocks,
+            probe: self.probe,
             normals: workspace.take(model.noises())?,
             increments: workspace.take(model.noises())?,
             states: workspace.take(model.states())?,
@@ -98,10 +130,12 @@ impl<M: Sde, P: Payoff> LaneSampler for Splitting<'_, M, P> {
     }
 
     fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {
-        self.0.depth_to_check(last, workspace)
+        self.problem.depth_to_check(last, workspace)
     }
 
     fn lane_profile(&self) -> Profile {
-        self.0.profile(1).indicator(false)
+        let is_a_probed_digital = self.problem.payoff.form() == Form::Digital && self.problem.probed_steps(0).is_some();
+        let of_indicators = (is_a_probed_digital || self.probe.is_some()).then_some(OfIndicators::Averaged);
+        Profile { of_indicators, ..self.problem.profile(1).indicator(false) }
     }
 }

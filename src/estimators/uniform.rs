@@ -4,7 +4,7 @@
 
 use crate::error::{require, suited};
 use crate::math::Lanes;
-use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker, Watch};
+use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker};
 use crate::sde::Sde;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Workspace};
 
@@ -46,8 +46,12 @@ impl<M: Sde, P: Payoff> LaneSampler for Uniform<'_, M, P> {
         let Some(coarse_depth) = job.coarse_level().map(|level| self.gamma * level).filter(|_| self.gamma > 1) else {
             let company = Company::of(job, self.problem.scheme);
             let mut walker = Walker::<M, P, N>::new(self.problem, depth, company, &mut workspace)?;
-            let is_pooled = const { N > 1 } && self.problem.payoff.watch() == Watch::Stop;
-            return if is_pooled { walker.sample_in_pools(job, out, workspace) } else { walker.sample(job, out) };
+            let mut terms = [Lanes::ZERO; 3];
+            return walker.for_each_end(job, workspace, &mut |walker, streams| {
+                walker.terms(&mut terms);
+                out.add_work(walker.work(out.live(streams)));
+                out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
+            });
         };
         let mut fine = Walker::<M, P, N>::new(self.problem, depth, Company::Alone, &mut workspace)?;
         let mut coarse = Walker::<M, P, N>::new(self.problem, coarse_depth, Company::Alone, &mut workspace)?;

@@ -3,7 +3,7 @@
 use core::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LN_2, LOG2_E};
 
 /// 1.5·2⁵²: adding it rounds to an integer, and leaves that integer in the low bits.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
+pub(super) const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// ln 2 in two parts, of which the first has exact products with every exponent.
 const LN_2_HIGH: f64 = 0.6931471803691238;
 const LN_2_LOW: f64 = 1.9082149292705877e-10;
@@ -56,7 +56,7 @@ pub fn sqrt(x: f64) -> f64 {
 
 /// 2ⁿ for a whole number n, without a conversion to an integer, which AVX2 lacks.
 #[inline(always)]
-const fn scale(n: f64) -> f64 {
+pub(super) const fn scale(n: f64) -> f64 {
     f64::from_bits((n + (ROUNDER + 1023.0)).to_bits() << 52)
 }
 

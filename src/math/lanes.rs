@@ -36,6 +36,26 @@ impl<const N: usize> Lanes<N> {
         }
         sum
     }
+
+    /// 2ˣ for |x| below 1,000, to one part in 10⁸. It is exact at whole numbers, and takes half the time of `exp`.
+    #[inline(always)]
+    pub(crate) fn rough_exp2(self) -> Self {
+        const TAYLOR: [f64; 8] = {
+            let mut terms = [1.0; 8];
+            let mut power = 1;
+            while power < terms.len() {
+                terms[power] = terms[power - 1] * core::f64::consts::LN_2 / power as f64;
+                power += 1;
+            }
+            terms
+        };
+        let whole = (self + elementary::ROUNDER) - elementary::ROUNDER;
+        let scale = Self::from_fn(
+            #[inline(always)]
+            |lane| elementary::scale(whole.0[lane]),
+        );
+        (self - whole).polynomial(TAYLOR) * scale
+    }
 }
 
 macro_rules! operators {

@@ -64,6 +64,17 @@ impl Simd {
         HAS_VECTORS && !matches!(self.0, Set::Scalar)
     }
 
+    /// The numbers in a register, if there are only sixteen registers.
+    #[inline(always)]
+    pub(crate) fn cramped_width(self) -> Option<usize> {
+        match self.0 {
+            Set::Baseline if cfg!(target_arch = "x86_64") => Some(2),
+            #[cfg(target_arch = "x86_64")]
+            Set::Avx2(_) => Some(4),
+            _ => None,
+        }
+    }
+
     /// Runs `work`, which computes on values of type `T`, with these instructions. Only code that is inlined into
     /// `work` gets them, so mark the closure and what it calls `#[inline(always)]`.
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! Evaluates a payoff on lanes, and how the noise moves its watched number or its margin.
 
+use super::watch::Corridor;
 use super::{Form, Payoff};
 use crate::math::{Dual, Lanes, Real, entry, vectorised};
 use crate::sde::{Point, Sde};
@@ -21,6 +22,8 @@ pub(crate) struct Monitor<'a, P, const N: usize> {
     /// The coefficient of each Brownian motion in the number that was loaded last, and the sum of their squares.
     pub loadings: &'a mut [Lanes<N>],
     pub variance: &'a mut Lanes<N>,
+    /// The payoff's stop, if it is one and paths can cross it between their steps.
+    pub(super) corridor: Option<Corridor>,
 }
 
 impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
@@ -37,6 +40,7 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
             dual_registers: &mut [],
             loadings: &mut [],
             variance,
+            corridor: None,
         })
     }
 
@@ -181,8 +185,6 @@ pub(super) trait Stopping<const N: usize> {
     fn variance(&self) -> &Lanes<N>;
 
     fn watched(&mut self, time: &Lanes<N>, states: &[Lanes<N>], out: &mut Lanes<N>);
-
-    fn value(&mut self, time: &Lanes<N>, states: &[Lanes<N>], statistic: &Lanes<N>, value: &mut Lanes<N>);
 }
 
 impl<P: Payoff, const N: usize> Stopping<N> for Monitor<'_, P, N> {
@@ -235,9 +237,5 @@ impl<P: Payoff, const N: usize> Stopping<N> for Monitor<'_, P, N> {
 
     fn watched(&mut self, time: &Lanes<N>, states: &[Lanes<N>], out: &mut Lanes<N>) {
         Monitor::watched(self, time, states, out);
-    }
-
-    fn value(&mut self, time: &Lanes<N>, states: &[Lanes<N>], statistic: &Lanes<N>, value: &mut Lanes<N>) {
-        Monitor::value(self, time, states, statistic, value);
     }
 }

@@ -3,12 +3,11 @@
 //! The paths of several batches are walked a stretch at a time, and after each stretch those that still run are packed into
 //! fewer batches. Lanes never mix, so this changes no bit.
 
-use super::walker::{COARSE, FINE};
-use super::{Path, Payoff, Walker};
+use super::{Path, Payoff, Walker, Watch};
 use crate::math::Lanes;
 use crate::random::Streams;
 use crate::sde::Sde;
-use crate::{Error, Job, Recorder, Workspace};
+use crate::{Error, Job, Workspace};
 
 /// The batches in a pool. With too little memory for the first number it takes the second, and with less it is not used.
 const BATCHES: [usize; 2] = [32, 8];
@@ -17,6 +16,8 @@ const BATCHES: [usize; 2] = [32, 8];
 const LEAST_STRETCH: u64 = 2;
 /// A pool pays if a batch on its own keeps its lanes busy for less than this share of the time.
 const WORTH_A_POOL: f64 = 0.6;
+
+type Visit<'v, W, const N: usize> = &'v mut dyn FnMut(&mut W, &Streams<N>) -> Result<(), Error>;
 
 /// All that `paths` carry from one step to the next.
 fn numbers_of<'p, const N: usize>(paths: &'p mut [Path<'_, N>]) -> impl Iterator<Item = &'p mut Lanes<N>> {
@@ -62,26 +63,37 @@ impl<'a> Pool<'a> {
 }
 
 impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
-    /// As [`sample`](Self::sample), for paths that can stop.
-    pub fn sample_in_pools(
+    /// Walks the paths of `job`, and shows `visit` each batch at its end.
+    pub fn for_each_end(
         &mut self,
         job: &Job,
-        out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
+        visit: Visit<'_, Self, N>,
     ) -> Result<(), Error> {
+        if const { N == 1 } || self.problem.payoff.watch() != Watch::Stop {
+            return self.walk_each(job, visit);
+        }
         let samples = job.samples();
         let mut next = samples.end.min(samples.start + N as u64);
-        self.sample(&job.part(samples.start..next), out)?;
+        self.walk_each(&job.part(samples.start..next), visit)?;
         let width = numbers_of(&mut self.paths).count();
         let pays = self.bridge.groups() > LEAST_STRETCH && self.busy_share() < WORTH_A_POOL;
         if let Some(mut pool) = Pool::new::<N>(width, &mut workspace).filter(|_| pays) {
             while samples.end - next > N as u64 {
                 let end = samples.end.min(next + pool.places.len() as u64);
-                self.sample_pool(&mut pool, &job.part(next..end), out)?;
+                self.walk_pool(&mut pool, &job.part(next..end), visit)?;
                 next = end;
             }
         }
-        self.sample(&job.part(next..samples.end), out)
+        self.walk_each(&job.part(next..samples.end), visit)
+    }
+
+    #[inline(always)]
+    fn walk_each(&mut self, job: &Job, visit: Visit<'_, Self, N>) -> Result<(), Error> {
+        job.for_each_batch(self.simd, |streams| {
+            self.walk(streams);
+            visit(self, streams)
+        })
     }
 
     /// The share of the last walk's time for which its lanes have run.
@@ -90,7 +102,7 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
         times.iter().sum::<f64>() / (N as f64 * times.into_iter().fold(0.0, crate::math::max))
     }
 
-    fn sample_pool(&mut self, pool: &mut Pool<'_>, job: &Job, out: &mut Recorder<'_>) -> Result<(), Error> {
+    fn walk_pool(&mut self, pool: &mut Pool<'_>, job: &Job, visit: Visit<'_, Self, N>) -> Result<(), Error> {
         let start = job.samples().start;
         let mut streams = job.streams::<N>(start, self.simd);
         (0..).zip(pool.places.iter_mut()).for_each(|(place, slot)| *slot = place);
@@ -120,12 +132,9 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
             running = kept;
             done = stretch.end;
         }
-        let mut terms = [Lanes::ZERO; 3];
         job.for_each_batch(self.simd, |streams: &Streams<N>| {
             pool.exchange(&mut self.paths, &streams.samples().map(|sample| (sample - start) as u32), false);
-            self.terms(&mut terms);
-            out.add_work(self.work(out.live(streams)));
-            out.push_lanes(streams, &terms[FINE], &terms[COARSE], 0)
+            visit(self, streams)
         })
     }
 

@@ -168,6 +168,11 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         self.tilt.filter(|_| self.model.known_beforehand().is_planned)
     }
 
+    /// The steps of a path of `depth`, if a probe has looked at the problem.
+    pub(crate) fn probed_steps(&self, depth: u32) -> Option<u64> {
+        self.traits.map(|_| 1 << (depth + self.head_start).min(DEEPEST_COUNTED))
+    }
+
     /// The work of one path of `depth`.
     pub(crate) fn work(&self, depth: u32) -> u64 {
         self.step_work().saturating_mul(1 << (depth + self.head_start).min(DEEPEST_COUNTED))

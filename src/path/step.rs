@@ -51,3 +51,11 @@ pub(super) struct Step<'a, const N: usize> {
     pub pair: &'a Pair<'a, N>,
     pub part: Part,
 }
+
+impl<const N: usize> Step<'_, N> {
+    /// The root of its length.
+    #[inline(always)]
+    pub fn root(&self) -> f64 {
+        crate::math::sqrt(self.interval.length.0[0])
+    }
+}

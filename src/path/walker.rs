@@ -1,7 +1,7 @@
 //! The one path loop: walks a fine path, and its company, along one Brownian path.
 
 use super::step::{Interval, Pair, Part, Step, Tools};
-use super::watch::{AnyWatcher, Variants, Watcher};
+use super::watch::{AnyWatcher, Corridor, Variants, Watcher};
 use super::{Monitor, Path, Paths, Payoff};
 use crate::brownian::Bridge;
 use crate::math::{Lanes, Real, power_of_two, vectorised};
@@ -104,6 +104,9 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             }
         }
         let mut monitor = Monitor::new(payoff, workspace)?;
+        if matches!(watcher, AnyWatcher::Crossings(_)) {
+            monitor.corridor = Corridor::of(model, payoff, workspace.lend())?;
+        }
         let scratch = if caller_loads || watcher.loads() {
             monitor.make_room_for_loadings(model, workspace)?;
             watcher.scratch(model).max(model.states() * (model.noises() + 1))

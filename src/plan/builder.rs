@@ -51,8 +51,12 @@ impl<'a> Builder<'a> {
         let mut builder = Builder {
             required: request.method,
             offered: request.method.or(request.spare),
-            // Any estimator can do without a tilt.
-            used: Method { tilted: request.method.tilted.filter(|&is_wanted| !is_wanted), ..named(estimator) },
+            // Any estimator can do without these.
+            used: Method {
+                tilted: request.method.tilted.filter(|&is_wanted| !is_wanted),
+                extrapolated: request.method.extrapolated.filter(|&is_wanted| !is_wanted),
+                ..named(estimator)
+            },
             findings,
             executor,
             visit: &mut |task, method, executor| visit(task, method, executor).map(|found| result = Ok(found)),
@@ -146,7 +150,12 @@ impl<'a> Builder<'a> {
 
     /// Finishes with the mean of a sampler of paths.
     pub(super) fn path_mean(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
-        self.weighted(sampler, |builder, sampler| builder.with_levels(sampler, Self::randomised))
+        self.weighted(sampler, Self::unweighted_path_mean)
+    }
+
+    /// The same, for one that needs no further weight.
+    pub(super) fn unweighted_path_mean(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
+        self.with_levels(sampler, Self::randomised)
     }
 
     fn randomised(&mut self, sampler: &dyn Sampler) -> Result<(), Error> {
@@ -163,7 +172,11 @@ impl<'a> Builder<'a> {
         }
         let unsuited =
             Error::invalid("sampling", "random here: Sobol' points need levels of one uniform Brownian path");
-        self.finish(Task::Quasi(Sobol::new(sampler).map_err(|_| unsuited)?, sampler))
+        let sobol = Sobol::new(sampler).map_err(|_| unsuited)?;
+        let coordinates = self.offered.coordinates.or(self.findings.and_then(Findings::coordinates));
+        let sobol = coordinates.map_or(Ok(sobol), |count| sobol.widened(self.record(setting!(coordinates), count)))?;
+        let is_extrapolated = self.switch(setting!(extrapolated), |_| true);
+        self.finish(Task::Quasi(if is_extrapolated { sobol.extrapolated() } else { sobol }, sampler))
     }
 
     /// Finishes with a method on paths that runs the driver itself.

@@ -9,7 +9,7 @@ use crate::solve::{Method, Sampling};
 
 /// The methods for an edge pay only on short paths. A model that needs a greater first depth than this has mostly
 /// forgotten what preintegration moves, and its few samples leave the queues of adaptive refinement empty.
-const DEEPEST_SHORT: u32 = 3;
+pub(super) const DEEPEST_SHORT: u32 = 3;
 /// Sobol' points set the Brownian path at 32 times at most. Paths that run for less than this share of the maturity are
 /// gone before the first of them.
 const SHORT_LIFE: f64 = 1.0 / 64.0;
@@ -22,6 +22,13 @@ pub(super) fn refines(findings: &Findings) -> bool {
 /// Whether that holds for preintegration, as far as the usual paths show.
 pub(super) fn may_integrate(findings: &Findings) -> bool {
     findings.depths.first <= DEEPEST_SHORT && !findings.has_sticky_edge && findings.scheme != RungeKutta
+}
+
+/// Whether copies of the last step are the best way to an edge. The paths must be too long for the two above, and have the strong
+/// order 1.
+pub(super) fn splits(findings: &Findings, milstein: bool) -> bool {
+    let is_long = findings.scheme == RungeKutta || (milstein && !refines(findings) && !may_integrate(findings));
+    is_long && findings.has_a_noisy_margin && !findings.has_sticky_edge && findings.tilted.is_none()
 }
 
 pub(super) const fn random(estimator: Estimator, scheme: Scheme) -> Method {
@@ -62,8 +69,19 @@ pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &F
     let is_short_lived = findings.depths.usual_life < SHORT_LIFE;
     let integrates = may_integrate(findings) && !findings.has_another_way;
     let is_tilted = findings.tilted.is_some();
+    let integrates_under_a_tilt = is_tilted && form == Form::Digital && !findings.has_sticky_edge;
+    if form == Form::Digital && splits(findings, milstein) {
+        let racing: &[Method] = match findings.scheme {
+            RungeKutta => const { &[sobol(Splitting, RungeKutta)] },
+            _ => const { &[sobol(Splitting, Milstein)] },
+        };
+        return Candidates { racing, fallbacks: PLAIN };
+    }
     if findings.scheme == RungeKutta {
         let racing: &[Method] = match watch {
+            Watch::Nothing if integrates_under_a_tilt => {
+                const { &[sobol(Preintegration, RungeKutta), sobol(Uniform, RungeKutta)] }
+            }
             Watch::Stop if is_short_lived => const { &[random(ExitWeights, RungeKutta)] },
             Watch::Stop => const { &[sobol(ExitWeights, RungeKutta)] },
             Watch::Barrier => const { &[sobol(Conditional, RungeKutta)] },
@@ -76,6 +94,12 @@ pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &F
         (Watch::Stop, _, false) if is_short_lived => const { &[random(ExitWeights, Euler)] },
         (Watch::Stop, _, true) => const { &[sobol(ExitWeights, Milstein)] },
         (Watch::Stop, _, false) => const { &[sobol(ExitWeights, Euler)] },
+        (Watch::Nothing, _, true) if integrates_under_a_tilt => {
+            const { &[sobol(Preintegration, Milstein), sobol(Uniform, Milstein)] }
+        }
+        (Watch::Nothing, _, false) if integrates_under_a_tilt => {
+            const { &[sobol(Preintegration, Euler), sobol(Uniform, Euler)] }
+        }
         (Watch::Nothing, Form::Digital | Form::Gated, true) if is_tilted => const { &[sobol(Uniform, Milstein)] },
         (Watch::Nothing | Watch::Average, _, false) if is_tilted => const { &[sobol(Uniform, Euler)] },
         (Watch::Nothing, Form::Digital, true) if refines(findings) && !integrates => {

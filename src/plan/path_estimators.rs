@@ -7,6 +7,7 @@ use crate::estimators::*;
 use crate::path::{Form, Paths, Payoff, Watch, WorkUnit};
 use crate::sde::{Family, Guard, Noise, Scheme, Sde};
 use crate::solve::{Control, Estimator};
+use crate::tilt::{Tilt, Weighted};
 use crate::{Error, Sampler};
 
 /// The schemes that an estimator takes.
@@ -73,7 +74,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
             Estimator::Antithetic => self.antithetic(builder),
             Estimator::Conditional => self.conditional(builder),
             Estimator::Preintegration => self.preintegration(builder),
-            Estimator::Splitting => self.plain(builder, Splitting::new),
+            Estimator::Splitting => self.splitting(builder),
             Estimator::ExitSplitting => self.exit_splitting(builder),
             Estimator::ExitWeights => self.exit_weights(builder),
             Estimator::AdaptiveSteps if EVERY_ESTIMATOR => self.adaptive_steps(builder),
@@ -163,6 +164,11 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         builder.path_mean(&sampler)
     }
 
+    fn splitting(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let sampler = Splitting::new(self.paths(builder, self.low_order(builder).or_stages())?)?;
+        builder.path_mean(&sampler)
+    }
+
     fn exit_weights(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
         let sampler = exit_weights(self.any_paths(builder, self.low_order(builder))?)?;
         builder.path_mean(&sampler)
@@ -226,9 +232,22 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
     }
 
     fn preintegration(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
+        if let Some(tilt) = builder.tilt() {
+            return self.tilted_preintegration(tilt, builder);
+        }
         let paths = self.milstein_paths(builder)?;
         let sampler = builder.executor.measure(|workspace| Preintegration::new(paths, workspace))?;
         builder.path_mean(&sampler)
+    }
+
+    #[inline(never)]
+    fn tilted_preintegration(&self, whole: &Tilt, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let paths = self.paths(builder, self.low_order(builder).or_stages())?;
+        let mut tilt = *whole;
+        builder.executor.measure(|workspace| preintegration::spare_the_line(paths, &mut tilt, workspace))?;
+        let paths = paths.tilted(Some(&tilt));
+        let sampler = builder.executor.measure(|workspace| Preintegration::new(paths, workspace))?;
+        builder.unweighted_path_mean(&Weighted { sampler: &sampler, tilt: &tilt })
     }
 
     fn exit_splitting(&self, builder: &mut Builder<'_>) -> Result<(), Error> {

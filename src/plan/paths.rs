@@ -3,16 +3,16 @@
 use super::asked::Asked;
 use super::builder::setting;
 use super::choice::named;
-use super::path_candidates::{by_findings, by_structure, random, refines};
+use super::path_candidates::{by_findings, by_structure, random, refines, splits};
 use super::path_estimators::{EULER_FIRST, Subject, takes_milstein};
 use super::probe::Probe;
 use super::task::Task;
 use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem};
 use crate::cdf::{self, Cdf};
-use crate::estimators::{self, Refinement, STRATA, SquareRoot};
+use crate::estimators::{Refinement, STRATA, SquareRoot};
 use crate::math::sqrt;
 use crate::path::{Crossings, Paths, Payoff, Watch};
-use crate::risk::{self, PathLoss};
+use crate::risk::{self, PathLoss, SplitLoss};
 use crate::sde::Scheme::{Euler, Milstein, RungeKutta};
 use crate::sde::Sde;
 use crate::solve::Estimator::{self, *};
@@ -77,32 +77,22 @@ fn risk<M: Sde, P: Payoff>(
     measure: Measure,
     builder: &mut Builder<'_>,
 ) -> Result<(), Error> {
-    let paths = subject.paths(builder, if estimator == Uniform { EULER_FIRST.or_stages() } else { EULER_FIRST });
+    let paths = subject.paths(builder, if estimator == Adaptive { EULER_FIRST } else { EULER_FIRST.or_stages() });
     let (paths, refinement) = match estimator {
         Adaptive => (paths?, builder.refinement()),
-        Uniform => (bridged(paths?, builder), Refinement::default().range(0.0).sigma(0.0)),
-        _ => return Err(Error::invalid("estimator", "`Adaptive` or `Uniform` for a risk measure of paths")),
+        Uniform | Splitting => (bridged(paths?, builder), Refinement::default().range(0.0).sigma(0.0)),
+        _ => {
+            return Err(Error::invalid(
+                "estimator",
+                "`Adaptive`, `Splitting` or `Uniform` for a risk measure of paths",
+            ));
+        }
     };
     let loss = PathLoss::new(paths, refinement)?;
     if estimator == Adaptive {
         builder.record_constants(loss.constants());
     }
-    builder.risk(&loss, measure)
-}
-
-impl<M: Sde> Probed<'_, M> {
-    /// The error that Euler's steps leave in the margin of `event`, or 1 if that cannot be measured.
-    ///
-    /// An event of several comparisons should have each margin in this unit. Otherwise the comparison with the smallest
-    /// numbers decides alone which samples are refined.
-    pub fn margin_unit(&self, event: &impl Payoff, executor: &mut dyn Executor) -> f64 {
-        let event = Asked::new(event, self, Measure::Mean);
-        let measured = executor.measure(|workspace| {
-            let paths = Paths::new(self, &event, Euler)?.initial_steps(self.initial_steps())?;
-            Ok(estimators::Adaptive::new_in(paths, Refinement::default(), workspace)?.sigma())
-        });
-        measured.ok().flatten().filter(|sigma| sigma.is_normal()).unwrap_or(1.0)
-    }
+    if estimator == Splitting { builder.risk(&SplitLoss::new(loss)?, measure) } else { builder.risk(&loss, measure) }
 }
 
 /// A CDF has these estimators, under any model.
@@ -174,6 +164,14 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
                 Candidates { racing: const { &[random(Smoothed, RungeKutta)] }, fallbacks: &[] }
             }
             Measure::Cdf(_) => FOR_A_CURVE,
+            Measure::ValueAtRisk(_) if findings.is_some_and(|findings| splits(findings, milstein)) => {
+                let racing: &[Method] = if has_stages {
+                    const { &[random(Splitting, RungeKutta)] }
+                } else {
+                    const { &[random(Splitting, Milstein)] }
+                };
+                Candidates { racing, fallbacks: const { &[named(Uniform)] } }
+            }
             Measure::ValueAtRisk(_) | Measure::Shortfall(_) if has_stages => {
                 Candidates { racing: const { &[random(Uniform, RungeKutta)] }, fallbacks: &[] }
             }

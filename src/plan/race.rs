@@ -2,7 +2,8 @@
 
 use super::choice::unless_unsuited;
 use super::{Findings, Plan, Request, RunMemory};
-use crate::math::{min, sqrt};
+use crate::math::{min, power_of_two, sqrt};
+use crate::solve::Estimator;
 use crate::{Error, Estimate, Executor, Options};
 
 /// A run that is projected to take less work than this, some milliseconds, is over before a race could pay.
@@ -19,12 +20,40 @@ const SHARE_OF_LIMIT: f64 = 0.02;
 const CLEAR_LEAD: f64 = 0.8;
 /// Beyond this first depth, a pilot is too short for the levels that a projection needs.
 const DEEPEST_RACED: u32 = 4;
-/// Where there is no race, a tilt is taken if it cuts the variance by this factor. Its samples cost up to twice as much.
+/// A tilt is taken without a race if it cuts the variance by this factor. Its samples cost up to twice as much.
 const CLEAR_GAIN: f64 = 3.0;
-/// The search for it is given up after this share of the work limit.
+/// Copies of the last step cut the work by about this factor, and take no tilt.
+const SPLITTING_GAIN: f64 = 10.0;
+/// The search for a tilt is given up after this share of the work limit.
 const SEARCH_SHARE: f64 = 0.4;
 /// The pilots have a seed of their own, so that the choice is independent of the run.
 const PILOT_SEED: u64 = u64::MAX - 1;
+
+/// The time of a unit of work, over that of `Uniform`. These are means over built-in and typed models.
+fn unit_time(estimator: Option<Estimator>) -> f64 {
+    match estimator {
+        Some(Estimator::Splitting) => 1.2,
+        Some(Estimator::Preintegration) => 1.5,
+        Some(Estimator::Adaptive) => 1.6,
+        Some(Estimator::Antithetic) => 1.8,
+        _ => 1.0,
+    }
+}
+
+/// Whether the search has shown that `tilted` beats `plain`. A short pilot of so rare an event would show mostly noise.
+fn has_a_clear_gain(tilted: &Plan<'_>, plain: &Plan<'_>) -> bool {
+    let (Some(Findings { tilted: Some(tilt), depths, .. }), Some(findings)) = (tilted.findings, plain.findings) else {
+        return false;
+    };
+    let handicap = match plain.method.estimator {
+        // Nothing bounds what that gains.
+        Some(Estimator::Preintegration) => f64::INFINITY,
+        Some(Estimator::Splitting) => SPLITTING_GAIN,
+        _ if findings.depths.first > DEEPEST_RACED => 1.0,
+        _ => power_of_two(depths.first as i32 - findings.depths.first as i32),
+    };
+    tilt.gain >= CLEAR_GAIN * handicap
+}
 
 struct Race<'a> {
     options: Options,
@@ -33,7 +62,8 @@ struct Race<'a> {
 }
 
 impl Race<'_> {
-    /// The work that `plan` needs for the tolerance, by a pilot of this `budget`; `None` if that fails.
+    /// The work that `plan` needs for the tolerance, by a pilot of this `budget`; `None` if that fails. It is weighted with
+    /// the time of a unit.
     fn project(&mut self, plan: &Plan<'_>, budget: f64) -> Result<Option<f64>, Error> {
         let options = self.options.seed(PILOT_SEED).max_work(budget);
         let pilot = unless_unsuited(plan.unjudged(options, &mut RunMemory::default(), self.executor))?;
@@ -41,7 +71,8 @@ impl Race<'_> {
             self.work.saturating_add(pilot.as_ref().map_or(0, |pilot| pilot.work().saturating_add(plan.setup_work)));
         // Samples that are all 0 end a run, which then lacks its events.
         let is_blind = |pilot: &Estimate| pilot.has_seen_nothing() && plan.revision().plans_from_the_probe();
-        Ok(pilot.map(|pilot| if is_blind(&pilot) { f64::MAX } else { pilot.projected_work() }))
+        let weight = if plan.revision().weighs_work_by_method() { unit_time(plan.method.estimator) } else { 1.0 };
+        Ok(pilot.map(|pilot| if is_blind(&pilot) { f64::MAX } else { weight * pilot.projected_work() }))
     }
 
     /// The tilted form of `plan`, if the probe finds one.
@@ -72,8 +103,7 @@ impl Race<'_> {
         let may_tilt = self.may_tilt(&favourite);
         if favourite.findings.is_some_and(|findings| findings.depths.first > DEEPEST_RACED) {
             let tilted = if may_tilt { self.tilted(&favourite)? } else { None };
-            let gain = |plan: &Plan<'_>| plan.findings.and_then(|findings| findings.tilted).map(|tilted| tilted.gain);
-            return Ok(tilted.filter(|plan| gain(plan) >= Some(CLEAR_GAIN)).unwrap_or(favourite));
+            return Ok(tilted.filter(|plan| has_a_clear_gain(plan, &favourite)).unwrap_or(favourite));
         }
         if favourite.rivals.is_empty() && !may_tilt {
             return Ok(favourite);
@@ -86,6 +116,7 @@ impl Race<'_> {
         let tilted = if may_tilt { self.tilted(&favourite)? } else { None };
         // A tilt that is found takes the place of the rivals, and its own projection then sets the pilots.
         let (rivals, expected) = match &tilted {
+            Some(tilted) if has_a_clear_gain(tilted, &favourite) => return Ok(*tilted),
             Some(tilted) => (&[][..], self.project(tilted, FIRST_LOOK)?.map_or(expected, |work| min(work, expected))),
             None if favourite.rivals.is_empty() => return Ok(favourite),
             None => (favourite.rivals, expected),

@@ -13,6 +13,9 @@ use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
 /// The runs of one problem. Each further one has this many times the steps, or the inner samples.
 const ATTEMPTS: u32 = 3;
 const REFINEMENT: u32 = 8;
+/// A run counts on the variance that the search for its tilt has seen, over this if it is preintegrated. At a flat edge 5
+/// deviations out, that leaves a little more than the unmoved samples add.
+const INTEGRATION_GAIN: f64 = 16.0;
 
 impl Plan<'_> {
     /// Runs the method, and has the judge look at the result.
@@ -81,7 +84,8 @@ impl Plan<'_> {
     /// What the samples of a mean may miss.
     pub(super) fn tails(&self, findings: &Findings) -> Tails {
         let tilted = findings.tilted.as_ref().filter(|_| self.method.tilted == Some(true));
-        tilted.map_or_else(|| self.problem.tails(findings, &self.method), |tilted| tilted.tails())
+        let gain = if self.method.estimator == Some(Estimator::Preintegration) { INTEGRATION_GAIN } else { 1.0 };
+        tilted.map_or_else(|| self.problem.tails(findings, &self.method), |tilted| tilted.tails().averaged(gain))
     }
 
     /// What to try after `outcome`, if the method may change and another could do better.
@@ -106,6 +110,7 @@ impl Plan<'_> {
             scheme: method.scheme.map(|_| findings.scheme),
             sampling: method.sampling,
             guarded: method.guarded.map(|_| true),
+            extrapolated: method.extrapolated.map(|_| false),
             initial_steps: method.initial_steps.map(|steps| steps.saturating_mul(REFINEMENT)),
             inner_samples: method.inner_samples.map(|samples| (samples * REFINEMENT).min(MOST_INNER_SAMPLES)),
             ..Method::new()

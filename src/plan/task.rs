@@ -54,7 +54,7 @@ impl Task<'_> {
 
     /// Whether it is the mean of an indicator.
     pub fn counts_events(self) -> bool {
-        matches!(self, Self::Mean(sampler) | Self::Quasi(_, sampler) if sampler.profile().indicator)
+        matches!(self, Self::Mean(sampler) | Self::Quasi(_, sampler) if sampler.profile().counts_events())
     }
 
     pub fn can_go_on(self) -> bool {

@@ -43,6 +43,25 @@ impl Key {
         }
         [c0, c1, c2, c3]
     }
+
+    /// The same words, with all rounds of `GROUP` counters before those of the next. A group can stay in registers.
+    #[inline(always)]
+    pub fn words_by_group<const N: usize, const GROUP: usize>(&self, a: &[u64; N], b: &[u64; N]) -> [[u64; N]; 4] {
+        let mut words = [[0; N]; 4];
+        for group in 0..N / GROUP {
+            let [mut own_a, mut own_b] = [[0; GROUP]; 2];
+            for i in 0..GROUP {
+                [own_a[i], own_b[i]] = [a[group * GROUP + i], b[group * GROUP + i]];
+            }
+            let own = self.words(&own_a, &own_b);
+            for slot in 0..4 {
+                for i in 0..GROUP {
+                    words[slot][group * GROUP + i] = own[slot][i];
+                }
+            }
+        }
+        words
+    }
 }
 
 /// Four 32-bit words as two 64-bit ones, low half first.

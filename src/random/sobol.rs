@@ -4,6 +4,7 @@
 //! its own, by the hash of Burley, "Practical Hash-based Owen Scrambling", in Vegdahl's form. A scrambled coordinate is
 //! exactly uniform on its 2³² values, so every estimator keeps its mean.
 
+use super::directions::{MOST_COORDINATES, table};
 use super::philox::Key;
 use super::{Purpose, Streams};
 use crate::math::{LANES, Lanes, Real, vectorised};
@@ -11,64 +12,18 @@ use crate::{Error, Simd, Workspace};
 
 /// The independent randomisations, whose spread gives the error.
 pub(crate) const RANDOMISATIONS: usize = 32;
-/// The coordinates that are Sobol' points. Coordinate n·m + j is normal n of the bridge of Brownian motion j of m.
-pub(super) const COORDINATES: usize = 32;
+/// The coordinates that are usually Sobol' points. Coordinate n·m + j is normal n of the bridge of Brownian motion j of m.
+pub(crate) const COORDINATES: usize = 32;
+/// So many normals of a bridge fill this many blocks, which take it to 32 steps. The later blocks that are Sobol' points belong
+/// to the second number of further depths.
+const FIRST_BLOCKS: u64 = COORDINATES as u64 / 4;
+const LATE_DEPTHS: u64 = 5;
 /// A coordinate is the middle of one of so many equal cells between 0 and 1.
 const CELLS: f64 = (1u64 << 32) as f64;
 
-/// The primitive polynomials and initial direction numbers of coordinates 2 to 32, from Joe and Kuo's file
-/// new-joe-kuo-6.21201. Their licence is in `LICENSE-JOE-KUO`.
-#[rustfmt::skip]
-const JOE_KUO: [(u32, &[u32]); COORDINATES - 1] = [
-    (3, &[1]), (7, &[1, 3]), (11, &[1, 3, 1]), (13, &[1, 1, 1]), (19, &[1, 1, 3, 3]), (25, &[1, 3, 5, 13]),
-    (37, &[1, 1, 5, 5, 17]), (41, &[1, 1, 5, 5, 5]), (47, &[1, 1, 7, 11, 19]), (55, &[1, 1, 5, 1, 1]),
-    (59, &[1, 1, 1, 3, 11]), (61, &[1, 3, 5, 5, 31]), (67, &[1, 3, 3, 9, 7, 49]), (91, &[1, 1, 1, 15, 21, 21]),
-    (97, &[1, 3, 1, 13, 27, 49]), (103, &[1, 1, 1, 15, 7, 5]), (109, &[1, 3, 1, 15, 13, 25]),
-    (115, &[1, 1, 5, 5, 19, 61]), (131, &[1, 3, 7, 11, 23, 15, 103]), (137, &[1, 3, 7, 13, 13, 15, 69]),
-    (143, &[1, 1, 3, 13, 7, 35, 63]), (145, &[1, 3, 5, 9, 1, 25, 53]), (157, &[1, 3, 1, 13, 9, 35, 107]),
-    (167, &[1, 3, 1, 5, 27, 61, 31]), (171, &[1, 1, 5, 11, 19, 41, 61]), (185, &[1, 3, 5, 3, 3, 13, 69]),
-    (191, &[1, 1, 7, 13, 1, 19, 1]), (193, &[1, 3, 7, 5, 13, 19, 59]), (203, &[1, 1, 3, 9, 25, 29, 41]),
-    (211, &[1, 3, 5, 13, 23, 1, 55]), (213, &[1, 3, 7, 3, 13, 59, 17]),
-];
-
-/// The direction numbers with their bits reversed, which is how the scramble wants a point.
-static DIRECTIONS: [[u32; 32]; COORDINATES] = {
-    // The first coordinate is van der Corput's sequence, whose point is its index reversed.
-    let mut table = [[0; 32]; COORDINATES];
-    let mut bit = 0;
-    while bit < 32 {
-        table[0][bit] = 1 << bit;
-        bit += 1;
-    }
-    let mut coordinate = 1;
-    while coordinate < COORDINATES {
-        let (polynomial, initial) = JOE_KUO[coordinate - 1];
-        table[coordinate] = directions(polynomial, initial);
-        coordinate += 1;
-    }
-    table
-};
-
-/// One coordinate's reversed direction numbers: the `initial` ones, and then the recurrence of its `polynomial`.
-const fn directions(polynomial: u32, initial: &[u32]) -> [u32; 32] {
-    let degree = initial.len();
-    let mut numbers = [0; 32];
-    let mut bit = 0;
-    while bit < degree {
-        numbers[bit] = (initial[bit] << (31 - bit)).reverse_bits();
-        bit += 1;
-    }
-    while bit < 32 {
-        numbers[bit] = numbers[bit - degree] << degree;
-        let mut back = 1;
-        while back <= degree {
-            numbers[bit] ^= numbers[bit - back] * (polynomial >> (degree - back) & 1);
-            back += 1;
-        }
-        bit += 1;
-    }
-    numbers
-}
+static DIRECTIONS: [[u32; 32]; COORDINATES] = table();
+/// A program that takes no more than the usual coordinates does not link these 32 KiB.
+static ALL_DIRECTIONS: [[u32; 32]; MOST_COORDINATES] = table();
 
 /// Where a coordinate's points come from.
 pub(super) struct Place<'a> {
@@ -83,37 +38,64 @@ pub(super) struct Place<'a> {
 /// It holds the function that does so, so that a program that never makes one links none of this file.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Leading {
-    pub(super) noises: usize,
+    /// These two are short, since a small stack holds several rounds of jobs.
+    pub(super) noises: u16,
+    pub(super) coordinates: u16,
     pub(super) fill: fn(&Place<'_>, &[u64], &mut [f64]),
 }
 
 impl Leading {
     pub fn new(noises: usize) -> Self {
-        Self { noises, fill }
+        Self {
+            noises: noises.try_into().unwrap_or(u16::MAX),
+            coordinates: COORDINATES as u16,
+            fill: |place, samples, normals| fill(&DIRECTIONS, place, samples, normals),
+        }
+    }
+
+    /// The place of a bridge's `block` of four normals among the points, if it has one. After the first blocks come those nearest
+    /// to the maturity, on each depth in turn: a model that needs more steps has mostly forgotten the others.
+    #[inline(always)]
+    pub(super) fn rank(&self, block: u64) -> Option<u64> {
+        let rank = if block < FIRST_BLOCKS {
+            block
+        } else {
+            let depth = u64::from((block / FIRST_BLOCKS).ilog2());
+            let blocks_after = (FIRST_BLOCKS << (depth + 1)) - 1 - block;
+            FIRST_BLOCKS + LATE_DEPTHS * blocks_after + Some(depth).filter(|&depth| depth < LATE_DEPTHS)?
+        };
+        (4 * rank < self.coordinates.into()).then_some(rank)
+    }
+
+    /// With so many `coordinates`, up to [`MOST_COORDINATES`].
+    pub fn widened(self, coordinates: u16) -> Self {
+        Self { coordinates, fill: |place, samples, normals| fill(&ALL_DIRECTIONS, place, samples, normals), ..self }
     }
 }
 
 impl PartialEq for Leading {
     fn eq(&self, other: &Self) -> bool {
-        self.noises == other.noises
+        (self.noises, self.coordinates) == (other.noises, other.coordinates)
     }
 }
 
 impl Eq for Leading {}
 
-fn fill(place: &Place<'_>, samples: &[u64], normals: &mut [f64]) {
+#[inline(never)]
+fn fill(table: &[[u32; 32]], place: &Place<'_>, samples: &[u64], normals: &mut [f64]) {
+    let Some(directions) = table.get(place.coordinate) else { return };
     if let (Ok(samples), Ok(normals)) =
         (<&[u64; LANES]>::try_from(samples), <&mut [f64; LANES]>::try_from(&mut *normals))
     {
-        return vectorised!(place.simd, Lanes<LANES>, fill_lanes(place, samples, normals));
+        return vectorised!(place.simd, Lanes<LANES>, fill_lanes(directions, place, samples, normals));
     }
     for (sample, normal) in samples.iter().zip(normals) {
-        fill_lanes(place, core::array::from_ref(sample), core::array::from_mut(normal));
+        fill_lanes(directions, place, core::array::from_ref(sample), core::array::from_mut(normal));
     }
 }
 
 #[inline(always)]
-fn fill_lanes<const N: usize>(place: &Place<'_>, samples: &[u64; N], normals: &mut [f64; N]) {
+fn fill_lanes<const N: usize>(directions: &[u32; 32], place: &Place<'_>, samples: &[u64; N], normals: &mut [f64; N]) {
     let mut counters = [0; N];
     let mut points = [0u32; N];
     // The bits that are set in the index of any point.
@@ -126,7 +108,7 @@ fn fill_lanes<const N: usize>(place: &Place<'_>, samples: &[u64; N], normals: &m
     let mut reversed = [0u32; N];
     while used != 0 {
         let bit = used & used.wrapping_neg();
-        let direction = DIRECTIONS[place.coordinate % COORDINATES][used.trailing_zeros() as usize % 32];
+        let direction = directions[used.trailing_zeros() as usize % 32];
         for lane in 0..N {
             reversed[lane] ^= if points[lane] & bit == 0 { 0 } else { direction };
         }
@@ -176,7 +158,7 @@ impl<'a, const N: usize> Net<'a, N> {
             for lane in 0..N {
                 cells[lane] = scramble(reversed ^ digits[lane], shifts[lane], factors[lane]).reverse_bits();
             }
-            to_normals(&cells, &mut normals.0);
+            super::single::to_normals(&cells, &mut normals.0);
         });
     }
 }
@@ -198,6 +180,24 @@ fn scramble(x: u32, shift: u32, factor: u32) -> u32 {
     x ^ x.wrapping_mul(0x53A2_2864)
 }
 
+/// About the geometric mean of the least and the largest t, so that the variable of the fit lies evenly around 0.
+pub(super) const CENTRE: f64 = 2.8;
+/// t − |Φ⁻¹| in (t − `CENTRE`)/(t + `CENTRE`), where t = √(−2 ln p) for the tail probability p.
+pub(super) const GAP: [f64; 12] = [
+    0.7429580353827989,
+    -0.8690894785913615,
+    0.33678628441888975,
+    -0.2547043793743029,
+    0.1550485599991925,
+    -0.1364016718058697,
+    0.10131644557337664,
+    -0.09260776918701116,
+    0.0667506378848983,
+    -0.06404854480260917,
+    0.08908640237824737,
+    -0.08151994276382174,
+];
+
 /// Φ⁻¹, to 2·10⁻⁹, from 2⁻³³ to 1 − 2⁻³³.
 #[inline(always)]
 pub(crate) fn quantile(u: f64) -> f64 {
@@ -206,23 +206,6 @@ pub(crate) fn quantile(u: f64) -> f64 {
 
 #[inline(always)]
 fn quantiles<const N: usize>(u: Lanes<N>) -> Lanes<N> {
-    /// About the geometric mean of the least and the largest t, so that the variable of the fit lies evenly around 0.
-    const CENTRE: f64 = 2.8;
-    /// t − |Φ⁻¹| in (t − `CENTRE`)/(t + `CENTRE`), where t = √(−2 ln p) for the tail probability p.
-    const GAP: [f64; 12] = [
-        0.7429580353827989,
-        -0.8690894785913615,
-        0.33678628441888975,
-        -0.2547043793743029,
-        0.1550485599991925,
-        -0.1364016718058697,
-        0.10131644557337664,
-        -0.09260776918701116,
-        0.0667506378848983,
-        -0.06404854480260917,
-        0.08908640237824737,
-        -0.08151994276382174,
-    ];
     let t = (u.min(1.0 - u).ln() * -2.0).sqrt();
     let size = t - ((t - CENTRE) / (t + CENTRE)).polynomial(GAP);
     Lanes::from_fn(
@@ -239,21 +222,21 @@ mod tests {
     #[test]
     fn points_are_those_of_scipy() {
         let point = |coordinate: usize| {
-            (0..32).filter(|bit| (1000u32 ^ 500) >> bit & 1 == 1).fold(0, |x, bit| x ^ DIRECTIONS[coordinate][bit])
+            (0..32).filter(|bit| (1000u32 ^ 500) >> bit & 1 == 1).fold(0, |x, bit| x ^ ALL_DIRECTIONS[coordinate][bit])
         };
         assert_eq!(
-            [0, 1, 7, 31].map(|coordinate| point(coordinate).reverse_bits()),
-            [943718400, 415236096, 3862953984, 624951296]
+            [0, 1, 7, 31, 100, 255].map(|coordinate| point(coordinate).reverse_bits()),
+            [943718400, 415236096, 3862953984, 624951296, 3300917248, 1069547520]
         );
     }
 
     #[test]
     fn each_randomisation_is_stratified() {
         let key = Key::new(7);
-        for coordinate in [0, 5, 31] {
+        for coordinate in [0, 5, 31, 255] {
             let samples: [u64; 256] = core::array::from_fn(|point| 32 * point as u64 + 9);
             let mut normals = [0.0; 256];
-            fill(&Place { key: &key, tag: 0, coordinate, simd: Simd::SCALAR }, &samples, &mut normals);
+            fill(&ALL_DIRECTIONS, &Place { key: &key, tag: 0, coordinate, simd: Simd::SCALAR }, &samples, &mut normals);
             let mut cells = normals.map(|z| (128.0 * libm::erfc(-z / libm::sqrt(2.0))) as usize);
             cells.sort_unstable();
             assert!(cells.iter().enumerate().all(|(index, &cell)| index == cell));

@@ -1,12 +1,21 @@
 //! The address of a random number, and the numbers at an address.
 
 use super::philox::{Key, pack};
-use super::sobol::{COORDINATES, Leading, Place};
+use super::sobol::{Leading, Place};
 use super::ziggurat::{propose, settle, uniform};
-use crate::math::{Lanes, Simd, vectorised};
+use crate::math::{LANES, Lanes, Simd, vectorised};
 use core::convert::Infallible;
 
 const LOW_48: u64 = (1 << 48) - 1;
+const BITS: [u64; LANES] = {
+    let mut bits = [1; LANES];
+    let mut lane = 1;
+    while lane < LANES {
+        bits[lane] = 1 << lane;
+        lane += 1;
+    }
+    bits
+};
 
 /// What a number is for. Each purpose has its own part of the address space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,39 +138,66 @@ impl<const N: usize> Streams<N> {
     /// The four random words of each lane at an address.
     #[inline(always)]
     pub(super) fn words(&self, purpose: Purpose, component: u16, positions: &[u64; N]) -> [[u64; N]; 4] {
+        let [a, b] = self.counters(purpose, component, positions);
+        self.key.words(&a, &b)
+    }
+
+    #[inline(always)]
+    fn counters(&self, purpose: Purpose, component: u16, positions: &[u64; N]) -> [[u64; N]; 2] {
         let mut a = self.samples;
         let mut b = *positions;
         for lane in 0..N {
             a[lane] |= self.tag | (purpose as u64) << 56;
             b[lane] = (b[lane] | self.branch) & LOW_48 | u64::from(component) << 48;
         }
-        self.key.words(&a, &b)
+        [a, b]
     }
 
     #[inline(never)]
     pub(crate) fn fill_normals(&self, purpose: Purpose, component: u16, position: u64, out: &mut [Lanes<N>; 4]) {
-        vectorised!(self.simd, Lanes<N>, to_normals(&self.key, &self.words(purpose, component, &[position; N]), out));
+        let key = &self.key;
+        // The three differ only in the order of their operations.
+        match self.simd.cramped_width().filter(|_| N == LANES) {
+            Some(2) => {
+                let [a, b] = self.counters(purpose, component, &[position; N]);
+                to_normals::<N, true>(key, &key.words_by_group::<N, 1>(&a, &b), out);
+            }
+            Some(_) => vectorised!(self.simd, Lanes<N>, {
+                let [a, b] = self.counters(purpose, component, &[position; N]);
+                to_normals::<N, false>(key, &key.words_by_group::<N, 8>(&a, &b), out);
+            }),
+            None => vectorised!(self.simd, Lanes<N>, {
+                to_normals::<N, false>(key, &self.words(purpose, component, &[position; N]), out);
+            }),
+        }
     }
 
     /// The first `slots` normals, at least, of a block of the Brownian bridge.
     #[inline(always)]
     pub(crate) fn fill_bridge(&self, component: usize, block: u64, slots: usize, out: &mut [Lanes<N>; 4]) {
-        match self.leading {
-            Some(leading) if block < COORDINATES as u64 && self.branch == 0 => {
-                self.fill_leading(leading, component, block as usize, slots, out)
-            }
-            _ => self.fill_normals(Purpose::Bridge, component as u16, block, out),
+        let leading = self.leading.filter(|_| self.branch == 0);
+        match leading.and_then(|leading| Some((leading, leading.rank(block)?))) {
+            Some((leading, rank)) => self.fill_leading(leading, component, [block, rank], slots, out),
+            None => self.fill_normals(Purpose::Bridge, component as u16, block, out),
         }
     }
 
     #[inline(never)]
-    fn fill_leading(&self, leading: Leading, component: usize, block: usize, slots: usize, out: &mut [Lanes<N>; 4]) {
-        let coordinate = |slot: usize| (4 * block + slot) * leading.noises + component;
-        if coordinate(slots.saturating_sub(1)) >= COORDINATES {
-            self.fill_normals(Purpose::Bridge, component as u16, block as u64, out);
+    fn fill_leading(
+        &self,
+        leading: Leading,
+        component: usize,
+        [block, rank]: [u64; 2],
+        slots: usize,
+        out: &mut [Lanes<N>; 4],
+    ) {
+        let coordinate = |slot: usize| (4 * rank as usize + slot) * leading.noises as usize + component;
+        let coordinates = leading.coordinates as usize;
+        if coordinate(slots.saturating_sub(1)) >= coordinates {
+            self.fill_normals(Purpose::Bridge, component as u16, block, out);
         }
         let wanted = out.iter_mut().enumerate().take(slots);
-        for (slot, normals) in wanted.take_while(|(slot, _)| coordinate(*slot) < COORDINATES) {
+        for (slot, normals) in wanted.take_while(|(slot, _)| coordinate(*slot) < coordinates) {
             let place = Place { key: &self.key, tag: self.tag, coordinate: coordinate(slot), simd: self.simd };
             (leading.fill)(&place, &self.samples, &mut normals.0);
         }
@@ -176,7 +212,11 @@ impl<const N: usize> Streams<N> {
         positions: &[u64; N],
         out: &mut [Lanes<N>; 4],
     ) {
-        vectorised!(self.simd, Lanes<N>, to_normals(&self.key, &self.words(purpose, component, positions), out));
+        vectorised!(
+            self.simd,
+            Lanes<N>,
+            to_normals::<N, false>(&self.key, &self.words(purpose, component, positions), out)
+        );
     }
 
     #[inline(never)]
@@ -199,18 +239,18 @@ fn block_of<const N: usize>(words: &[[u64; N]; 4], lane: usize) -> [u64; 2] {
     pack([words[0][lane % N], words[1][lane % N], words[2][lane % N], words[3][lane % N]])
 }
 
+/// SSE2 can neither compare 64 bits nor shift each lane by its own count, so there the doubts are found `BY_SIGNS`.
 #[inline(always)]
-fn to_normals<const N: usize>(key: &Key, words: &[[u64; N]; 4], out: &mut [Lanes<N>; 4]) {
+fn to_normals<const N: usize, const BY_SIGNS: bool>(key: &Key, words: &[[u64; N]; 4], out: &mut [Lanes<N>; 4]) {
     const { assert!(0 < N && N <= 32, "streams have 1 to 32 lanes") };
     // Bit 32·slot + lane is set if that normal is in doubt.
     let mut doubts = 0u128;
     for slot in 0..4 {
         let mut mask = 0u64;
-        #[expect(clippy::needless_range_loop, reason = "this form compiles to vector instructions")]
         for lane in 0..N {
-            let (normal, in_doubt) = propose(words[slot][lane]);
+            let (normal, excess) = propose(words[slot][lane]);
             out[slot].0[lane] = normal;
-            mask |= u64::from(in_doubt) << lane;
+            mask |= if BY_SIGNS { !(excess as u64 >> 32) & BITS[lane] } else { u64::from(excess >= 0) << lane };
         }
         doubts |= u128::from(mask) << (32 * slot);
     }

@@ -49,24 +49,23 @@ fn layer(word: u64) -> usize {
     (word >> 21) as usize % LAYERS
 }
 
-/// The normal that the low 32 bits of `word` propose, and whether it needs to be [`settle`]d.
+/// The normal that the low 32 bits of `word` propose, and its excess. Unless that is negative, it needs to be [`settle`]d.
 #[inline(always)]
-pub(super) fn propose(word: u64) -> (f64, bool) {
+pub(super) fn propose(word: u64) -> (f64, i64) {
     const TWO_52: f64 = (1u64 << 52) as f64;
     let entry = TABLE[layer(word)];
     let position = word & POSITION;
     let size = (f64::from_bits(TWO_52.to_bits() | position) - (TWO_52 - 0.5)) * f64::from_bits(entry);
     let sign = word << 32 & 1 << 63;
-    let in_doubt = position as i64 >= (entry & POSITION) as i64;
-    (f64::from_bits(size.to_bits() | sign), in_doubt)
+    (f64::from_bits(size.to_bits() | sign), position as i64 - (entry & POSITION) as i64)
 }
 
 /// The normal of a word whose proposal is in doubt. `more` gives 128 new random bits at each call.
 #[inline(always)]
 pub(super) fn settle(mut word: u64, mut more: impl FnMut() -> [u64; 2]) -> f64 {
     loop {
-        let (x, in_doubt) = propose(word);
-        if !in_doubt {
+        let (x, excess) = propose(word);
+        if excess < 0 {
             return x;
         }
         if layer(word) == 0 {

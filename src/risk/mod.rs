@@ -13,4 +13,5 @@ pub use loss::{Loss, Probe};
 pub(crate) use measure::Look;
 pub use measure::{Risk, Search};
 pub use paths::PathLoss;
+pub(crate) use paths::SplitLoss;
 pub use session::Iterate;

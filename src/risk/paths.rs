@@ -1,9 +1,11 @@
 //! The payoff of an SDE as a loss.
 
 use super::{Loss, Probe};
-use crate::estimators::{Adaptive, Approximation, Hierarchy, Refinement};
+use crate::estimators::{Adaptive, Approximation, Hierarchy, Refinement, Splitting};
 use crate::math::{Lanes, Real, vectorised};
+use crate::path::{Paths, Payoff};
 use crate::random::Streams;
+use crate::sde::Sde;
 use crate::{Error, Profile, Sampler, Workspace};
 
 /// The [`Loss`] whose approximations are the values, amount·1{margin > 0}, of a hierarchy such as
@@ -33,6 +35,21 @@ impl<H: Hierarchy> Loss for PathLoss<H> {
         // A continuous function of the loss gains nothing from refinement.
         let refinement = if probe.is_event() { self.refinement } else { self.refinement.range(0.0).sigma(0.0) };
         work(&Adaptive::new(Probed(&self.hierarchy, probe), refinement)?)
+    }
+}
+
+/// The loss whose chances are averaged over copies of the last step.
+pub(crate) struct SplitLoss<'a, M, P>(PathLoss<Paths<'a, M, P>>);
+
+impl<'a, M: Sde, P: Payoff> SplitLoss<'a, M, P> {
+    pub fn new(loss: PathLoss<Paths<'a, M, P>>) -> Result<Self, Error> {
+        loss.hierarchy.require_plain_end().map(|()| Self(loss))
+    }
+}
+
+impl<M: Sde, P: Payoff> Loss for SplitLoss<'_, M, P> {
+    fn with_sampler(&self, probe: Probe, work: &mut dyn FnMut(&dyn Sampler) -> Result<(), Error>) -> Result<(), Error> {
+        if probe.is_event() { work(&Splitting::of(self.0.hierarchy, probe)?) } else { self.0.with_sampler(probe, work) }
     }
 }
 

@@ -6,6 +6,7 @@ mod recorder;
 
 pub use job::{Job, Term};
 pub(crate) use profile::FINE_SHARE;
+pub(crate) use profile::OfIndicators;
 pub use profile::{MAX_LEVEL, Profile};
 pub use recorder::Recorder;
 

@@ -14,13 +14,21 @@ const LEAST_LAST_LEVEL: u32 = 4;
 /// The fine path's share of the steps of a pair, if it has twice those of the coarse one.
 pub(crate) const FINE_SHARE: f64 = 2.0 / 3.0;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum OfIndicators {
+    /// One times a weight. A flip then has the size of a weight, on every level.
+    Weighted,
+    /// The mean of several. A rare sample may still be 1 where all others are near 0.
+    Averaged,
+}
+
 /// Facts about a hierarchy that follow from its construction. The driver measures everything else.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Profile {
     pub(crate) weak_rate: Option<f64>,
     pub(crate) indicator: bool,
-    /// Whether the terms are indicators times a weight. A flip then has the size of a weight, on every level.
-    pub(crate) is_weighted_indicator: bool,
+    /// How the terms are made of indicators, if they are.
+    pub(crate) of_indicators: Option<OfIndicators>,
     pub(crate) outputs: usize,
     /// The Brownian motions of the one bridge that a sample walks; 0 if there is no such bridge.
     pub(crate) noises: usize,
@@ -63,7 +71,7 @@ impl Profile {
         Self {
             weak_rate: None,
             indicator: false,
-            is_weighted_indicator: false,
+            of_indicators: None,
             outputs: 1,
             noises: 0,
             quasi: false,
@@ -96,6 +104,11 @@ impl Profile {
     pub const fn indicator(mut self, indicator: bool) -> Self {
         self.indicator = indicator;
         self
+    }
+
+    /// Whether the first term leaves room for unseen events of the size 1.
+    pub(crate) fn counts_events(&self) -> bool {
+        self.indicator || self.of_indicators == Some(OfIndicators::Averaged)
     }
 
     /// Whether a wary driver must find the weak rate from the level means alone.

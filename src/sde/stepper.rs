@@ -32,7 +32,7 @@ pub(crate) struct Stepper<'a, M, T> {
     next: &'a mut [T],
     /// The Brownian increments after correlation.
     drivers: &'a mut [T],
-    registers: &'a mut [T],
+    pub(super) registers: &'a mut [T],
     duals: &'a mut [Dual<T>],
     dual_registers: &'a mut [Dual<T>],
     /// The memory of a scheme: the coefficients for Milstein's double sum, or the stages of another.

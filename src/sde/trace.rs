@@ -1,4 +1,4 @@
-//! A number that remembers what it was computed from, and so shows how a model's coefficients depend on the time.
+//! A number that remembers what it was computed from, and so shows how a model or a payoff depends on the time and the states.
 
 use super::{Scheme, Sde, Stepper};
 use crate::math::{Real, Sealed, derived_operators};
@@ -7,12 +7,16 @@ use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
 const TIME: u64 = 1;
 const STATE: u64 = 2;
+/// Set if it is no affine function of those.
+const CURVED: u64 = 4;
+/// Some states may each have a bit of their own, from this one on.
+const FIRST_NAMED: usize = 3;
 /// An odd multiplier, the golden ratio's, that keeps two decisions from cancelling.
 const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
 
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(super) struct Trace {
+pub(crate) struct Trace {
     pub value: f64,
     /// [`TIME`] and [`STATE`], if it depends on them.
     sources: u64,
@@ -21,6 +25,31 @@ pub(super) struct Trace {
 }
 
 impl Trace {
+    pub fn time(value: f64) -> Self {
+        Self { value, sources: TIME, decisions: 0 }
+    }
+
+    /// State number `index`.
+    pub fn state(index: usize, value: f64) -> Self {
+        let own = 1u64.checked_shl((FIRST_NAMED + index) as u32);
+        Self { value, sources: own.unwrap_or(STATE), decisions: 0 }
+    }
+
+    /// The one state of which this is an affine function.
+    pub fn affine_in(self) -> Option<usize> {
+        (self.sources.trailing_zeros() as usize).checked_sub(FIRST_NAMED).filter(|_| self.sources.is_power_of_two())
+    }
+
+    /// Whether it depends on nothing but what `other` does.
+    pub fn depends_at_most_on(self, other: Self) -> bool {
+        self.sources & !(other.sources | CURVED) == 0
+    }
+
+    /// The same number, which is no longer affine if the operation that made it `bends`.
+    fn bent(self, bends: bool) -> Self {
+        Self { sources: self.sources | if bends && self.sources != 0 { CURVED } else { 0 }, ..self }
+    }
+
     /// `value`, as a function of this number and `other`.
     fn join(self, other: Self, value: f64) -> Self {
         let decisions = self.decisions.rotate_left(17).wrapping_mul(MIXER).wrapping_add(other.decisions);
@@ -29,24 +58,27 @@ impl Trace {
 }
 
 macro_rules! operators {
-    ($($trait:ident $method:ident),*) => {$(
+    ($($trait:ident $method:ident $bends:expr),*) => {$(
         impl $trait for Trace {
             type Output = Self;
             fn $method(self, other: Self) -> Self {
-                self.join(other, self.value.$method(other.value))
+                let bends: fn(bool, bool) -> bool = $bends;
+                self.join(other, self.value.$method(other.value)).bent(bends(self.sources != 0, other.sources != 0))
             }
         }
 
         impl $trait<f64> for Trace {
             type Output = Self;
             fn $method(self, other: f64) -> Self {
-                Self { value: self.value.$method(other), ..self }
+                let bends: fn(bool, bool) -> bool = $bends;
+                Self { value: self.value.$method(other), ..self }.bent(bends(true, false))
             }
         }
     )*};
 }
 
-operators!(Add add, Sub sub, Mul mul, Div div, Rem rem);
+// Each with whether it bends, by which of its operands vary.
+operators!(Add add |_, _| false, Sub sub |_, _| false, Mul mul |a, b| a && b, Div div |_, b| b, Rem rem |_, _| true);
 derived_operators!([] Trace);
 
 impl Neg for Trace {
@@ -59,7 +91,7 @@ impl Neg for Trace {
 macro_rules! functions {
     ($($name:ident)*) => {$(
         fn $name(self) -> Self {
-            Self { value: Real::$name(self.value), ..self }
+            Self { value: Real::$name(self.value), ..self }.bent(true)
         }
     )*};
 }
@@ -68,7 +100,7 @@ impl Sealed for Trace {
     const WIDTH: usize = 1;
 
     fn exp_ln(self, exponent: Self) -> Self {
-        self.join(exponent, self.value.exp_ln(exponent.value))
+        self.join(exponent, self.value.exp_ln(exponent.value)).bent(true)
     }
 }
 
@@ -82,14 +114,14 @@ impl Real for Trace {
     fn if_above(self, other: Self, then: Self, otherwise: Self) -> Self {
         let value = self.value.if_above(other.value, then.value, otherwise.value);
         let mut condition = self.join(other, value);
-        if condition.sources == TIME {
+        if condition.sources & !CURVED == TIME {
             condition.decisions = condition.decisions.wrapping_add(u64::from(self.value > other.value));
         }
-        condition.join(then, value).join(otherwise, value)
+        condition.join(then, value).join(otherwise, value).bent(true)
     }
 
     fn power(self, exponent: Self) -> Self {
-        self.join(exponent, self.value.power(exponent.value))
+        self.join(exponent, self.value.power(exponent.value)).bent(true)
     }
 }
 
@@ -114,8 +146,7 @@ impl<'a, M: Sde> Tracer<'a, M> {
     }
 
     pub fn coefficients(&mut self, time: f64) -> &[Trace] {
-        let time = Trace { value: time, sources: TIME, decisions: 0 };
-        self.stepper.coefficients(&time, self.states, self.coefficients);
+        self.stepper.coefficients(&Trace::time(time), self.states, self.coefficients);
         self.coefficients
     }
 

@@ -165,19 +165,32 @@ settings! {
     dithered, with_dithered, "dithered": bool;
     /// Whether samples are drawn toward a rare payment, and weighted for that.
     tilted, with_tilted, "tilted": bool;
+    /// Whether a run on Sobol' points adds the levels beyond its last to the answer, if their law is clear.
+    extrapolated, with_extrapolated, "extrapolated": bool;
+    /// How many normals of the sum's first term are Sobol' points, from 32 to 256.
+    coordinates, with_coordinates, "coordinates": u32;
 }
 
 impl Method {
     /// Whether no setting ties it to an estimator or a scheme.
     pub(crate) fn leaves_the_steps_open(&self) -> bool {
-        Self { initial_steps: None, sampling: None, guarded: None, tilted: None, ..*self } == Self::new()
+        Self {
+            initial_steps: None,
+            sampling: None,
+            guarded: None,
+            tilted: None,
+            extrapolated: None,
+            coordinates: None,
+            ..*self
+        } == Self::new()
     }
 
     /// Whether revision 1 has this estimator and each of these settings.
     pub(crate) fn is_of_the_first_revision(&self) -> bool {
-        let newer = [self.guarded, self.bridged, self.stratified, self.dithered, self.tilted];
+        let newer = [self.guarded, self.bridged, self.stratified, self.dithered, self.tilted, self.extrapolated];
         !matches!(self.estimator, Some(Estimator::ExitWeights | Estimator::Tabulated | Estimator::ExactVariance))
             && self.scheme != Some(Scheme::RungeKutta)
+            && self.coordinates.is_none()
             && newer.iter().all(Option::is_none)
     }
 }

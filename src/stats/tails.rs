@@ -91,6 +91,12 @@ impl Tails {
         self.sum(size, |deviation| deviation)
     }
 
+    /// The most that one of them adds to it.
+    pub(crate) fn weightiest_beyond(&self, size: f64) -> f64 {
+        let large = self.deviations.iter().zip(&self.chances).filter(|&(&deviation, _)| deviation > size);
+        large.fold(0.0, |most, (deviation, chance)| max(most, chance * deviation))
+    }
+
     pub(crate) fn variance(&self) -> f64 {
         self.sum(0.0, |deviation| deviation * deviation)
     }

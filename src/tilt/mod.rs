@@ -10,7 +10,7 @@ pub(crate) use frame::{Frame, Source};
 pub(crate) use weighted::Weighted;
 
 use crate::Simd;
-use crate::math::{Lanes, Real, vectorised};
+use crate::math::{Lanes, Real, min, power_of_two, sqrt, vectorised};
 use crate::random::{Purpose, Streams};
 use crate::workspace::{row, row_mut};
 
@@ -90,6 +90,20 @@ impl Tilt {
         for index in 0..width {
             self.numbers[(shape * width + index) % CAPACITY] = self.numbers[(self.shapes * width + index) % CAPACITY];
         }
+    }
+
+    /// Takes out of each shape what moves the path's end along the unit vector `direction`. It returns the least cosine that a
+    /// shape had with that move.
+    pub fn leave_out(&mut self, direction: &[f64]) -> f64 {
+        let share = sqrt(power_of_two(-(self.frame.halvings as i32)));
+        let unit = || direction.iter().cycle().map(|weight| weight * share);
+        (0..self.shapes).fold(1.0, |least, shape| {
+            let [moves, _] = self.shape_mut(shape);
+            let along: f64 = moves.iter().zip(unit()).map(|(&moved, unit)| f64::from(moved) * unit).sum();
+            let length = sqrt(moves.iter().map(|&moved| f64::from(moved) * f64::from(moved)).sum());
+            moves.iter_mut().zip(unit()).for_each(|(moved, unit)| *moved -= (along * unit) as f32);
+            min(least, along / length)
+        })
     }
 
     /// The chance that a sample has this shape.

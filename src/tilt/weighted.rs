@@ -3,6 +3,7 @@
 use super::frame::Normals;
 use super::{Tilt, moves_of};
 use crate::math::{Lanes, vectorised};
+use crate::sampling::OfIndicators;
 use crate::{Error, Job, LaneSampler, Profile, Recorder, Sampler, Workspace};
 
 /// The `sampler` must move its normals by the same `tilt`.
@@ -51,7 +52,7 @@ impl LaneSampler for Weighted<'_> {
 
     fn lane_profile(&self) -> Profile {
         let profile = self.sampler.profile();
-        Profile { is_weighted_indicator: profile.indicator, ..profile.indicator(false) }
+        Profile { of_indicators: profile.indicator.then_some(OfIndicators::Weighted), ..profile.indicator(false) }
     }
 
     fn lane_level_to_check(&self, last: u32, workspace: Workspace<'_>) -> Result<u32, Error> {

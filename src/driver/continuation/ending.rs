@@ -19,6 +19,7 @@ const STALLED_RATE: f64 = 0.3;
 #[derive(Clone, Copy)]
 pub(super) struct Verdict {
     value: f64,
+    tail: f64,
     variance: f64,
     tolerance: f64,
     bias: f64,
@@ -29,8 +30,17 @@ pub(super) struct Verdict {
 
 impl View {
     pub(super) fn verdict(&self, stop: Stop, projected: f64) -> Verdict {
-        let Self { value, variance, tolerance, .. } = *self;
-        Verdict { value, variance, tolerance, bias: self.bias.size, base_variance: self.base.variance, stop, projected }
+        let Self { value, tail, variance, tolerance, .. } = *self;
+        Verdict {
+            value,
+            tail,
+            variance,
+            tolerance,
+            bias: self.bias.size,
+            base_variance: self.base.variance,
+            stop,
+            projected,
+        }
     }
 }
 
@@ -113,6 +123,7 @@ impl Driver {
             levels,
             rates,
             is_of_scrambles: false,
+            extrapolated: verdict.tail,
         }
     }
 }

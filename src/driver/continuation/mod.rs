@@ -6,6 +6,7 @@ mod orders;
 mod planning;
 
 use super::bias::{self, Bias};
+use super::extrapolation::Extrapolation;
 use super::round::LEAST_SAMPLES;
 use super::tables::{ByLevel, Figures, Tables};
 use super::{Estimate, Executor, Options, Round, Tolerance};
@@ -54,6 +55,7 @@ pub struct Driver {
     out_of_work: bool,
     /// How often the first level has moved.
     moves: u32,
+    pub(super) extrapolation: Option<Extrapolation>,
 }
 
 /// What the statistics say at the start of a round.
@@ -62,6 +64,8 @@ struct View {
     base: Figures,
     bias: Bias,
     value: f64,
+    /// The part of it that is extrapolated.
+    tail: f64,
     variance: f64,
     tolerance: f64,
 }
@@ -99,7 +103,7 @@ impl Driver {
             is_absolute: matches!(options.tolerance, Tolerance::Absolute(_)),
             ..profile
         };
-        Ok(Self { profile, options, tables, work: 0, out_of_work: false, moves: 0 })
+        Ok(Self { profile, options, tables, work: 0, out_of_work: false, moves: 0, extrapolation: None })
     }
 
     /// Goes on with the tolerance and the work limit of `goal`. Every sample so far is kept.
@@ -186,9 +190,15 @@ impl Driver {
         let corrections = tables.correction_figures(&self.profile);
         let base = tables.base_figures(tables.first, &corrections, &self.profile);
         let bias = bias::fit(tables, &corrections, &self.profile);
-        let value = tables.value();
         let mut view =
-            View { corrections, base, bias, value, variance: 0.0, tolerance: self.options.tolerance.at(value) };
+            View { corrections, base, bias, value: tables.value(), tail: 0.0, variance: 0.0, tolerance: 0.0 };
+        let found = self.extrapolation.and_then(|extrapolate| extrapolate(tables, &view.corrections, &self.profile));
+        if let Some(tail) = found.filter(|tail| tail.bias < bias.believed) {
+            view.bias = Bias { size: tail.bias, believed: tail.bias, ..bias };
+            view.tail = tail.value;
+            view.value += tail.value;
+        }
+        view.tolerance = self.options.tolerance.at(view.value);
         view.variance = view.terms(view.base, tables.first, tables.last).map(|term| term.error_variance()).sum();
         view
     }

@@ -105,7 +105,7 @@ impl Driver {
         for level in tables.lowest..tables.last + 1 {
             plan.corrections[level] = max(plan.corrections[level], pilot(level));
         }
-        if self.profile.indicator || view.base.samples < pilot(tables.first) {
+        if self.profile.counts_events() || view.base.samples < pilot(tables.first) {
             return;
         }
         self.wait_for_events(view, plan);

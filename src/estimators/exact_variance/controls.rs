@@ -1,88 +1,131 @@
-//! Control variates for an option: the price, and the integral of the variance. The mean of each is known.
+//! Control variates for an option: the integral of the variance, and some powers of the price. The mean of each is known.
 
-use super::model::{Grid, SquareRoot};
+use super::model::{Grid, Law, SquareRoot};
 use super::steps::Steps;
 use super::{STEP_WORK, black, law_on};
-use crate::math::{LANES, Lanes, exp};
+use crate::math::{LANES, Lanes, Real, exp, vectorised};
 use crate::models::Right;
 use crate::path::European;
 use crate::random::derive_seed;
 use crate::{Error, Job, Simd, Term};
 
-/// The samples of the fit. Its noise then adds a thousandth to the variance.
-const PILOT: u64 = 2048;
-/// A fit that leaves more of the variance than this is not used. For a rare payment it would rest on a sample or two, and
-/// its own noise would hide how few they are.
+/// No higher power is sure to have a variance. Between them, these follow the bend of an option.
+const POWERS: [f64; 4] = [0.25, 0.5, 0.75, 1.0];
+const CONTROLS: usize = POWERS.len() + 1;
+/// The samples and the level of the fit, and of its trial. Slopes that rest on the errors of the fit's steps fail on finer ones.
+const FIT: (u64, u32) = (1024, 2);
+const TRIAL: (u64, u32) = (256, 3);
+/// The powers are nearly collinear, so a share of the price's whole variance is added to that of each. The trial picks one.
+const RIDGES: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
+/// A fit that leaves more of the trial's variance than this is not used. For a rare payment it would rest on a sample or two,
+/// and its own noise would hide how few they are.
 const MOST_LEFT: f64 = 0.5;
-/// This share of the price's whole variance is added to that of its mean given the path. Without a correlation that mean varies
-/// only by the error of the steps, on which no slope may rest.
-const RIDGE: f64 = 0.01;
-/// The second control is dropped if the first explains all but this share of it.
-const LEAST_OWN_SHARE: f64 = 1e-6;
 
+/// Each control is measured over its mean, less 1. The integral comes last.
 #[derive(Clone, Copy)]
 pub(super) struct Controls {
-    means: [f64; 2],
-    slopes: [f64; 2],
+    log_moments: [f64; POWERS.len()],
+    mean_integral: f64,
+    slopes: [f64; CONTROLS],
     pub work: u64,
 }
 
-/// The sums of the products of 1, the two controls and the payment.
-type Products = [[f64; 4]; 4];
+/// Of the controls, and then the payment.
+type Covariances = [[f64; CONTROLS + 1]; CONTROLS + 1];
+
+/// The slopes of least squares, with this `ridge` on the powers.
+fn slopes(mut rows: Covariances, ridge: f64) -> [f64; CONTROLS] {
+    (0..POWERS.len()).for_each(|power| rows[power][power] += ridge);
+    for pivot in 0..CONTROLS {
+        let unit = rows[pivot].map(|entry| entry / rows[pivot][pivot]);
+        for row in &mut rows {
+            let factor = row[pivot];
+            row.iter_mut().zip(unit).for_each(|(entry, unit)| *entry -= factor * unit);
+        }
+        rows[pivot] = unit;
+    }
+    core::array::from_fn(|control| rows[control][CONTROLS])
+}
+
+/// The variance of the payment that `slopes` leave.
+fn variance_left(covariances: &Covariances, slopes: &[f64; CONTROLS]) -> f64 {
+    let weights = || slopes.iter().copied().chain([-1.0]);
+    let along =
+        |row: &[f64; CONTROLS + 1]| row.iter().zip(weights()).map(|(entry, weight)| entry * weight).sum::<f64>();
+    covariances.iter().zip(weights()).map(|(row, weight)| weight * along(row)).sum()
+}
 
 impl Controls {
-    /// By least squares, on a pilot of paths of this `depth`.
+    /// For a level 0 of this `depth`.
     pub fn fit(model: &SquareRoot, option: European, depth: u32, simd: Simd) -> Result<Self, Error> {
-        let means = [exp(model.log_spot + model.drift * model.maturity), model.mean_integral()];
-        let mut controls = Self { means, slopes: [0.0; 2], work: 0 };
+        let log_moments = POWERS.map(|power| model.log_moment(power));
+        let mut controls = Self { log_moments, mean_integral: model.mean_integral(), slopes: [0.0; CONTROLS], work: 0 };
         if !model.has_light_tails() {
             // A call less the price is bounded, as the other options are.
             let is_a_call = option.right == Right::Call && !option.is_digital;
-            controls.slopes[0] = if is_a_call { option.amount } else { 0.0 };
+            let price = POWERS.len() - 1;
+            controls.slopes[price] = if is_a_call { option.amount * exp(log_moments[price]) } else { 0.0 };
             return Ok(controls);
         }
         let pilot = if simd.is_vector() { Self::pilot::<LANES> } else { Self::pilot::<1> };
-        let sums = pilot(&controls, model, &option, depth, simd)?;
-        let covariance = |a: usize, b: usize| sums[a][b] - sums[0][a] * sums[0][b] / sums[0][0];
-        let ridge = RIDGE * PILOT as f64 * means[0] * means[0] * means[1];
-        let on_the_price = |other: usize| covariance(1, other) / (covariance(1, 1) + ridge);
-        // The integral enters by what the price does not explain of it.
-        let own = covariance(2, 2) - on_the_price(2) * covariance(1, 2);
-        let shared = covariance(2, 3) - on_the_price(2) * covariance(1, 3);
-        let second = if own > LEAST_OWN_SHARE * covariance(2, 2) { shared / own } else { 0.0 };
-        let first = on_the_price(3) - second * on_the_price(2);
-        let left = covariance(3, 3) - first * covariance(1, 3) - second * covariance(2, 3);
-        let slopes = if left < MOST_LEFT * covariance(3, 3) { [first, second] } else { [0.0; 2] };
-        Ok(Self { slopes, work: PILOT * ((STEP_WORK << depth) + 1), ..controls })
+        let [fit, trial] = [FIT, TRIAL].map(|(samples, level)| {
+            controls.work += samples * ((STEP_WORK << (depth + level)) + 1);
+            let job = Job::new(derive_seed(0, 0), level, Term::Base, 0..samples);
+            pilot(&controls, model, &option, &job, depth + level, simd)
+        });
+        let (fit, trial) = (fit?, trial?);
+        let mut least = MOST_LEFT * trial[CONTROLS][CONTROLS];
+        for slopes in RIDGES.map(|ridge| slopes(fit, ridge * controls.mean_integral)) {
+            let left = variance_left(&trial, &slopes);
+            if left < least {
+                (least, controls.slopes) = (left, slopes);
+            }
+        }
+        Ok(controls)
     }
 
     fn pilot<const N: usize>(
         &self,
         model: &SquareRoot,
         option: &European,
+        job: &Job,
         depth: u32,
         simd: Simd,
-    ) -> Result<Products, Error> {
-        let job = &Job::new(derive_seed(0, 0), 0, Term::Base, 0..PILOT);
+    ) -> Result<Covariances, Error> {
         let (steps, grid) = (Steps::new(model, depth), Grid::new(model, depth));
-        let mut sums = Products::default();
+        let share = 1.0 / job.count() as f64;
+        let mut means = [0.0; CONTROLS + 1];
+        let mut products = Covariances::default();
         job.for_each_batch::<N>(simd, |streams| {
             let law = law_on(model, &grid, &steps.walk(model.variance, job, streams), false, simd);
-            let [paid, forward] = black(option, &law, simd);
+            let (controls, paid) = (self.on(&law, simd), black(option, &law, simd));
             for lane in 0..N {
-                let sample = [1.0, forward.0[lane] - self.means[0], law.integral.0[lane] - self.means[1], paid.0[lane]];
-                for (row, a) in sums.iter_mut().zip(sample) {
-                    row.iter_mut().zip(sample).for_each(|(sum, b)| *sum += a * b);
+                let sample: [f64; CONTROLS + 1] =
+                    core::array::from_fn(|index| controls.get(index).unwrap_or(&paid).0[lane]);
+                for ((row, mean), a) in products.iter_mut().zip(&mut means).zip(sample) {
+                    *mean += share * a;
+                    row.iter_mut().zip(sample).for_each(|(product, b)| *product += share * a * b);
                 }
             }
             Ok(())
         })?;
-        Ok(sums)
+        Ok(core::array::from_fn(|a| core::array::from_fn(|b| products[a][b] - means[a] * means[b])))
     }
 
-    /// What is `paid`, less what the mean price and the `integral` explain of it.
-    #[inline(always)]
-    pub fn applied<const N: usize>(&self, [paid, forward]: &[Lanes<N>; 2], integral: &Lanes<N>) -> Lanes<N> {
-        *paid - (*forward - self.means[0]) * self.slopes[0] - (*integral - self.means[1]) * self.slopes[1]
+    /// The controls' means under a `law`.
+    #[inline(never)]
+    fn on<const N: usize>(&self, law: &Law<N>, simd: Simd) -> [Lanes<N>; CONTROLS] {
+        vectorised!(simd, Lanes<N>, {
+            let mut controls = [law.integral / self.mean_integral - 1.0; CONTROLS];
+            for ((control, &power), &log_moment) in controls.iter_mut().zip(&POWERS).zip(&self.log_moments) {
+                *control = (law.mean * power + law.variance * (0.5 * power * power) - log_moment).exp() - 1.0;
+            }
+            controls
+        })
+    }
+
+    /// What is `paid` under a `law`, less what the controls explain of it.
+    pub fn applied<const N: usize>(&self, paid: Lanes<N>, law: &Law<N>, simd: Simd) -> Lanes<N> {
+        self.on(law, simd).iter().zip(self.slopes).fold(paid, |left, (&control, slope)| left - control * slope)
     }
 }

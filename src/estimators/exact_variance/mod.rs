@@ -91,9 +91,9 @@ fn strata<const N: usize>(streams: &Streams<N>) -> [Lanes<N>; STRATA / 2] {
     normals
 }
 
-/// The mean of `option` under a `law`, by Black's formula, and that of the price.
+/// The mean of `option` under a `law`, by Black's formula.
 #[inline(never)]
-fn black<const N: usize>(option: &European, law: &Law<N>, simd: Simd) -> [Lanes<N>; 2] {
+fn black<const N: usize>(option: &European, law: &Law<N>, simd: Simd) -> Lanes<N> {
     let sign = option.right.sign();
     vectorised!(simd, Lanes<N>, {
         let deviation = law.variance.sqrt() * sign;
@@ -105,7 +105,7 @@ fn black<const N: usize>(option: &European, law: &Law<N>, simd: Simd) -> [Lanes<
         } else {
             (forward * (distance + deviation).normal_cdf() - chance * option.strike) * sign
         };
-        [mean * option.amount, forward]
+        mean * option.amount
     })
 }
 
@@ -138,7 +138,7 @@ impl<P: Payoff> LaneSampler for ExactVariance<'_, P> {
             for (index, (grid, term)) in grids.iter().flatten().zip(&mut terms).enumerate() {
                 let law = law_on(&self.model, grid, &sums, index > 0, simd);
                 *term = match &self.option {
-                    Some((option, controls)) => controls.applied(&black(option, &law, simd), &law.integral),
+                    Some((option, controls)) => controls.applied(black(option, &law, simd), &law, simd),
                     None => self.stratified(&mut monitor, &law, &sums.end, &normals, simd),
                 };
             }

@@ -1,6 +1,6 @@
 //! Heston's model, as the law of its price given a path of its variance.
 
-use crate::math::{Lanes, Real, exp, log2, max, power_of_two, tanh};
+use crate::math::{Lanes, Real, exp, ln, log2, max, power_of_two, sqrt, tanh};
 use crate::path::{European, Payoff, Watch, most_initial_depth};
 
 /// With fewer degrees of freedom than this, the variance comes near enough to 0 to slow the schemes down. Feller's
@@ -71,6 +71,24 @@ impl SquareRoot {
         let decay = self.kappa * self.maturity;
         let mean_end = self.variance * exp(-decay) + self.inflow * self.maturity * mean_decay(decay);
         grid.weight * (self.variance + mean_end) + grid.fixed_part
+    }
+
+    /// The logarithm of the mean of the price to a `power` from 0 to 1, from Riccati's equation.
+    pub(super) fn log_moment(&self, power: f64) -> f64 {
+        let of_the_drift = power * (self.log_spot + self.drift * self.maturity);
+        let bend = power * (1.0 - power);
+        if bend == 0.0 {
+            return of_the_drift;
+        }
+        let damping = self.kappa - self.rho * self.xi * power;
+        let rate = sqrt(damping * damping + self.xi * self.xi * bend);
+        // What the factor of the variance tends to, and its ratio to the equation's other root.
+        let limit = -bend / (damping + rate);
+        let ratio = limit * self.xi * self.xi / (damping + rate);
+        let left = exp(-rate * self.maturity);
+        let factor = limit * (1.0 - left) / (1.0 - ratio * left);
+        let lag = 2.0 / (self.xi * self.xi) * ln((1.0 - ratio * left) / (1.0 - ratio));
+        of_the_drift + factor * self.variance + self.inflow * (limit * self.maturity - lag)
     }
 
     /// Whether the price's mean given the variance has a fourth moment, without which no sample shows its variance (Andersen and

@@ -2,9 +2,10 @@
 //! of Killed Diffusion Using Euler Schemes"). The bias falls like h.
 
 use super::Watcher;
-use super::walls::{Buffers, Moment, any, find_exit, is_beyond, survey_walls};
+use super::exit::{Buffers, Exit, any, choose};
+use super::walls;
+use crate::Simd;
 use crate::math::{Lanes, Real, entry, vectorised};
-use crate::path::monitor::Stopping;
 use crate::path::step::{Draws, Step, Tools};
 use crate::path::{Monitor, Path, Payoff};
 use crate::random::{Purpose, Streams};
@@ -22,7 +23,7 @@ pub(crate) enum Crossings {
     Drawn,
 }
 
-/// The places in a track's notes. The distance of each wall follows.
+/// The places in a track's notes. The distance of each wall follows, or the scale of a corridor.
 const TALLY: usize = 0;
 const DISTANCES: usize = 1;
 
@@ -35,72 +36,74 @@ impl Crossings {
         path: &mut Path<'_, N>,
         step: &Step<'_, N>,
     ) {
-        let buffers = &mut Buffers::new(scratch, path.states.len());
-        let interval = &step.interval;
-        let root = crate::math::sqrt(interval.length.0[0]);
-        copy(buffers.before, path.states);
+        let Some(buffers) = &mut Buffers::new(scratch, path.states.len()) else { return };
+        let [tally, distances @ ..] = &mut *path.track.notes else { return };
+        let (interval, simd) = (&step.interval, monitor.simd);
+        vectorised!(simd, Lanes<N>, copy(buffers.before, path.states));
         if step.number == 0 {
-            copy(buffers.origin, path.states);
             stepper.coefficients(interval.start, path.states, buffers.coefficients);
-            let moment = Moment { time: interval.start, root, runs: path.track.statistic };
-            if let [_, distances @ ..] = path.track.notes {
-                survey_walls(*monitor, buffers, distances, &moment, step);
+            match (&monitor.corridor, &mut *distances) {
+                (Some(corridor), [scale, ..]) => corridor.measure(buffers, step, scale, simd),
+                (_, distances) => walls::start(*monitor, buffers, distances, path.track.statistic, step),
+            }
+            if self == Self::Drawn {
+                *tally = step.pair.draws[0];
             }
         }
         stepper.advance(path.scheme, interval.start, interval.length, path.states, step.dw);
-        stepper.coefficients(interval.end, path.states, buffers.coefficients);
-        self.cross(*monitor, buffers, path, step, root);
+        hold_the_stopped(path, buffers.before, interval.end, simd);
+        // Otherwise those of the first step hold.
+        if monitor.corridor.as_ref().is_none_or(|corridor| !corridor.has_constant_noise) {
+            stepper.coefficients(interval.end, path.states, buffers.coefficients);
+        }
+        let end = (&*path.states, &*path.track.statistic);
+        let is_near = match (&monitor.corridor, path.track.notes.get_mut(DISTANCES..).unwrap_or_default()) {
+            (Some(corridor), [scale, ..]) => corridor.cross(buffers, scale, end, step, self == Self::Drawn, simd),
+            (_, distances) => walls::cross(*monitor, buffers, distances, end, step),
+        };
+        if !is_near {
+            return;
+        }
+        let exit = &mut buffers.exit;
+        if self == Self::Weighted && monitor.corridor.as_ref().is_none_or(|corridor| !corridor.pays_fixed_amounts) {
+            monitor.value(exit.time, exit.states, &Lanes::ZERO, exit.payment);
+        }
+        self.settle(path, exit, simd);
     }
 
-    /// Lets a path that has just stepped from the buffers' `before` cross. A lane that had stopped is put back.
+    /// Lets a path take its `exit`.
     #[inline(never)]
-    fn cross<const N: usize>(
-        self,
-        monitor: &mut dyn Stopping<N>,
-        buffers: &mut Buffers<'_, N>,
-        Path { states, track, .. }: &mut Path<'_, N>,
-        step: &Step<'_, N>,
-        root: f64,
-    ) {
-        let zero = Lanes::ZERO;
-        vectorised!(monitor.simd(), Lanes<N>, {
-            monitor.watched(step.interval.end, states, track.watched);
-            let ran = track.statistic.step();
-            let beyond = is_beyond(track.watched);
-            copy(buffers.origin, states);
-            let moment = Moment { time: step.interval.end, root, runs: &(ran * (1.0 - beyond)) };
-            let [tally, distances @ ..] = track.notes else { return };
-            let likeliest = survey_walls(monitor, buffers, distances, &moment, step);
-            let may_cross = ran * likeliest.is_near();
-            if self == Self::Drawn && step.number == 0 {
-                *tally = step.pair.draws[0];
-            }
-            *track.time = ran.if_above(zero, *step.interval.end, *track.time);
-            for (state, &before) in states.iter_mut().zip(&*buffers.before) {
-                *state = ran.if_above(zero, *state, before);
-            }
-            if !any(&may_cross) {
+    fn settle<const N: usize>(self, Path { states, track, .. }: &mut Path<'_, N>, exit: &Exit<'_, N>, simd: Simd) {
+        let Some(tally) = track.notes.get_mut(TALLY) else { return };
+        let zero = &Lanes::ZERO;
+        vectorised!(simd, Lanes<N>, {
+            let crossed = 1.0 - *exit.missed;
+            if self == Self::Weighted {
+                *tally += choose(&crossed, &(*track.statistic * crossed * *exit.payment), zero);
+                *track.statistic *= *exit.missed;
                 return;
             }
-            let exit = find_exit(monitor, buffers, states, step, &likeliest, &may_cross);
-            let missed = exit.exists.if_above(zero, likeliest.missed(step.part), Lanes::constant(1.0));
-            if self == Self::Weighted {
-                let mut value = zero;
-                monitor.value(&exit.time, buffers.point, &zero, &mut value);
-                *tally += exit.exists.if_above(zero, *track.statistic * (1.0 - missed) * value, zero);
-                *track.statistic *= missed;
-            } else {
-                // The tally is the path's uniform over its chance to have come so far.
-                let stops = exit.exists * (1.0 - (missed - *tally).step());
-                *tally = stops.if_above(zero, *tally, *tally / missed);
-                *track.statistic -= stops;
-                *track.time = stops.if_above(zero, exit.time, *track.time);
-                for (state, &point) in states.iter_mut().zip(&*buffers.point) {
-                    *state = stops.if_above(zero, point, *state);
-                }
+            // The tally is the path's uniform over its chance to have come so far.
+            let stops = choose(&crossed, &(1.0 - (*exit.missed - *tally).step()), zero);
+            *tally = choose(&stops, tally, &(*tally / *exit.missed));
+            *track.statistic -= stops;
+            *track.time = choose(&stops, exit.time, track.time);
+            for (state, point) in states.iter_mut().zip(&*exit.states) {
+                *state = choose(&stops, point, state);
             }
         });
     }
+}
+
+/// After a step from `before` to the time `end`, puts each lane back that had stopped.
+#[inline(never)]
+fn hold_the_stopped<const N: usize>(path: &mut Path<'_, N>, before: &[Lanes<N>], end: &Lanes<N>, simd: Simd) {
+    vectorised!(simd, Lanes<N>, {
+        *path.track.time = choose(path.track.statistic, end, path.track.time);
+        for (state, before) in path.states.iter_mut().zip(before) {
+            *state = choose(path.track.statistic, state, before);
+        }
+    });
 }
 
 impl<const N: usize> Watcher<N> for Crossings {
@@ -109,7 +112,7 @@ impl<const N: usize> Watcher<N> for Crossings {
     }
 
     fn scratch(self, model: &impl Sde) -> usize {
-        model.states() * (Buffers::<N>::ROWS + model.noises() + 1)
+        Buffers::<N>::size(model.states(), model.noises())
     }
 
     fn notes(self, payoff: &impl Payoff) -> usize {

@@ -6,7 +6,9 @@
 mod average;
 mod boundary;
 mod bridged;
+mod corridor;
 mod crossings;
+mod exit;
 mod minimum;
 mod ri6;
 mod stop;
@@ -14,6 +16,7 @@ mod survival;
 mod unwatched;
 mod walls;
 
+pub(crate) use corridor::Corridor;
 pub(crate) use crossings::Crossings;
 pub(crate) use stop::Stop;
 pub(crate) use survival::{LEAST_EXPONENT, LEAST_SPREAD, Survival};

@@ -5,51 +5,28 @@
 //! midpoint, but only for the likeliest wall, and all else is a function of its two ends. Its mean is then that of the same
 //! step taken alone, and the levels telescope.
 
-use super::boundary::{Line, Search};
+use super::boundary::{Line, Search, Slack};
+use super::exit::{Buffers, FAR, OUT_OF_REACH, any, chance_to_miss};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::path::monitor::Stopping;
 use crate::path::step::{Part, Step};
-use crate::workspace::row;
+use crate::workspace::{copy, row};
 
 /// A wall is searched for up to this many deviations of a step. Further off, its margin is taken as linear.
 const REACH: f64 = 12.0;
-/// The distance of a wall that the noise does not reach.
-const FAR: f64 = 1e100;
-/// A chance with a smaller logarithm than this is lost in rounding beside 1.
-const LEAST_EXPONENT: f64 = -40.0;
 
-/// The states that a step works with, in the walker's scratch.
-pub(super) struct Buffers<'a, const N: usize> {
-    pub before: &'a mut [Lanes<N>],
-    /// A line, and a point on it.
-    pub origin: &'a mut [Lanes<N>],
-    direction: &'a mut [Lanes<N>],
-    pub point: &'a mut [Lanes<N>],
-    /// The way to the likeliest wall, for one deviation.
-    way_out: &'a mut [Lanes<N>],
-    pub coefficients: &'a mut [Lanes<N>],
-}
-
-impl<'a, const N: usize> Buffers<'a, N> {
-    pub const ROWS: usize = 5;
-
-    pub fn new(mut scratch: &'a mut [Lanes<N>], states: usize) -> Self {
-        let [before, origin, direction, point, way_out] =
-            core::array::from_fn(|_| scratch.split_off_mut(..states).unwrap_or_default());
-        Self { before, origin, direction, point, way_out, coefficients: scratch }
-    }
-
+impl<const N: usize> Buffers<'_, N> {
     /// Puts the point at `place` on the line.
     #[inline(always)]
     fn go_to(&mut self, place: &Lanes<N>) {
-        for ((point, &origin), &direction) in self.point.iter_mut().zip(&*self.origin).zip(&*self.direction) {
+        for ((point, &origin), &direction) in self.exit.states.iter_mut().zip(&*self.origin).zip(&*self.direction) {
             *point = origin + direction * *place;
         }
     }
 }
 
 /// The wall that a step is likeliest to have crossed.
-pub(super) struct Likeliest<const N: usize> {
+struct Likeliest<const N: usize> {
     /// Its number, and its margin at the step's end.
     wall: Lanes<N>,
     margin: Lanes<N>,
@@ -64,20 +41,9 @@ pub(super) struct Likeliest<const N: usize> {
     others_missed: Lanes<N>,
 }
 
-/// The chance that a bridge of unit variance stays clear of a wall, from the `product` of its ends' distances.
-#[inline(always)]
-fn chance_to_miss<const N: usize>(product: Lanes<N>) -> Lanes<N> {
-    1.0 - (product * -2.0).max(Lanes::constant(LEAST_EXPONENT)).exp()
-}
-
-#[inline(always)]
-pub(super) fn any<const N: usize>(flags: &Lanes<N>) -> bool {
-    flags.0.iter().fold(false, |any, &flag| any | (flag > 0.0))
-}
-
 /// 1 where `margin` is above 0 or NaN, which counts as beyond the boundary, and 0 elsewhere.
 #[inline(always)]
-pub(super) fn is_beyond<const N: usize>(margin: &Lanes<N>) -> Lanes<N> {
+fn is_beyond<const N: usize>(margin: &Lanes<N>) -> Lanes<N> {
     Lanes::from_fn(
         #[inline(always)]
         |lane| if margin.0[lane] <= 0.0 { 0.0 } else { 1.0 },
@@ -85,12 +51,12 @@ pub(super) fn is_beyond<const N: usize>(margin: &Lanes<N>) -> Lanes<N> {
 }
 
 /// A moment of a path, at which its walls are located.
-pub(super) struct Moment<'a, const N: usize> {
-    pub time: &'a Lanes<N>,
+struct Moment<'a, const N: usize> {
+    time: &'a Lanes<N>,
     /// The root of the step's length.
-    pub root: f64,
+    root: f64,
     /// Above 0 on the lanes that run.
-    pub runs: &'a Lanes<N>,
+    runs: &'a Lanes<N>,
 }
 
 /// Sets the `distance` of `wall` from the buffers' origin, and their direction to it. The model's coefficients must be
@@ -128,11 +94,17 @@ fn locate<const N: usize>(
             return;
         }
         let search = Search::run(
-            Line { start: &margin, guess: distance, limit: &limit, beyond: &Lanes::constant(f64::INFINITY) },
+            Line {
+                start: &margin,
+                guess: distance,
+                limit: &limit,
+                beyond: &Lanes::constant(f64::INFINITY),
+                slack: Slack::OF_A_ROOT,
+            },
             simd,
             &mut |place, margin| {
                 vectorised!(simd, Lanes<N>, buffers.go_to(place));
-                monitor.wall(wall, moment.time, buffers.point, margin);
+                monitor.wall(wall, moment.time, buffers.exit.states, margin);
             },
         );
         *distance = limit.if_above(Lanes::ZERO, search.root.min(Lanes::constant(FAR)), *distance);
@@ -143,7 +115,7 @@ fn locate<const N: usize>(
 /// Locates each wall from the buffers' origin, replaces its entry of `distances`, and returns the likeliest wall of a
 /// step from the old distances to the new.
 #[inline(never)]
-pub(super) fn survey_walls<const N: usize>(
+fn survey_walls<const N: usize>(
     monitor: &mut dyn Stopping<N>,
     buffers: &mut Buffers<'_, N>,
     distances: &mut [Lanes<N>],
@@ -195,24 +167,56 @@ pub(super) fn survey_walls<const N: usize>(
     likeliest
 }
 
-/// Where and when a step has crossed, if it has. The states are the buffers' point.
-pub(super) struct Exit<const N: usize> {
-    pub time: Lanes<N>,
-    /// 1 on the lanes that have such a point.
-    pub exists: Lanes<N>,
+/// Sets the `distances` of the walls from a path that is at the buffers' `before`, and `runs`. The coefficients must be those there.
+pub(super) fn start<const N: usize>(
+    monitor: &mut dyn Stopping<N>,
+    buffers: &mut Buffers<'_, N>,
+    distances: &mut [Lanes<N>],
+    runs: &Lanes<N>,
+    step: &Step<'_, N>,
+) {
+    copy(buffers.origin, buffers.before);
+    survey_walls(monitor, buffers, distances, &Moment { time: step.interval.start, root: step.root(), runs }, step);
+}
+
+/// Sets the buffers' exit, but for its payment, and the `distances` at the step's `end`. The coefficients must be those there.
+/// It returns false, and sets no exit, if none of the lanes that `ran` is near a wall.
+#[inline(never)]
+pub(super) fn cross<const N: usize>(
+    monitor: &mut dyn Stopping<N>,
+    buffers: &mut Buffers<'_, N>,
+    distances: &mut [Lanes<N>],
+    (end, ran): (&[Lanes<N>], &Lanes<N>),
+    step: &Step<'_, N>,
+) -> bool {
+    vectorised!(monitor.simd(), Lanes<N>, {
+        let mut watched = Lanes::ZERO;
+        monitor.watched(step.interval.end, end, &mut watched);
+        copy(buffers.origin, end);
+        let moment = Moment { time: step.interval.end, root: step.root(), runs: &(*ran * (1.0 - is_beyond(&watched))) };
+        let likeliest = survey_walls(monitor, buffers, distances, &moment, step);
+        let may_cross = ran.step() * likeliest.is_near();
+        if !any(&may_cross) {
+            return false;
+        }
+        let exists = find_exit(monitor, buffers, end, step, &likeliest, &may_cross);
+        *buffers.exit.missed = exists.if_above(Lanes::ZERO, likeliest.missed(step.part), Lanes::constant(1.0));
+        true
+    })
 }
 
 /// Finds the exit of each lane that `may_cross`. If the step's `end` is beyond the wall, that is where its chord meets
-/// it. Otherwise it lies straight out from the point at which the chord to the end's mirror image would.
+/// it. Otherwise it lies straight out from the point at which the chord to the end's mirror image would. It returns 1 on the lanes
+/// that have such a point.
 #[inline(never)]
-pub(super) fn find_exit<const N: usize>(
+fn find_exit<const N: usize>(
     monitor: &mut dyn Stopping<N>,
     buffers: &mut Buffers<'_, N>,
     end: &[Lanes<N>],
     step: &Step<'_, N>,
     likeliest: &Likeliest<N>,
     may_cross: &Lanes<N>,
-) -> Exit<N> {
+) -> Lanes<N> {
     let simd = monitor.simd();
     let zero = Lanes::ZERO;
     vectorised!(simd, Lanes<N>, {
@@ -243,40 +247,38 @@ pub(super) fn find_exit<const N: usize>(
         );
         let known = beyond.if_above(zero, beyond, Lanes::constant(f64::INFINITY));
         let search = Search::run(
-            Line { start: &margin, guess: &guess, limit: &limit, beyond: &known },
+            Line { start: &margin, guess: &guess, limit: &limit, beyond: &known, slack: Slack::OF_A_POINT },
             simd,
             &mut |place, margin| {
                 let time = vectorised!(simd, Lanes<N>, {
                     buffers.go_to(place);
                     start + duration * *place
                 });
-                likeliest.margin_at(monitor, &time, buffers.point, margin);
+                likeliest.margin_at(monitor, &time, buffers.exit.states, margin);
             },
         );
         let place = is_there.if_above(zero, zero, search.beyond);
         buffers.go_to(&place);
         // A condition that holds on a date alone holds at the end, but not at a point that rounding has moved.
         let is_at_end = beyond * (1.0 - (1.0 - place).step());
-        for (point, &end) in buffers.point.iter_mut().zip(end) {
+        for (point, &end) in buffers.exit.states.iter_mut().zip(end) {
             *point = is_at_end.if_above(zero, end, *point);
         }
-        Exit {
-            time: is_at_end.if_above(zero, *step.interval.end, start + duration * place),
-            exists: *may_cross * (FAR - place).step(),
-        }
+        *buffers.exit.time = is_at_end.if_above(zero, *step.interval.end, start + duration * place);
+        *may_cross * (FAR - place).step()
     })
 }
 
 impl<const N: usize> Likeliest<N> {
     /// 1 where the step may have crossed it, and 0 elsewhere.
     #[inline(always)]
-    pub fn is_near(&self) -> Lanes<N> {
-        (self.rank * -2.0 - LEAST_EXPONENT).step()
+    fn is_near(&self) -> Lanes<N> {
+        (OUT_OF_REACH - self.rank).step()
     }
 
     /// The chance that the step has crossed no wall.
     #[inline(always)]
-    pub fn missed(&self, part: Part) -> Lanes<N> {
+    fn missed(&self, part: Part) -> Lanes<N> {
         let own = if part == Part::Whole {
             // Each half has half the variance.
             let twice_middle = (self.from_start + self.from_end - self.bulge * 2.0).positive_part();

@@ -15,6 +15,7 @@ mod rarity;
 mod rung;
 mod tails;
 mod tilt;
+mod units;
 
 pub use far::{Gate, Gates};
 pub use horizon::Horizon;
@@ -24,8 +25,9 @@ pub(super) use tails::{JumpLaw, Normals, of_a_nested_model, spread_of_a_nested_m
 pub(super) use tilt::seek_for_scenarios;
 
 use super::asked::Asked;
+use super::choice::unless_unsuited;
 use super::{Measure, Probed};
-use crate::estimators::SquareRoot;
+use crate::estimators::{SquareRoot, preintegration};
 use crate::nested::NetGain;
 use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
 use crate::sde::{Guard, Scheme, Sde, has_constant_noise, reads_time};
@@ -43,6 +45,10 @@ const MOST_STATES: usize = 64;
 const DEPTH_WORTH_LOGARITHMS: u32 = 4;
 /// A step of four stages pays if Euler's scheme needs this depth on level 0.
 const DEPTH_WORTH_STAGES: u32 = 3;
+/// From this first depth on, the sum often starts on more than 32 steps. The end of such a path gains up to twice from so many
+/// Sobol' coordinates, and no more from further ones.
+const DEPTH_WORTH_COORDINATES: u32 = 3;
+const COORDINATES: u32 = 128;
 /// The best scheme is tried this many depths beyond the first, where the sum's middle levels are.
 const TRIED_BEYOND: u32 = 3;
 /// Paths in the tails, and those that tell what the maturity cuts off, go this many depths beyond the resolved one.
@@ -50,8 +56,6 @@ const BEYOND_RESOLVED: u32 = 1;
 /// Where the edge of an event lies on a root of the noise, the level means stay level for long before they fall: up to about
 /// 32 steps. The four to which the bias is fitted must come after that.
 const DEPTH_AT_A_STICKY_EDGE: u32 = 8;
-/// A unit needs no digits, so its paths have 32 steps, or up to 1,024 where they would not be stable.
-const DEPTHS_FOR_A_SPREAD: [u32; 2] = [5, 10];
 
 /// What is known of a problem before it is run.
 #[derive(Clone, Copy, Debug)]
@@ -79,6 +83,10 @@ pub struct Findings {
     pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
     pub(super) has_sticky_edge: bool,
+    /// Whether the payoff looks at more than the path's end.
+    watches: bool,
+    /// Whether noise moves the margin at the path's end directly, and not only through another state.
+    pub(super) has_a_noisy_margin: bool,
     /// Whether the event may have a way in besides the one that preintegration follows.
     pub(super) has_another_way: bool,
     /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
@@ -111,6 +119,8 @@ impl Findings {
         diluted_tails: Tails::NONE,
         is_decided: false,
         has_sticky_edge: false,
+        watches: false,
+        has_a_noisy_margin: false,
         has_another_way: false,
         has_even_errors: true,
         lumpy_samples: None,
@@ -149,6 +159,11 @@ impl Findings {
             has_constant_noise: self.has_constant_noise,
             least_last_depth: if self.has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { 0 },
         }
+    }
+
+    /// The normals that are best taken from Sobol' points, if those are more than usual.
+    pub(super) fn coordinates(&self) -> Option<u32> {
+        (!self.watches && self.heston.is_none() && self.depths.first >= DEPTH_WORTH_COORDINATES).then_some(COORDINATES)
     }
 
     pub(super) fn initial_steps(&self) -> u32 {
@@ -219,11 +234,22 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
             is_rough,
             has_sticky_edge,
             has_even_errors: suits_milstein && best.has_even_errors && !findings.needs_guards && !has_sticky_edge,
+            watches: self.payoff.watch() != Watch::Nothing,
+            has_a_noisy_margin: self.has_a_noisy_margin(executor)?,
             is_decided: domain.is_knocked_out || !best.has_noise,
             ..findings
         };
         self.heed_other_ways(&mut findings, wanted, executor)?;
         Ok(Findings { work: ladder.work.saturating_add(findings.tails.work), ..findings })
+    }
+
+    /// That of a risk measure is the loss.
+    fn has_a_noisy_margin(&self, executor: &mut dyn Executor) -> Result<bool, Error> {
+        let measure = if self.measure.is_a_mean() { self.measure } else { Measure::Above(0.0) };
+        let direction = Self::new(self.model, self.payoff, measure).with_paths(&[], Scheme::Euler, |paths| {
+            executor.measure(|memory| preintegration::with_direction(paths, memory, |_| ()))
+        });
+        Ok(unless_unsuited(direction)?.is_some())
     }
 
     /// Whether [`Scheme::RungeKutta`] has its order, and Euler's scheme needs the steps that make it worth its stages.
@@ -343,16 +369,5 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
             let horizon = executor.measure(|workspace| Horizon::measure(paths, depth, workspace))?;
             Ok(horizon.map(|horizon| if self.measure == Measure::Mean { horizon } else { horizon.without_growth() }))
         })
-    }
-}
-
-impl<M: Sde> Probed<'_, M> {
-    /// How far two payments of `payoff` usually lie apart, if that can be measured. It is the unit of a gate's comparison.
-    pub fn spread_of(&self, payoff: &impl Payoff, executor: &mut dyn Executor) -> Option<f64> {
-        let [least, most] = DEPTHS_FOR_A_SPREAD;
-        let depth = (self.initial_steps().ilog2() + 1).clamp(least, most);
-        let probe = Probe::new(self, payoff, Measure::Cdf([f64::MIN, f64::MAX]));
-        let rung = probe.walk(&Findings::NONE, Scheme::Euler, executor)(depth, rung::BLOCK);
-        rung.ok().map(|rung| rung.amount_spread()).filter(|spread| spread.is_normal())
     }
 }

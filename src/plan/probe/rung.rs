@@ -87,6 +87,12 @@ impl Rung {
         amount.spread / max(amount.count, 1.0)
     }
 
+    /// The same for their margins.
+    pub fn margin_spread(&self) -> f64 {
+        let [_, margin] = self.payoff;
+        margin.spread / max(margin.count, 1.0)
+    }
+
     pub fn is_finite(&self) -> bool {
         self.breakdowns == 0
     }

@@ -74,7 +74,8 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
                 let run = |errand: Errand<'_>, memory: Workspace<'_>| {
                     scatter_paths(errand, paths, Some(gate), setting, memory)
                 };
-                advance(seeker, Seeker::cover, executor, &run)
+                let stage: Stage = if gate.takes_the_highest { Seeker::cover_on_the_way } else { Seeker::cover };
+                advance(seeker, stage, executor, &run)
             })?;
             advance(seeker, Seeker::finish, executor, &ungated).map(|_| gated)
         })?;

@@ -18,8 +18,6 @@ use std::ops::RangeInclusive;
 const ABOUT_ONE: RangeInclusive<f64> = 0.25..=2.0;
 /// The comparisons of an event that get a unit of their own. Measuring each takes a pilot.
 const MEASURED_COMPARISONS: usize = 64;
-/// The alternatives of a stop that get a chance of their own. Each adds to the cost of every step.
-const MOST_WALLS: usize = 64;
 
 /// Any payoff of a problem file. One type for all keeps the estimators from being compiled for each.
 #[derive(Clone, Copy)]
@@ -74,7 +72,9 @@ pub(super) fn build<'a, M: Sde>(
                 .and_then(|contract| contract.weights(weights)?.discounted(written.discount_rate, model.maturity()));
             AnyPayoff::Contract(site.check(contract)?)
         }
-        None => formulas(site, names, model.maturity(), &mut |event| model.margin_unit(event, executor))?,
+        None => formulas(site, names, model.maturity(), &mut |event| {
+            model.margin_unit(event, site.spec.revision(), executor)
+        })?,
     };
     Ok(site.arena.alloc(payoff))
 }
@@ -96,28 +96,34 @@ pub(super) fn gates<'a, M: Sde>(
     if site.spec.quantity.path_value().is_some() || matches!(site.spec.quantity, Quantity::Probability { .. }) {
         let Lowered { mut context, mut amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
         // A payment that is always made has a part on the paths that stop, whatever its formula.
-        if let (None, Some(stop)) = (margin, stop) {
-            let stopped = context.graph.unary(Unary::Step, stop);
+        if let (None, Some(stop)) = (margin, &stop) {
+            let stopped = context.graph.unary(Unary::Step, stop.margin);
             amount = context.graph.binary(Binary::Add, amount, stopped);
         }
-        let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
+        let compile = |context: &Context, gate| payoff(site, context, gate, None, stop.as_ref());
         add(context.gates(amount, margin, compile, &mut spread_of), Gate::AtTheEnd);
     }
     if let Model::Sde(typed) = &site.spec.model {
         let mut context = names.context(site, Time::Variable);
         let switching = sde::switching_terms(site, typed, &mut context)?;
         let stop = stop(site, &mut context)?;
-        let compile = |context: &Context, gate| payoff(site, context, gate, None, stop);
+        let compile = |context: &Context, gate| payoff(site, context, gate, None, stop.as_ref());
         add(context.gates(switching, None, compile, &mut spread_of), Gate::OnTheWay);
     }
     Ok(Gates { listed: site.arena.alloc_slice_copy(&gates), has_more })
 }
 
-/// The margin of the quantity's stop, if it has one.
-fn stop(site: Site<'_, '_>, context: &mut Context) -> Result<Option<Id>, Failure> {
+struct Stop {
+    margin: Id,
+    walls: Vec<Id>,
+}
+
+/// That of the quantity, if it has one.
+fn stop(site: Site<'_, '_>, context: &mut Context) -> Result<Option<Stop>, Failure> {
     let Some(stop) = site.spec.quantity.stop() else { return Ok(None) };
     let stop = Parsed::new(site, &["quantity", "stop"], stop)?;
-    stop.lower(site, |expr| context.lowering().condition(expr, 0)).map(|margins| Some(margins.holds))
+    let margin = stop.lower(site, |expr| context.lowering().condition(expr, 0))?.holds;
+    Ok(Some(Stop { margin, walls: context.graph.walls(margin) }))
 }
 
 /// The times at which the condition of the quantity's stop switches.
@@ -176,7 +182,7 @@ struct Lowered {
     one: Id,
     amount: Id,
     margin: Option<Id>,
-    stop: Option<Id>,
+    stop: Option<Stop>,
     /// The margin of each comparison, if there is an event.
     comparisons: Vec<Id>,
 }
@@ -206,7 +212,7 @@ impl Lowered {
 
     /// Pays `amount` where `margin` is above 0.
     fn payoff<'a>(&self, site: Site<'_, 'a>, amount: Id, margin: Option<Id>) -> Result<AnyPayoff<'a>, Failure> {
-        payoff(site, &self.context, amount, margin, self.stop)
+        payoff(site, &self.context, amount, margin, self.stop.as_ref())
     }
 }
 
@@ -215,7 +221,7 @@ fn payoff<'a>(
     context: &Context,
     amount: Id,
     margin: Option<Id>,
-    stop: Option<Id>,
+    stop: Option<&Stop>,
 ) -> Result<AnyPayoff<'a>, Failure> {
     let compile = |id: Id| context.compile(site, &[id]).map(|compiled| compiled.single());
     let mut payoff = site.check(FormulaPayoff::new(compile(amount)?))?;
@@ -224,9 +230,8 @@ fn payoff<'a>(
         payoff = site.check(payoff.in_event(compile(margin)?, if is_digital { Form::Digital } else { Form::Gated }))?;
     }
     if let Some(stop) = stop {
-        payoff = site.check(payoff.stop(compile(stop)?))?;
-        let walls = context.graph.alternatives(stop, MOST_WALLS);
-        let walls: Vec<_> = walls.into_iter().map(compile).collect::<Result<_, _>>()?;
+        payoff = site.check(payoff.stop(compile(stop.margin)?))?;
+        let walls: Vec<_> = stop.walls.iter().copied().map(compile).collect::<Result<_, _>>()?;
         payoff = site.check(payoff.with_walls(site.arena.alloc_slice_copy(&walls)))?;
     }
     Ok(AnyPayoff::Formula(payoff))

@@ -111,6 +111,7 @@ impl<'a> Planned<'a> {
             curve: points.iter().map(CurveRow::from).collect(),
             levels: solution.levels().iter().map(LevelRow::from).collect(),
             rates: RatesRecord::from(solution.rates()),
+            extrapolated: Some(solution.extrapolated()).filter(|&tail| tail != 0.0),
             unstopped_share: solution.unstopped_share().filter(|_| solution.revision() != Revision::FIRST),
             warnings: Warnings::new(solution.warnings(), solution.notable_warnings(), solution.revision()),
             notes: self.spec.notes().to_vec(),

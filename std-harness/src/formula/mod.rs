@@ -7,6 +7,7 @@ mod graph;
 mod lower;
 mod parse;
 mod switches;
+mod walls;
 
 pub use bumpalo::Bump as Arena;
 pub use emit::Compiled;

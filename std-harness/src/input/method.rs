@@ -69,5 +69,7 @@ pub(super) fn read(section: &mut Section<'_>) -> Result<Settings, Failure> {
     reader.key("stratified", Section::optional_flag, Method::with_stratified)?;
     reader.key("dithered", Section::optional_flag, Method::with_dithered)?;
     reader.key("tilted", Section::optional_flag, Method::with_tilted)?;
+    reader.key("extrapolated", Section::optional_flag, Method::with_extrapolated)?;
+    reader.key("coordinates", Section::optional_count, Method::with_coordinates)?;
     Ok(reader.settings)
 }

@@ -18,7 +18,10 @@ const FAR_BIAS: f64 = 4.0;
 
 /// The advice, if the run fell short.
 pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
-    let cause = cause(record, record.projected_work?, machine);
+    let mut cause = cause(record, record.projected_work?, machine);
+    if is_searching(record) && matches!(record.stop, Stop::WorkLimit | Stop::TooMuchWork) {
+        cause += ". The estimate is only where the search for the quantile stands, which starts at the mean loss";
+    }
     let Some(remedy) = record.remarks.better_steps.map(better_steps) else { return Some(cause) };
     let steps = "this method's first steps are too long or unguarded for the model";
     Some(match record.stop {
@@ -28,15 +31,17 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
     })
 }
 
+/// Whether the search for a quantile is far from its end. It then projects only the run that it is in.
+fn is_searching(record: &RunRecord) -> bool {
+    record.problem.is_risk_measure() && record.book.is_none() && record.rms_error > FAR_BIAS * record.tol
+}
+
 fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
     // The probe is no part of any round, and may have taken most of the time.
     let timed_work = machine.computed_work.saturating_add(record.setup_work).max(1);
     let seconds = (projected / timed_work as f64 * machine.seconds).clamp(0.0, 1e18);
     let time = indicatif::HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
-    // A search for a quantile projects only the run that it is in.
-    let is_searching =
-        record.problem.is_risk_measure() && record.book.is_none() && record.rms_error > FAR_BIAS * record.tol;
-    let is_rough = record.bias > FAR_BIAS * record.tol || is_searching || has_heavy_tail(record);
+    let is_rough = record.bias > FAR_BIAS * record.tol || is_searching(record) || has_heavy_tail(record);
     let need = if is_rough {
         format!(
             "the tolerance needs work of {projected:.0e} ({time} at this speed), or far more: the run is too short to tell"
@@ -54,7 +59,9 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
         Stop::WorkLimit if is_rough && projected <= NO_ROUGH_PROJECTION * record.work as f64 => {
             "--max-work is spent before the run can tell what the tolerance needs; raise it tenfold".to_owned()
         }
-        Stop::WorkLimit if projected <= NO_PROJECTION * record.work as f64 => "--max-work is spent; raise it".to_owned(),
+        Stop::WorkLimit if projected <= NO_PROJECTION * record.work as f64 => {
+            "--max-work is spent; raise it threefold".to_owned()
+        }
         Stop::WorkLimit => format!("--max-work is spent; {need}"),
         Stop::TooMuchWork => {
             format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", ADVISED_LIMIT * projected)

@@ -11,6 +11,7 @@ pub const RESULT_FORMAT: u32 = 1;
 
 /// The result of `mlmc run`.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct RunRecord {
     pub format: u32,
     pub problem: Spec,
@@ -24,6 +25,9 @@ pub struct RunRecord {
     pub estimate: f64,
     pub std_error: f64,
     pub bias: f64,
+    /// The part of the estimate that stands for the levels beyond the last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub extrapolated: Option<f64>,
     pub rms_error: f64,
     pub interval: [f64; 2],
     pub converged: bool,

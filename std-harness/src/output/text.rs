@@ -98,12 +98,15 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
         let decimals = usize::from(!(0.05..0.95).contains(&share));
         format!("\nnot stopped   roughly {:.decimals$}% of the paths, by 1,024 coarse trial paths", 100.0 * share)
     });
+    let tail = record
+        .extrapolated
+        .map_or(String::new(), |tail| format!("\nextrapolated  {tail:.1e}, for the levels beyond the last"));
     let levels = match (&record.book, &record.levels[..]) {
         (Some(_), [only]) => format!("scenarios     {}\n", only.samples),
         (_, levels) => format!("\n{}", level_table(levels, &record.rates)),
     };
     format!(
-        "{answer}{unstopped}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n{levels}{}",
+        "{answer}{unstopped}{tail}\nerror         sampling {:.1e}, bias {:.1e}, tolerance {:.1e}\nwork          {:.2e}\n{levels}{}",
         record.std_error,
         record.bias,
         record.tol,

@@ -43,6 +43,7 @@ const CASES: &[Case] = &[
     ("digital; method.estimator=change-of-measure", 0.025, 1e-4, 5..=8, 400_000, 1.5),
     ("digital; model.spot=[1,2]; model.correlation=0.5; quantity.weights=[1,0]; method.estimator=change-of-measure", 0.025, 1e-4, 5..=8, 200_000, 1.5),
     ("digital; method.estimator=splitting", 0.025, 1e-4, 5..=8, 400_000, 1.5),
+    ("tests/data/hard/forgetful.toml; method.estimator=splitting; method.scheme=runge-kutta; method.sampling=sobol", 0.1572992071, 1e-3, 2..=4, 8_192, 1.5),
     ("digital; method.estimator=branching", 0.025, 1e-4, 7..=10, 20_000, 1.0),
     ("heston; quantity.type=digital; method.estimator=branching; method.scheme=milstein", 0.551149, 1e-3, 6..=8, 10_000, 1.5),
     ("stopped; method.estimator=exit-splitting", 4.096, 5e-3, 6..=9, 50_000, 1.0),
@@ -73,6 +74,7 @@ const CASES: &[Case] = &[
     ("nested; method.estimator=uniform; method.sampling=sobol; method.revision=2", 0.024983925617, 5e-4, 2..=5, 100_000, 1.0),
     ("nested; method.estimator=uniform; method.sampling=sobol; method.tilted=true", 0.024983925617, 5e-4, 3..=6, 20_000, 1.0),
     ("tests/data/hard/deep-otm-zero.toml; method.estimator=uniform; method.scheme=milstein; method.tilted=true", 7.391e-8, 7e-10, 1..=4, 10_000, 2.0),
+    ("tests/data/hard/ou-tail.toml; method.estimator=preintegration; method.scheme=runge-kutta; method.tilted=true", 1.298439869e-8, 3e-10, 1..=3, 10_000, 2.0),
     // Merton's series.
     ("merton; quantity.type=put; quantity.strike=10; method.estimator=uniform; method.tilted=true", 3.514664e-4, 5e-6, 1..=3, 10_000, 2.0),
     ("nested; method.estimator=resampled", 0.024983925617, 1e-3, 2..=5, 100_000, 1.0),

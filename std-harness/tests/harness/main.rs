@@ -12,6 +12,7 @@ mod hard;
 mod judged;
 mod layers;
 mod library;
+mod long_paths;
 mod long_runs;
 mod outputs;
 mod rare;

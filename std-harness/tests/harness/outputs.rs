@@ -59,7 +59,7 @@ fn no_output_replaces_an_input_or_another_output() {
 
 #[test]
 fn an_answer_that_overflows_is_refused() {
-    mlmc("run exit-time --set model.maturity=1e308 --max-work 2e5").assert_refused(&["exit-time", "overflows"]);
+    mlmc("run exit-time --set model.maturity=1e308 --max-work 2e5").assert_refused(&["exit-time", "too large"]);
 }
 
 #[test]

@@ -10,6 +10,7 @@ use crate::{assert_answer, assert_within};
 const TILTED: &[(&str, &str, f64)] = &[
     ("ou-tail", "", 1.298439869e-8),
     ("ou-tail", "; quantity.event=abs(x) > 3.4", 1.216235448e-6),
+    ("ou-tail", "; quantity.type=formula; quantity.value=max(x - 3.4, 0)", 8.155879e-8),
     ("lognormal-long", "", 12.18249396),
     ("deep-otm-zero", "", 7.391e-8),
     // exp(−15)

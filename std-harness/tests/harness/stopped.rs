@@ -59,3 +59,28 @@ fn a_path_that_starts_outside_pays_at_once() {
         );
     }
 }
+
+#[test]
+fn levels_of_one_state_get_the_weights_that_a_search_for_them_gives() {
+    let rows = |stop: &str| {
+        let keys = "method.estimator=exit-weights; method.initial_steps=16";
+        levels(
+            &format!("tests/data/hard/double-knock-out.toml; {keys}; quantity.value=t*s; quantity.stop={stop}"),
+            0..=3,
+            2048,
+        )
+        .levels
+    };
+    let searched = rows("sin(s/500) <= sin(0.18) or sin(s/500) >= sin(0.22)");
+    for stop in ["s <= 90 or s >= 110", "(s - 100)^2 >= 100", "log(s) <= log(90) or exp(9*(s - 110)) >= 1"] {
+        for (own, searched) in rows(stop).iter().zip(&searched) {
+            // The paths are the same, so this is a small part of a standard error.
+            assert!((own.mean - searched.mean).abs() < 2e-3 * own.variance.sqrt(), "{stop}: {own:?} {searched:?}");
+        }
+    }
+}
+
+#[test]
+fn a_stop_whose_formula_overflows_far_from_its_wall_is_solved() {
+    assert_answer("tests/data/hard/ruin.toml; quantity.stop=exp(100*x) <= 1", 0.01831563889, 2e-4);
+}

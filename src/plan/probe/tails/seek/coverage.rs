@@ -23,13 +23,26 @@ const MOST_SQUARES: f64 = 30.0;
 
 impl Seeker {
     /// Climbs to the gate of `scatter`, and adds a shape if the others do not cover what lies behind it.
-    pub fn cover(&mut self, scatter: &mut dyn Scatter, mut workspace: Workspace<'_>) -> Result<(), Error> {
+    pub fn cover(&mut self, scatter: &mut dyn Scatter, workspace: Workspace<'_>) -> Result<(), Error> {
+        self.climb(scatter, true, workspace)
+    }
+
+    /// The same for a gate that counts whenever it holds. Each time is a way of its own, which only a shape that slides can meet.
+    pub fn cover_on_the_way(&mut self, scatter: &mut dyn Scatter, workspace: Workspace<'_>) -> Result<(), Error> {
+        self.climb(scatter, self.tilt.frame.can_slide, workspace)
+    }
+
+    fn climb(&mut self, scatter: &mut dyn Scatter, may_add: bool, mut workspace: Workspace<'_>) -> Result<(), Error> {
         let witnesses = workspace.zeroed::<[f32; CROWD]>(self.tilt.frame.normals())?;
         let normals = workspace.zeroed::<f64>(witnesses.len())?;
         let tails = scatter.climb(witnesses, workspace.lend())?;
         self.work += tails.work;
         self.is_in_doubt |= tails.is_partial;
         if tails.mean_beyond(0.0) <= NEGLIGIBLE * self.mean_size() || self.covers(&tails, witnesses, normals) {
+            return Ok(());
+        }
+        if !may_add {
+            self.is_in_doubt = true;
             return Ok(());
         }
         let sizes = &tails.deviations[..CROWD];
@@ -44,7 +57,8 @@ impl Seeker {
         Ok(())
     }
 
-    fn covers(&self, tails: &Tails, witnesses: &[[f32; CROWD]], normals: &mut [f64]) -> bool {
+    /// If so, what it adds beyond the terms' own mean square is counted on.
+    fn covers(&mut self, tails: &Tails, witnesses: &[[f32; CROWD]], normals: &mut [f64]) -> bool {
         let unmoved = self.tilt.unmoved_share();
         let mut square = 0.0;
         for (member, size) in tails.deviations.iter().enumerate().take(CROWD) {
@@ -53,7 +67,12 @@ impl Seeker {
             self.tilt.ratios(bytemuck::try_cast_slice(normals).unwrap_or_default(), Simd::SCALAR, &mut ratios);
             square += size * size / (unmoved + ratios.iter().map(|ratio| ratio.0[0]).sum::<f64>());
         }
-        square / CROWD as f64 * tails.chance_beyond(-1.0) <= COVERED * self.terms.mean_square()
+        let square = square / CROWD as f64 * tails.chance_beyond(-1.0);
+        let is_covered = square <= COVERED * self.terms.mean_square();
+        if is_covered {
+            self.gap_square = max(self.gap_square, square - self.terms.mean_square());
+        }
+        is_covered
     }
 
     /// Adds a shape between any two that leave a part of the event uncovered, as those around a circle do.

@@ -53,9 +53,11 @@ const BELIEVED: f64 = 24.0;
 const LAST_LOOKS: usize = 4;
 /// A part of the event is negligible below this share of the terms' mean size.
 const NEGLIGIBLE: f64 = 1e-6;
-/// Payments beyond so many usual spreads are those of the tails. The tilt must meet the second share of their mean.
+/// Payments beyond so many usual spreads are those of the tails. The tilt must meet the second share of their mean. One lucky
+/// sample can make that mean ten times too high, so the weightiest counts for the third share only.
 const LARGE_SPREADS: f64 = 8.0;
 const MET_SHARE: f64 = 0.25;
+const LUCKY_SHARE: f64 = 0.125;
 
 /// Sums over the weighted samples of a fit.
 #[derive(Clone, Copy, Default)]
@@ -86,13 +88,17 @@ pub(in crate::plan) struct Tilted {
     /// The mean distance of a weighted payment from the usual one, and its variance.
     mean: f64,
     variance: f64,
+    /// As in [`Tails`], for the weighted payments.
+    of_a_correction: f64,
 }
 
 impl Tilted {
     /// The weighted payments as one event, so that a short run counts on the heavy ones that the search has met.
     pub fn tails(&self) -> Tails {
         let size = self.variance / self.mean;
-        if size > self.mean { Tails::of_an_event(self.mean / size, [size; Tails::SIDE]) } else { Tails::NONE }
+        let tails =
+            if size > self.mean { Tails::of_an_event(self.mean / size, [size; Tails::SIDE]) } else { Tails::NONE };
+        Tails { of_a_correction: self.of_a_correction, ..tails }
     }
 }
 
@@ -386,11 +392,16 @@ impl Seeker {
     /// The tilt, if it can be believed and has met the `tails` that the probe knows of.
     pub fn result(&self, tails: &Tails) -> Option<Tilted> {
         let Terms { sizes, plain_square, large_size, samples, .. } = self.terms;
-        let missed = MET_SHARE * tails.mean_beyond(self.large) - large_size / samples;
+        let known = tails.mean_beyond(self.large) - (1.0 - LUCKY_SHARE) * tails.weightiest_beyond(self.large);
+        let missed = MET_SHARE * known - large_size / samples;
         let is_sound = sizes.effective_count() >= BELIEVED && missed <= NEGLIGIBLE * self.mean_size();
         let mean_square = sizes.total * self.mean_size();
         let gain = (plain_square - mean_square) / (sizes.squares - mean_square);
         let variance = (sizes.squares - mean_square) / samples + self.gap_square;
-        (is_sound && !self.is_in_doubt).then_some(Tilted { tilt: self.tilt, gain, mean: self.mean_size(), variance })
+        // The weights take the same share off a correction's variance as off the payment's.
+        let of_a_correction =
+            if tails.variance() > variance { variance / tails.variance() } else { 1.0 } * tails.of_a_correction;
+        let tilted = Tilted { tilt: self.tilt, gain, mean: self.mean_size(), variance, of_a_correction };
+        (is_sound && !self.is_in_doubt).then_some(tilted)
     }
 }
