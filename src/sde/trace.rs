@@ -170,3 +170,9 @@ pub(crate) fn has_constant_noise(model: &impl Sde, mut workspace: Workspace<'_>)
     let mut tracer = Tracer::new(model, &mut workspace.lend())?;
     Ok(tracer.coefficients(0.0).iter().skip(model.states()).all(|coefficient| coefficient.sources == 0))
 }
+
+/// Whether no drift is.
+pub(crate) fn has_constant_drift(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<bool, Error> {
+    let mut tracer = Tracer::new(model, &mut workspace.lend())?;
+    Ok(tracer.coefficients(0.0).iter().take(model.states()).all(|coefficient| coefficient.sources == 0))
+}

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 use std_harness::commands::levels::levels;
+use std_harness::output::RunRecord;
 use std_harness::{Failure, Goal, Spec, Threads, run};
 
 /// A problem with its changes, and the answer. Each file names its source.
@@ -19,6 +20,12 @@ const CASES: &[(&str, &str, f64)] = &[
     ("heston-andersen", "quantity.strike=140", 0.295774),
     ("deep-otm-zero", "", 7.391e-8),
 ];
+/// A problem, the key that makes it rare, and its values for the chances 10⁻² and 10⁻⁸.
+const RARE: &[(&str, &str, [f64; 2])] = &[
+    ("ou-tail", "quantity.event=x > ", [1.6298, 3.9318]),
+    ("either-falls", "quantity.event=abs(x) > ", [2.5758, 5.7307]),
+    ("ruin", "model.state.x.initial=", [2.3, 9.21]),
+];
 const SEEDS: u32 = 5;
 
 /// The nanoseconds of a unit of work on level 6 of `problem`, at best.
@@ -30,6 +37,16 @@ fn unit_time(problem: &str, changes: &[&str], samples: u64) -> Result<f64, Failu
         let work: f64 = record.levels.iter().map(|row| row.cost * row.samples as f64).sum();
         Ok(mlmc_kernel::math::min(best, start.elapsed().as_secs_f64() * 1e9 / work))
     })
+}
+
+/// The mean time of a file with a `change`, and its results.
+fn timed(name: &str, change: &str) -> Result<(f64, Vec<RunRecord>), Failure> {
+    let file = format!("{}/tests/data/hard/{name}.toml", env!("CARGO_MANIFEST_DIR"));
+    let spec = Spec::load_with(&file, Some(change).filter(|change| !change.is_empty()))?;
+    let start = Instant::now();
+    let attempt = |seed: u32| Ok(run(&spec, Goal::default(), seed.into(), &mut Threads::new(1))?.into_record());
+    let records = (0..SEEDS).map(attempt).collect::<Result<_, Failure>>()?;
+    Ok((start.elapsed().as_secs_f64() / f64::from(SEEDS), records))
 }
 
 fn main() -> Result<(), Failure> {
@@ -44,13 +61,8 @@ fn main() -> Result<(), Failure> {
     println!("{:46} {:>8} {:>7} {:>8} {:>9}  method", "problem", "seconds", "scaled", "work", "error/tol");
     let mut times = Vec::new();
     for (name, change, exact) in CASES {
-        let file = format!("{}/tests/data/hard/{name}.toml", env!("CARGO_MANIFEST_DIR"));
-        let spec = Spec::load_with(&file, Some(*change).filter(|change| !change.is_empty()))?;
-        let start = Instant::now();
-        let attempt = |seed: u32| Ok(run(&spec, Goal::default(), seed.into(), &mut Threads::new(1))?.into_record());
-        let records = (0..SEEDS).map(attempt).collect::<Result<Vec<_>, Failure>>()?;
+        let (seconds, records) = timed(name, change)?;
         let count = f64::from(SEEDS);
-        let seconds = start.elapsed().as_secs_f64() / count;
         let work = records.iter().map(|record| record.work as f64).sum::<f64>() / count;
         let errors = records.iter().map(|record| (record.estimate - exact) / record.tol);
         let error = (errors.map(|error| error * error).sum::<f64>() / count).sqrt();
@@ -61,5 +73,12 @@ fn main() -> Result<(), Failure> {
     }
     times.sort_by(f64::total_cmp);
     println!("{:46} {:8} {:7.3}", "median", "", times[times.len() / 2]);
+
+    println!("\nSeconds at the chances 1e-2 and 1e-8, and their ratio:");
+    for (name, key, values) in RARE {
+        let [common, rare] = values.map(|value| timed(name, &format!("{key}{value}")).map(|(seconds, _)| seconds));
+        let (common, rare) = (common?, rare?);
+        println!("{name:18} {common:8.3} {rare:8.3} {:6.1}", rare / common);
+    }
     Ok(())
 }

@@ -30,7 +30,7 @@ use super::{Measure, Probed};
 use crate::estimators::{SquareRoot, preintegration};
 use crate::nested::NetGain;
 use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
-use crate::sde::{Guard, Scheme, Sde, has_constant_noise, reads_time};
+use crate::sde::{Guard, Scheme, Sde, has_constant_drift, has_constant_noise, reads_time};
 use crate::solve::Method;
 use crate::stats::Tails;
 use crate::{Error, Executor};
@@ -267,9 +267,9 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         if !(findings.has_constant_noise && is_smooth && findings.guards.iter().all(Guard::only_tames)) {
             return Ok(false);
         }
-        // Far out in a tail, a small error of the paths is a large one of the chance.
+        // Far out in a tail, a small error of the paths is a large one of the chance. A constant drift leaves none.
         if wanted.tilted == Some(true) {
-            return Ok(true);
+            return Ok(!executor.measure(|memory| has_constant_drift(self.model.given(), memory))?);
         }
         let plain = ladder.walk(DEPTH_WORTH_STAGES, &mut self.walk(&Findings::NONE, Scheme::Euler, executor))?;
         Ok(!plain.states_resemble)
