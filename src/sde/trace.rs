@@ -40,6 +40,10 @@ impl Trace {
         (self.sources.trailing_zeros() as usize).checked_sub(FIRST_NAMED).filter(|_| self.sources.is_power_of_two())
     }
 
+    pub fn reads_time(self) -> bool {
+        self.sources & TIME != 0
+    }
+
     /// Whether it depends on nothing but what `other` does.
     pub fn depends_at_most_on(self, other: Self) -> bool {
         self.sources & !(other.sources | CURVED) == 0
@@ -162,7 +166,7 @@ pub(crate) fn reads_time(model: &impl Sde, mut workspace: Workspace<'_>) -> Resu
         return Ok(false);
     }
     let mut tracer = Tracer::new(model, &mut workspace.lend())?;
-    Ok(tracer.coefficients(0.0).iter().any(|coefficient| coefficient.sources & TIME != 0))
+    Ok(tracer.coefficients(0.0).iter().any(|coefficient| coefficient.reads_time()))
 }
 
 /// Whether no coefficient of the noise is computed from the time or from a state.

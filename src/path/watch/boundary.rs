@@ -3,8 +3,9 @@
 use crate::Simd;
 use crate::math::{Lanes, Real, vectorised};
 
-/// A point is on the boundary if it is beyond it by at most the line's share of the way there, plus this distance. Lines are
-/// measured in deviations of a step, so it is far below the step's own error.
+/// A point is on the boundary if it is beyond it by at most this share of the way there, plus this distance. Lines are
+/// measured in deviations of a step, so both are far below the step's own error.
+const RELATIVE_SLACK: f64 = 1e-5;
 const ABSOLUTE_SLACK: f64 = 1e-6;
 /// A simple root is found within so many trials. After the first number of them the search stretches its steps until it
 /// has a bracket, and after the second it only halves that.
@@ -24,7 +25,6 @@ pub(super) struct Search<const N: usize> {
     last_trial: Lanes<N>,
     last_margin: Lanes<N>,
     limit: Lanes<N>,
-    slack: Slack,
 }
 
 /// What is known of a line beforehand.
@@ -37,36 +37,24 @@ pub(super) struct Line<'a, const N: usize> {
     pub limit: &'a Lanes<N>,
     /// A place beyond the boundary; infinite if none is known.
     pub beyond: &'a Lanes<N>,
-    pub slack: Slack,
 }
 
-/// The share of the way to the boundary by which a point may lie beyond it.
-#[derive(Clone, Copy)]
-pub(super) struct Slack(f64);
+#[inline(always)]
+fn slack(place: f64) -> f64 {
+    RELATIVE_SLACK * place + ABSOLUTE_SLACK
+}
 
-impl Slack {
-    /// For a point at which a payment is read.
-    pub const OF_A_POINT: Self = Self(1e-5);
-    /// For a root alone. That is a secant's, and so is off by about the square of this.
-    pub const OF_A_ROOT: Self = Self(1e-2);
-
-    #[inline(always)]
-    fn at(self, place: f64) -> f64 {
-        self.0 * place + ABSOLUTE_SLACK
-    }
-
-    /// A little further than `place`.
-    #[inline(always)]
-    fn past(self, place: f64) -> f64 {
-        place + 0.5 * self.at(place)
-    }
+/// A little further than `place`.
+#[inline(always)]
+fn past(place: f64) -> f64 {
+    place * (1.0 + 0.5 * RELATIVE_SLACK) + 0.5 * ABSOLUTE_SLACK
 }
 
 impl<const N: usize> Search<N> {
     /// Searches along `line`. `margin_at` sets the margin at some places.
     #[inline(never)]
     pub fn run(line: Line<'_, N>, simd: Simd, margin_at: &mut dyn FnMut(&Lanes<N>, &mut Lanes<N>)) -> Self {
-        let Line { start, guess, limit, beyond, slack } = line;
+        let Line { start, guess, limit, beyond } = line;
         vectorised!(simd, Lanes<N>, {
             let mut search = Self {
                 beyond: *beyond,
@@ -74,18 +62,11 @@ impl<const N: usize> Search<N> {
                 inside: Lanes::ZERO,
                 trial: Lanes::from_fn(
                     #[inline(always)]
-                    |lane| {
-                        if slack.past(guess.0[lane]) < limit.0[lane] {
-                            slack.past(guess.0[lane])
-                        } else {
-                            limit.0[lane]
-                        }
-                    },
+                    |lane| if past(guess.0[lane]) < limit.0[lane] { past(guess.0[lane]) } else { limit.0[lane] },
                 ),
                 last_trial: Lanes::ZERO,
                 last_margin: *start,
                 limit: *limit,
-                slack,
             };
             let mut margin = Lanes::ZERO;
             for count in 1..MOST_TRIALS + 1 {
@@ -110,7 +91,7 @@ impl<const N: usize> Search<N> {
         let mut has_settled = true;
         for lane in 0..N {
             let [here, secant] = [self.trial.0[lane], secant.0[lane]];
-            let is_settled = (margin.0[lane] > 0.0) & ((secant - here).abs() <= self.slack.at(here)) & (secant >= 0.0);
+            let is_settled = (margin.0[lane] > 0.0) & ((secant - here).abs() <= slack(here)) & (secant >= 0.0);
             has_settled &= is_settled | (self.limit.0[lane] == 0.0);
         }
         if has_settled {
@@ -136,13 +117,17 @@ impl<const N: usize> Search<N> {
             let rise = margin - self.last_margin.0[lane];
             let secant = here - margin * (here - self.last_trial.0[lane]) / rise;
 
-            let slack = self.slack.at(here);
+            let slack = slack(here);
             let is_bracketed = beyond < f64::INFINITY;
             let has_settled = (margin > 0.0) & ((secant - here).abs() <= slack);
+            // A margin that has fallen to 0 just as its slope foretold has met a wall, however thin that is.
+            let touches =
+                (count == 1) & is_inside & (margin * here >= slack * self.last_margin.0[lane]) & (here < limit);
+            let beyond = if touches { here } else { beyond };
             let has_missed = !is_bracketed & ((rise < 0.0) | (here >= limit));
-            let is_done = has_settled | has_missed | (beyond - inside <= slack);
+            let is_done = has_settled | touches | has_missed | (beyond - inside <= slack);
 
-            let aim = self.slack.past(secant);
+            let aim = past(secant);
             let within = if !halves & (aim > inside) & (aim < beyond) { aim } else { 0.5 * (inside + beyond) };
             let onward = if rise > 0.0 { here + stretch * (aim - here) } else { STRETCH * here };
             let onward = if onward < limit { onward } else { limit };
@@ -173,14 +158,10 @@ mod tests {
     fn search(margin: fn(f64) -> f64, guess: f64) -> (f64, f64, u32) {
         let mut trials = 0;
         let [start, guess, limit, beyond] = &[margin(0.0), guess, 12.0, f64::INFINITY].map(|value| Lanes([value]));
-        let found = Search::run(
-            Line { start, guess, limit, beyond, slack: Slack::OF_A_POINT },
-            Simd::SCALAR,
-            &mut |at, out| {
-                trials += 1;
-                *out = Lanes([margin(at.0[0])]);
-            },
-        );
+        let found = Search::run(Line { start, guess, limit, beyond }, Simd::SCALAR, &mut |at, out| {
+            trials += 1;
+            *out = Lanes([margin(at.0[0])]);
+        });
         (found.beyond.0[0], found.root.0[0], trials)
     }
 
@@ -204,6 +185,12 @@ mod tests {
             let (beyond, root, _) = search(margin, guess);
             assert!(margin(beyond) > 0.0 && (root - 2.0).abs() < 2e-4, "from {guess}: {beyond} {root}");
         }
+    }
+
+    #[test]
+    fn a_wall_without_thickness_is_found() {
+        let (beyond, root, _) = search(|x| -(x - 2.0).abs(), 2.0);
+        assert!((beyond - 2.0).abs() < 1e-4 && (root - 2.0).abs() < 1e-4, "{beyond} {root}");
     }
 
     #[test]

@@ -67,6 +67,9 @@ impl<P: Payoff> Reader<'_, P> {
             if root > start { (root + past, root.next_down()) } else { (root - past, root.next_up()) };
         let level = if margin(root).value > 0.0 { inward } else { root };
         let is_sound = outside.is_finite() && margin(outside).value > 0.0;
+        // A stop may hold on its level alone.
+        let mut holds = |value: f64| self.read(state, value, &|payoff, at| payoff.watched(at)).value > 0.0;
+        let outside = if !holds(outside) && holds(root) { root } else { outside };
         let payment = self.read(state, outside, &|payoff, at| match payoff.form() {
             Form::Continuous => payoff.amount(at),
             _ => payoff.amount(at) * payoff.margin(at).step(),

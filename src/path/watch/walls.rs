@@ -5,7 +5,7 @@
 //! midpoint, but only for the likeliest wall, and all else is a function of its two ends. Its mean is then that of the same
 //! step taken alone, and the levels telescope.
 
-use super::boundary::{Line, Search, Slack};
+use super::boundary::{Line, Search};
 use super::exit::{Buffers, FAR, OUT_OF_REACH, any, chance_to_miss};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::path::monitor::Stopping;
@@ -94,13 +94,7 @@ fn locate<const N: usize>(
             return;
         }
         let search = Search::run(
-            Line {
-                start: &margin,
-                guess: distance,
-                limit: &limit,
-                beyond: &Lanes::constant(f64::INFINITY),
-                slack: Slack::OF_A_ROOT,
-            },
+            Line { start: &margin, guess: distance, limit: &limit, beyond: &Lanes::constant(f64::INFINITY) },
             simd,
             &mut |place, margin| {
                 vectorised!(simd, Lanes<N>, buffers.go_to(place));
@@ -247,7 +241,7 @@ fn find_exit<const N: usize>(
         );
         let known = beyond.if_above(zero, beyond, Lanes::constant(f64::INFINITY));
         let search = Search::run(
-            Line { start: &margin, guess: &guess, limit: &limit, beyond: &known, slack: Slack::OF_A_POINT },
+            Line { start: &margin, guess: &guess, limit: &limit, beyond: &known },
             simd,
             &mut |place, margin| {
                 let time = vectorised!(simd, Lanes<N>, {

@@ -57,6 +57,18 @@ pub(crate) struct Depths {
 }
 
 impl Depths {
+    /// The same, if only this `depth` resolves the problem. Level 0 is just short of it.
+    pub(super) fn resolved_at(self, depth: u32, watch: Watch) -> Self {
+        let first = self.first.max(depth.saturating_sub(1));
+        let most = most_initial_depth(watch);
+        Self {
+            first: first.min(most),
+            resolved: self.resolved.max(depth),
+            is_resolvable: self.is_resolvable && first <= most,
+            ..self
+        }
+    }
+
     /// The same, if level 0 must have this `depth` at least.
     pub(super) fn at_least(self, depth: u32) -> Self {
         Self { first: self.first.max(depth), resolved: self.resolved.max(depth), ..self }

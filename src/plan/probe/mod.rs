@@ -10,6 +10,7 @@ mod gauge;
 mod heston;
 mod horizon;
 mod ladder;
+mod narrow;
 mod oblique;
 mod rarity;
 mod rung;
@@ -214,6 +215,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
             findings.scheme = Scheme::RungeKutta;
         }
         let depths = self.depths(&mut ladder, &mut findings, &domain, executor)?;
+        let depths = self.resolving_the_narrow(depths, &findings, executor)?;
 
         let tried = (depths.first + TRIED_BEYOND).min(depths.finest);
         let best_scheme = if findings.scheme == Scheme::Euler { Scheme::Milstein } else { findings.scheme };
@@ -241,6 +243,20 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         };
         self.heed_other_ways(&mut findings, wanted, executor)?;
         Ok(Findings { work: ladder.work.saturating_add(findings.tails.work), ..findings })
+    }
+
+    /// `depths`, or deeper ones if the formulas have something narrow.
+    fn resolving_the_narrow(
+        &self,
+        depths: Depths,
+        findings: &Findings,
+        executor: &mut dyn Executor,
+    ) -> Result<Depths, Error> {
+        let guards = findings.guards(!self.model.is_built_in());
+        let wells = executor.measure(|memory| narrow::depth_of_wells(self.model.given(), guards, memory))?;
+        let walls = self
+            .with_paths(&[], Scheme::Euler, |paths| executor.measure(|memory| narrow::depth_of_walls(paths, memory)))?;
+        Ok(depths.resolved_at(wells.max(walls), self.payoff.watch()))
     }
 
     /// That of a risk measure is the loss.

@@ -72,7 +72,7 @@ pub(super) fn build<'a, M: Sde>(
                 .and_then(|contract| contract.weights(weights)?.discounted(written.discount_rate, model.maturity()));
             AnyPayoff::Contract(site.check(contract)?)
         }
-        None => formulas(site, names, model.maturity(), &mut |event| {
+        None => formulas(site, names, &Span::of(model), &mut |event| {
             model.margin_unit(event, site.spec.revision(), executor)
         })?,
     };
@@ -87,6 +87,7 @@ pub(super) fn gates<'a, M: Sde>(
     executor: &mut dyn Executor,
 ) -> Result<Gates<'a, Gate<AnyPayoff<'a>>>, Failure> {
     let mut spread_of = |gate: &AnyPayoff<'a>| model.spread_of(gate, executor);
+    let span = Span::of(model);
     let mut gates = Vec::new();
     let mut has_more = false;
     let mut add = |(found, more): (Vec<_>, bool), kind: fn(AnyPayoff<'a>) -> Gate<AnyPayoff<'a>>| {
@@ -94,7 +95,7 @@ pub(super) fn gates<'a, M: Sde>(
         has_more |= more;
     };
     if site.spec.quantity.path_value().is_some() || matches!(site.spec.quantity, Quantity::Probability { .. }) {
-        let Lowered { mut context, mut amount, margin, stop, .. } = Lowered::new(site, names, model.maturity(), &[])?;
+        let Lowered { mut context, mut amount, margin, stop, .. } = Lowered::new(site, names, &span, &[])?;
         // A payment that is always made has a part on the paths that stop, whatever its formula.
         if let (None, Some(stop)) = (margin, &stop) {
             let stopped = context.graph.unary(Unary::Step, stop.margin);
@@ -106,11 +107,23 @@ pub(super) fn gates<'a, M: Sde>(
     if let Model::Sde(typed) = &site.spec.model {
         let mut context = names.context(site, Time::Variable);
         let switching = sde::switching_terms(site, typed, &mut context)?;
-        let stop = stop(site, &mut context)?;
+        let stop = stop(site, &span, &mut context)?;
         let compile = |context: &Context, gate| payoff(site, context, gate, None, stop.as_ref());
         add(context.gates(switching, None, compile, &mut spread_of), Gate::OnTheWay);
     }
     Ok(Gates { listed: site.arena.alloc_slice_copy(&gates), has_more })
+}
+
+/// Where a model's paths begin, and when they end.
+struct Span {
+    start: Vec<f64>,
+    maturity: f64,
+}
+
+impl Span {
+    fn of(model: &impl Sde) -> Self {
+        Self { start: (0..model.states()).map(|state| model.initial(state)).collect(), maturity: model.maturity() }
+    }
 }
 
 struct Stop {
@@ -119,19 +132,19 @@ struct Stop {
 }
 
 /// That of the quantity, if it has one.
-fn stop(site: Site<'_, '_>, context: &mut Context) -> Result<Option<Stop>, Failure> {
+fn stop(site: Site<'_, '_>, span: &Span, context: &mut Context) -> Result<Option<Stop>, Failure> {
     let Some(stop) = site.spec.quantity.stop() else { return Ok(None) };
     let stop = Parsed::new(site, &["quantity", "stop"], stop)?;
     let margin = stop.lower(site, |expr| context.lowering().condition(expr, 0))?.holds;
-    Ok(Some(Stop { margin, walls: context.graph.walls(margin) }))
+    Ok(Some(Stop { margin, walls: context.graph.walls(margin, &span.start) }))
 }
 
-/// The times at which the condition of the quantity's stop switches.
+/// The times at which the condition of the quantity's stop switches, or has a kink.
 pub(super) fn dates(site: Site<'_, '_>, names: &Names) -> Result<Vec<f64>, Failure> {
     let Some(stop) = site.spec.quantity.stop() else { return Ok(Vec::new()) };
     let mut context = names.context(site, Time::Variable);
     let holds = Parsed::new(site, &["quantity", "stop"], stop)?.lower(site, |expr| context.lowering().number(expr))?;
-    Ok(context.graph.switches(&[holds]))
+    Ok([context.graph.switches(&[holds]), context.graph.kinks(holds)].concat())
 }
 
 fn contract(quantity: &Quantity) -> Option<(Result<Contract<'static>, Error>, &Written)> {
@@ -162,17 +175,17 @@ fn weights(underlying: &Underlying, names: &Names) -> Vec<f64> {
 fn formulas<'a>(
     site: Site<'_, 'a>,
     names: &Names,
-    maturity: f64,
+    span: &Span,
     unit_of: &mut dyn FnMut(&AnyPayoff<'a>) -> f64,
 ) -> Result<AnyPayoff<'a>, Failure> {
-    let plain = Lowered::new(site, names, maturity, &[])?;
+    let plain = Lowered::new(site, names, span, &[])?;
     if plain.comparisons.len() < 2 {
         return plain.payoff(site, plain.amount, plain.margin);
     }
     let unit = |&comparison: &Id| Ok(unit_of(&plain.payoff(site, plain.one, Some(comparison))?));
     let units: Vec<f64> =
         plain.comparisons.iter().take(MEASURED_COMPARISONS).map(unit).collect::<Result<_, Failure>>()?;
-    let scaled = Lowered::new(site, names, maturity, &units)?;
+    let scaled = Lowered::new(site, names, span, &units)?;
     scaled.payoff(site, scaled.amount, scaled.margin)
 }
 
@@ -188,11 +201,11 @@ struct Lowered {
 }
 
 impl Lowered {
-    fn new(site: Site<'_, '_>, names: &Names, maturity: f64, units: &[f64]) -> Result<Self, Failure> {
+    fn new(site: Site<'_, '_>, names: &Names, span: &Span, units: &[f64]) -> Result<Self, Failure> {
         let quantity = &site.spec.quantity;
         let parse = |key: &str, formula: &Formula| Parsed::new(site, &["quantity", key], formula);
         let mut context =
-            names.context(site, if quantity.stop().is_some() { Time::Variable } else { Time::Fixed(maturity) });
+            names.context(site, if quantity.stop().is_some() { Time::Variable } else { Time::Fixed(span.maturity) });
         let one = context.graph.constant(1.0);
         let mut amount = one;
         let mut margins = Vec::new();
@@ -205,7 +218,7 @@ impl Lowered {
             margins.push(parse("event", event)?.lower(site, |expr| lowering.condition(expr, 0))?.holds);
         }
         let comparisons = if margins.is_empty() { Vec::new() } else { lowering.comparisons };
-        let stop = stop(site, &mut context)?;
+        let stop = stop(site, span, &mut context)?;
         let margin = margins.into_iter().reduce(|a, b| context.graph.binary(Binary::Min, a, b));
         Ok(Self { context, one, amount, margin, stop, comparisons })
     }

@@ -33,6 +33,13 @@ impl Graph {
         lines
     }
 
+    /// The times at which `root` has the kink of an |a·t + b|. A wall may come near for that moment alone.
+    pub fn kinks(&self, root: Id) -> Vec<f64> {
+        let lines = self.lines();
+        let kink = |id: Id| if let Node::Unary(Unary::Abs, inner) = self.nodes[id] { lines[inner] } else { None };
+        self.needed(&[root], |_| false).into_iter().filter_map(kink).map(|line| line.reaches(0.0)).collect()
+    }
+
     /// The times at which a comparison of a·t + b, or of its size, with a number switches one of `roots`.
     pub fn switches(&self, roots: &[Id]) -> Vec<f64> {
         let lines = self.lines();

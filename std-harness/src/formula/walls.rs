@@ -1,6 +1,7 @@
 //! Takes a stop apart into walls, each with the plainest margin that has the same boundary.
 //!
-//! `exp(x) > 2` becomes `x > ln 2`, and `x^2 > 1` becomes two such levels. The kernel need not search for those.
+//! `exp(x) > 2` becomes `x > ln 2`, and `x^2 > 1` becomes two such levels. The kernel need not search for those. A band such as
+//! `1 < x < 1.01` becomes its edge that is nearer to the start, since a step could jump over it but a path cannot.
 
 use super::graph::{Graph, Id, Node};
 use mlmc_kernel::formula::{Binary, Unary};
@@ -28,29 +29,90 @@ impl Beyond {
         let is_exact_enough = level.is_normal() || level == 0.0;
         is_exact_enough.then_some(Self { node, level, side: self.side * slope.signum(), ..self })
     }
+
+    /// The same condition of a `margin` that chooses between two `values`, unless both or neither meet it.
+    fn of_a_choice(self, margin: Id, values: [f64; 2]) -> Option<Self> {
+        let [if_above, otherwise] =
+            values.map(|value| self.side * (value - self.level) > 0.0 || (self.is_closed && value == self.level));
+        let side = if if_above { 1.0 } else { -1.0 };
+        (if_above != otherwise).then_some(Self { node: margin, level: 0.0, side, is_closed: otherwise })
+    }
 }
 
 impl Graph {
-    /// Margins of which one is above 0 wherever `stop` is.
-    pub fn walls(&mut self, stop: Id) -> Vec<Id> {
+    /// Margins of which one is above 0 as soon as `stop` is, on a path whose inputs begin at `start`.
+    pub fn walls(&mut self, stop: Id, start: &[f64]) -> Vec<Id> {
         let reads_time = self.downstream(|node| node == Node::Time);
-        let parts = self.alternatives(stop, MOST_PARTS);
-        // A date must keep its rounding.
-        parts.into_iter().flat_map(|part| if reads_time[part] { vec![part] } else { self.plainest(part) }).collect()
+        let mut walls = Vec::new();
+        for part in self.alternatives(stop, MOST_PARTS) {
+            match self.near_edge(part, start) {
+                Some(edge) => walls.push(self.margin(edge)),
+                // A date must keep its rounding.
+                None if reads_time[part] => walls.push(part),
+                None => walls.extend(self.plainest(part)),
+            }
+        }
+        walls
     }
 
-    fn plainest(&mut self, margin: Id) -> Vec<Id> {
+    /// The condition of `margin` without what only bends or scales it, and whether anything did bend it.
+    fn peeled(&mut self, margin: Id) -> (Beyond, bool) {
         let mut condition = Beyond { node: margin, level: 0.0, side: 1.0, is_closed: false };
-        let mut is_plainer = false;
+        let mut was_bent = false;
         loop {
             if let Some(inner) = self.without_scale(condition) {
                 condition = inner;
             } else if let Some(inner) = self.without_function(condition) {
-                (condition, is_plainer) = (inner, true);
+                (condition, was_bent) = (inner, true);
             } else {
-                break;
+                return (condition, was_bent);
             }
         }
+    }
+
+    /// If `margin` is that of a band of a number that moves without jumps, the edge that a path from `start` meets first.
+    fn near_edge(&mut self, margin: Id, start: &[f64]) -> Option<Beyond> {
+        let edges = if let Node::Binary(Binary::Min, a, b) = self.nodes[margin] {
+            [a, b].map(|part| self.peeled(part).0)
+        } else {
+            let (band, _) = self.peeled(margin);
+            let Node::Unary(Unary::Abs, node) = self.nodes[band.node] else { return None };
+            let is_inner = band.side < 0.0;
+            is_inner.then(|| [1.0, -1.0].map(|side| Beyond { node, level: -side * band.level, side, ..band }))?
+        };
+        let [first, second] = edges;
+        let width = first.side * (second.level - first.level);
+        let is_a_band = first.node == second.node && first.side != second.side;
+        let holds_somewhere = width > 0.0 || (width == 0.0 && first.is_closed && second.is_closed);
+        let parts = self.needed(&[first.node], |_| false);
+        let has = |test: fn(Node) -> bool| parts.iter().any(|&id| test(self.nodes[id]));
+        let jumps = has(|node| matches!(node, Node::Select(..) | Node::Unary(Unary::Step, _)));
+        if !is_a_band || !holds_somewhere || jumps || !has(|node| matches!(node, Node::Input(_))) {
+            return None;
+        }
+        let value = self.at_the_start(first.node, start);
+        edges.into_iter().find(|edge| edge.side * (value - edge.level) < 0.0)
+    }
+
+    /// The value of `root` at the time 0, for these `inputs`.
+    fn at_the_start(&self, root: Id, inputs: &[f64]) -> f64 {
+        let mut values = vec![f64::NAN; root + 1];
+        for id in self.needed(&[root], |_| false) {
+            values[id] = match self.nodes[id] {
+                Node::Constant(bits) => f64::from_bits(bits),
+                Node::Input(index) => inputs.get(index).copied().unwrap_or(f64::NAN),
+                Node::Time => 0.0,
+                Node::Affine(a, factor, shift) => values[a] * f64::from_bits(factor) + f64::from_bits(shift),
+                Node::Unary(function, a) => function.apply(values[a]),
+                Node::Binary(function, a, b) => function.apply(values[a], values[b]),
+                Node::Select(margin, a, b) => values[if values[margin] > 0.0 { a } else { b }],
+            };
+        }
+        values[root]
+    }
+
+    fn plainest(&mut self, margin: Id) -> Vec<Id> {
+        let (condition, was_bent) = self.peeled(margin);
         let Beyond { node, level, side, .. } = condition;
         match self.nodes[node] {
             Node::Unary(Unary::Abs, inner) if level > 0.0 && side > 0.0 => [1.0, -1.0]
@@ -61,7 +123,7 @@ impl Graph {
                 let node = self.unary(Unary::Sqrt, node);
                 vec![self.margin(Beyond { node, level: sqrt(level), ..condition })]
             }
-            _ if is_plainer => vec![self.margin(condition)],
+            _ if was_bent => vec![self.margin(condition)],
             _ => vec![margin],
         }
     }
@@ -96,10 +158,17 @@ impl Graph {
     fn without_function(&mut self, outer: Beyond) -> Option<Beyond> {
         let level = outer.level;
         let root = |exponent: f64| if level == 0.0 { 0.0 } else { pow(level.abs(), 1.0 / exponent).copysign(level) };
+        // Whether the condition tells 0 from what is above it, or has a higher level.
+        let is_above_zero = level > 0.0 || (level == 0.0 && outer.is_closed == (outer.side < 0.0));
         let (inner, level) = match self.nodes[outer.node] {
             Node::Unary(Unary::Exp, inner) => (inner, ln(level)),
             Node::Unary(Unary::Ln, inner) => (inner, Some(exp(level)).filter(|level| level.is_normal())?),
-            Node::Unary(Unary::Sqrt, inner) if level > 0.0 => (inner, level * level),
+            Node::Unary(Unary::Sqrt, inner) if is_above_zero => (inner, level * level),
+            Node::Unary(Unary::PositivePart, inner) if is_above_zero => (inner, level),
+            Node::Unary(Unary::Step, margin) => return outer.of_a_choice(margin, [1.0, 0.0]),
+            Node::Select(margin, then, otherwise) => {
+                return outer.of_a_choice(margin, [self.value(then)?, self.value(otherwise)?]);
+            }
             Node::Unary(Unary::Tanh | Unary::Sinh, inner) if level == 0.0 => (inner, 0.0),
             Node::Unary(Unary::Tanh, inner) => (inner, 0.5 * ln((1.0 + level) / (1.0 - level))),
             Node::Binary(Binary::Mul, ..) => match self.as_a_power(outer.node)? {
@@ -145,13 +214,28 @@ mod tests {
     use mlmc_kernel::Revision;
 
     fn value(graph: &Graph, id: Id, x: f64) -> f64 {
-        match graph.nodes[id] {
-            Node::Constant(bits) => f64::from_bits(bits),
-            Node::Input(index) => [x, 0.5][index],
-            Node::Affine(a, factor, shift) => value(graph, a, x) * f64::from_bits(factor) + f64::from_bits(shift),
-            Node::Unary(function, a) => function.apply(value(graph, a, x)),
-            Node::Binary(function, a, b) => function.apply(value(graph, a, x), value(graph, b, x)),
-            Node::Time | Node::Select(..) => unreachable!(),
+        graph.at_the_start(id, &[x, 0.5])
+    }
+
+    /// The stop, and its walls for a path from x = 1.
+    fn lowered(text: &str) -> (Graph, Id, Vec<Id>) {
+        let mut graph = Graph::new(Revision::NEWEST);
+        let scope = [0, 1].map(|index| (["x", "y"][index].to_owned(), Meaning::Number(graph.input(index)))).into();
+        let stop = Lowering::new(&mut graph, &scope).condition(&parse(text).unwrap(), 0).unwrap().holds;
+        let walls = graph.walls(stop, &[1.0, 0.5]);
+        (graph, stop, walls)
+    }
+
+    #[test]
+    fn a_band_holds_from_its_near_edge_on() {
+        for (text, inside, beyond) in [
+            ("2 < x < 2.01", 2.0, 3.0),
+            ("x == 2", 1.99, 2.0),
+            ("(x + 1)^2 < 0.01", -0.89, -3.0),
+            ("x + y == 0", -0.49, -3.0),
+        ] {
+            let (graph, _, walls) = lowered(text);
+            assert!(value(&graph, walls[0], inside) <= 0.0 && value(&graph, walls[0], beyond) > 0.0, "{text}");
         }
     }
 
@@ -167,18 +251,20 @@ mod tests {
             ("log(x + 5) > 1", 1),
             ("sqrt(x + 5) <= 2", 1),
             ("sinh(x) > 0", 1),
+            ("max(x - 2, 0) > 0 or sqrt(max(x, 0)) <= 0", 2),
+            ("if(x >= 2, 1, 0) > 0.5 or 3*(x > 0) < 1", 2),
+            ("max(x, 0) >= 0", 0),
             ("x^4 < 2", 0),
             ("x^2 + y^2 >= 4", 0),
             ("x^2 <= 0", 0),
             ("exp(x) > -1", 0),
             ("tanh(x) > 1", 0),
             ("x == 1", 0),
+            ("3 < x < 2", 0),
+            ("abs(x - 2) < 0", 0),
         ];
         for (text, linear) in stops {
-            let mut graph = Graph::new(Revision::NEWEST);
-            let scope = [0, 1].map(|index| (["x", "y"][index].to_owned(), Meaning::Number(graph.input(index)))).into();
-            let stop = Lowering::new(&mut graph, &scope).condition(&parse(text).unwrap(), 0).unwrap().holds;
-            let walls = graph.walls(stop);
+            let (graph, stop, walls) = lowered(text);
             for x in (-32..=32).map(|step| f64::from(step) / 8.0) {
                 let is_beyond = walls.iter().any(|&wall| value(&graph, wall, x) > 0.0);
                 assert_eq!(is_beyond, value(&graph, stop, x) > 0.0, "{text} at {x}");

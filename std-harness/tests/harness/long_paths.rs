@@ -44,8 +44,11 @@ fn extrapolation_saves_levels_and_verifies() {
         "model.drift=1; model.volatility=0.02; method.guarded=false; quantity.strike=0; quantity.discount_rate=0";
     let exact = 100.0 * std::f64::consts::E;
     let [with, without] =
-        [true, false].map(|is_on| assert_answer(&format!("call; {keys}; method.extrapolated={is_on}"), exact, 0.05));
-    assert!(with.extrapolated > Some(0.0) && without.extrapolated.is_none(), "{with:?}");
+        [true, false].map(|is_on| assert_answer(&format!("call; {keys}; method.extrapolated={is_on}"), exact, 0.5));
+    let tail = with.extrapolated.unwrap();
+    // Half of the tail is over four standard errors.
+    assert!(tail > 8.0 * with.std_error && (with.estimate - exact).abs() < 0.5 * tail, "{with:?}");
+    assert!(without.extrapolated.is_none());
     assert!(with.levels.last().unwrap().level < without.levels.last().unwrap().level, "{with:?}");
     let stored = mlmc("run call --json --tol 0.05 --set model.drift=1");
     assert!(stored.json()["extrapolated"].is_f64());

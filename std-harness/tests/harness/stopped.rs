@@ -84,3 +84,29 @@ fn levels_of_one_state_get_the_weights_that_a_search_for_them_gives() {
 fn a_stop_whose_formula_overflows_far_from_its_wall_is_solved() {
     assert_answer("tests/data/hard/ruin.toml; quantity.stop=exp(100*x) <= 1", 0.01831563889, 2e-4);
 }
+
+/// Brownian motion up to the time 1.
+fn chance_of(event: &str, stop: &str, exact: f64) {
+    let keys = "model.maturity=1; model.state.x.initial=0; model.state.x.drift=0";
+    assert_answer(
+        &format!("tests/data/hard/ruin.toml; {keys}; quantity.event={event}; quantity.stop={stop}"),
+        exact,
+        0.004,
+    );
+}
+
+#[test]
+fn a_thin_wall_beside_a_thick_one_is_not_jumped() {
+    // By the method of images, for walls at −1 and 1.5.
+    for thin in ["1.5 < x < 1.5001", "x == 1.5", "abs(x - 1.5) < 1e-6", "1.5 < x < 1.5001 and t < 2"] {
+        chance_of("t < 1", &format!("x < -1 or {thin}"), 0.4503963);
+    }
+    chance_of("x == 1.5", "x < -1 or x == 1.5", 0.1331491);
+}
+
+#[test]
+fn a_wall_that_comes_near_for_a_moment_is_met() {
+    // 2·Φ(−1.5) for the fixed wall, Φ(−1/√0.3) for the moment, and a little more by the backward Kolmogorov equation.
+    chance_of("t < 1", "x > 1 + 1e4*abs(t - 0.3) or x < -1.5", 0.16756);
+    chance_of("t < 1", "x > 1 + 100*sqrt((t - 0.3)^2) or x < -1.5", 0.16856);
+}
