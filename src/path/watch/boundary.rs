@@ -13,6 +13,12 @@ const PATIENT_TRIALS: u32 = 3;
 const SECANT_TRIALS: u32 = 8;
 const STRETCH: f64 = 4.0;
 const MOST_TRIALS: u32 = 64;
+/// A trial has perhaps jumped a thin wall if its margin is within the first share of that at the start, and then falls at the
+/// second share of the slope on the way there. A smooth margin that misses its wall stays further off. The search goes back for as
+/// long as each trial leaves no more than the third share of the last margin.
+const NEAR: f64 = 0.2;
+const STEEP: f64 = 0.1;
+const CLOSING: f64 = 0.5;
 
 /// The search along one line for each lane. The margin is above 0, or NaN, beyond the boundary.
 pub(super) struct Search<const N: usize> {
@@ -21,6 +27,10 @@ pub(super) struct Search<const N: usize> {
     /// The best estimate of the boundary's place, where `beyond` is finite.
     pub root: Lanes<N>,
     inside: Lanes<N>,
+    /// The margin at 0.
+    start: Lanes<N>,
+    /// 1 while the search goes back to a wall that it may have jumped.
+    has_turned: Lanes<N>,
     trial: Lanes<N>,
     last_trial: Lanes<N>,
     last_margin: Lanes<N>,
@@ -60,6 +70,8 @@ impl<const N: usize> Search<N> {
                 beyond: *beyond,
                 root: Lanes::ZERO,
                 inside: Lanes::ZERO,
+                start: *start,
+                has_turned: Lanes::ZERO,
                 trial: Lanes::from_fn(
                     #[inline(always)]
                     |lane| if past(guess.0[lane]) < limit.0[lane] { past(guess.0[lane]) } else { limit.0[lane] },
@@ -120,17 +132,27 @@ impl<const N: usize> Search<N> {
             let slack = slack(here);
             let is_bracketed = beyond < f64::INFINITY;
             let has_settled = (margin > 0.0) & ((secant - here).abs() <= slack);
-            // A margin that has fallen to 0 just as its slope foretold has met a wall, however thin that is.
-            let touches =
-                (count == 1) & is_inside & (margin * here >= slack * self.last_margin.0[lane]) & (here < limit);
+            let start = self.start.0[lane];
+            let has_turned = self.has_turned.0[lane] > 0.0;
+            let turns = (self.last_margin.0[lane] >= NEAR * start)
+                & (rise * here < STEEP * start * (here - self.last_trial.0[lane]));
+            let goes_back = if has_turned { margin > CLOSING * self.last_margin.0[lane] } else { turns };
+            let has_missed = !is_bracketed & !goes_back & (has_turned | (rise < 0.0) | (here >= limit));
+            let touches = has_turned & (margin * here >= slack * start);
             let beyond = if touches { here } else { beyond };
-            let has_missed = !is_bracketed & ((rise < 0.0) | (here >= limit));
             let is_done = has_settled | touches | has_missed | (beyond - inside <= slack);
 
             let aim = past(secant);
             let within = if !halves & (aim > inside) & (aim < beyond) { aim } else { 0.5 * (inside + beyond) };
             let onward = if rise > 0.0 { here + stretch * (aim - here) } else { STRETCH * here };
-            let onward = if onward < limit { onward } else { limit };
+            let onward = if goes_back {
+                secant
+            } else if onward < limit {
+                onward
+            } else {
+                limit
+            };
+            self.has_turned.0[lane] = if goes_back & !is_bracketed { 1.0 } else { 0.0 };
 
             self.root.0[lane] = if !is_open {
                 self.root.0[lane]
@@ -189,13 +211,29 @@ mod tests {
 
     #[test]
     fn a_wall_without_thickness_is_found() {
-        let (beyond, root, _) = search(|x| -(x - 2.0).abs(), 2.0);
-        assert!((beyond - 2.0).abs() < 1e-4 && (root - 2.0).abs() < 1e-4, "{beyond} {root}");
+        type Margin = fn(f64) -> f64;
+        let cases: [(Margin, f64); 3] = [
+            (|x| -(x - 2.0).abs(), 2.0),
+            (|x| -(exp(0.05 * x) - exp(0.1)).abs(), 2.103),
+            (|x| 1e-7 - (exp(-0.05 * x) - exp(-0.1)).abs(), 1.903),
+        ];
+        for (margin, guess) in cases {
+            let (beyond, root, _) = search(margin, guess);
+            assert!((beyond - 2.0).abs() < 1e-4 && (root - 2.0).abs() < 1e-4, "from {guess}: {beyond} {root}");
+        }
+    }
+
+    #[test]
+    fn a_guess_just_short_of_a_thick_wall_is_not_taken_for_it() {
+        assert!(search(|x| x - 2.0, 2.0 - 1.5e-5).0 > 2.0);
     }
 
     #[test]
     fn a_line_that_passes_by_finds_nothing() {
         assert_eq!(search(|x| -1.0 - (x - 2.0) * (x - 2.0), 1.25).0, f64::INFINITY);
         assert_eq!(search(|_| -1.0, 1.0).0, f64::INFINITY);
+        // A corner, and a second condition in far smaller units.
+        assert_eq!(search(|x| -0.01 - (x - 2.0).abs(), 2.01).0, f64::INFINITY);
+        assert_eq!(search(|x| crate::math::min(x - 2.0, -1e-9), 2.0).0, f64::INFINITY);
     }
 }

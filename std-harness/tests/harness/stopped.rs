@@ -98,7 +98,13 @@ fn chance_of(event: &str, stop: &str, exact: f64) {
 #[test]
 fn a_thin_wall_beside_a_thick_one_is_not_jumped() {
     // By the method of images, for walls at −1 and 1.5.
-    for thin in ["1.5 < x < 1.5001", "x == 1.5", "abs(x - 1.5) < 1e-6", "1.5 < x < 1.5001 and t < 2"] {
+    for thin in [
+        "1.5 < x < 1.5001",
+        "x == 1.5",
+        "abs(x - 1.5) < 1e-6",
+        "1.5 < x < 1.5001 and t < 2",
+        "x^3 - 2.25*x == 0 and x > 1",
+    ] {
         chance_of("t < 1", &format!("x < -1 or {thin}"), 0.4503963);
     }
     chance_of("x == 1.5", "x < -1 or x == 1.5", 0.1331491);
