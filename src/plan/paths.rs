@@ -205,7 +205,10 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
             Some(Preintegration) => findings.has_sticky_edge || findings.has_another_way,
             _ => false,
         };
+        let is_short_of_a_barrier = self.probe.payoff.watch() == Watch::Barrier
+            && method.initial_steps.unwrap_or(1).ilog2() + last_level < findings.least_last_depth;
         assumes_too_much
+            || is_short_of_a_barrier
             || is_too_crude(findings, method, last_level)
             || (self.probe.payoff.watch() == Watch::Stop && !is_weighted)
             || (method.scheme == Some(Milstein) && !findings.suits_milstein)

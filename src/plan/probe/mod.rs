@@ -57,6 +57,9 @@ const BEYOND_RESOLVED: u32 = 1;
 /// Where the edge of an event lies on a root of the noise, the level means stay level for long before they fall: up to about
 /// 32 steps. The four to which the bias is fitted must come after that.
 const DEPTH_AT_A_STICKY_EDGE: u32 = 8;
+/// A barrier that is not clear by this depth, where every sum may end, leaves the weak rate in doubt. By the depth above, the
+/// means of any barrier have risen far enough to show that.
+const CLEAR_AT_ONCE: u32 = 4;
 
 /// What is known of a problem before it is run.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +87,8 @@ pub struct Findings {
     pub(super) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
     pub(super) has_sticky_edge: bool,
+    /// The depth before which the level means may follow no law, as next to a sticky edge or a barrier.
+    pub(super) least_last_depth: u32,
     /// Whether the payoff looks at more than the path's end.
     watches: bool,
     /// Whether noise moves the margin at the path's end directly, and not only through another state.
@@ -120,6 +125,7 @@ impl Findings {
         diluted_tails: Tails::NONE,
         is_decided: false,
         has_sticky_edge: false,
+        least_last_depth: 0,
         watches: false,
         has_a_noisy_margin: false,
         has_another_way: false,
@@ -158,7 +164,7 @@ impl Findings {
         Traits {
             is_rough: self.is_rough,
             has_constant_noise: self.has_constant_noise,
-            least_last_depth: if self.has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { 0 },
+            least_last_depth: self.least_last_depth,
         }
     }
 
@@ -226,7 +232,12 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let meets = |test: fn(&Singularity) -> bool| domain.has_within_reach(&findings.guards, test);
         let suits_milstein = best.is_finite() && !meets(|found| found.is_steep);
         let has_sticky_edge = meets(|found| found.is_on_the_edge);
-        let is_rough = meets(|_| true) || has_outliers || domain.has_oblique_edge;
+        let clear_depth = self.with_paths(&[], Scheme::Euler, |paths| {
+            executor.measure(|memory| narrow::depth_of_a_barrier(paths, memory))
+        })?;
+        let least_last_depth =
+            if has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { clear_depth.min(DEPTH_AT_A_STICKY_EDGE) };
+        let is_rough = clear_depth > CLEAR_AT_ONCE || meets(|_| true) || has_outliers || domain.has_oblique_edge;
         findings.depths = depths;
         findings.suits_milstein = suits_milstein;
         findings.usual_spread = best.amount_spread();
@@ -235,6 +246,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let mut findings = Findings {
             is_rough,
             has_sticky_edge,
+            least_last_depth,
             has_even_errors: suits_milstein && best.has_even_errors && !findings.needs_guards && !has_sticky_edge,
             watches: self.payoff.watch() != Watch::Nothing,
             has_a_noisy_margin: self.has_a_noisy_margin(executor)?,

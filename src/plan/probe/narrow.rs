@@ -1,9 +1,10 @@
-//! Reads the formulas for what is too narrow for a few paths to show: a well in the drift, and a wall that comes near for a moment.
+//! Reads the formulas for what is too narrow for a few paths to show: a well in the drift, a wall that comes near for a moment,
+//! and the gap to a near barrier.
 //!
-//! Steps that are longer pass over either without a trace, so all coarse levels agree on the problem that lacks it.
+//! Steps that are longer pass over each without a trace, so all coarse levels agree on the problem that lacks it.
 
-use crate::math::{log2, max, sqrt};
-use crate::path::{Paths, Payoff, Watch};
+use crate::math::{Lanes, log2, max, sqrt};
+use crate::path::{Company, Paths, Payoff, Walker, Watch};
 use crate::sde::{Guard, Point, Scheme, Sde, Stepper, Trace};
 use crate::{Error, Simd, Workspace};
 
@@ -26,6 +27,9 @@ const MOST_GROWTH: f64 = 2.5;
 const STEP_SHARE: f64 = 0.7;
 /// A grid resolves a wall if that comes no nearer between its points, but for this share of the least distance.
 const NEARER: f64 = 0.25;
+/// A bridge's bias falls like h only once the start is so many deviations of a step from the barrier. Before that the level means
+/// rise again, after a dip that looks like convergence.
+const CLEARANCE: f64 = 2.5;
 
 /// The depth that resolves each narrow well along the states' axes; 0 if there is none. The `guards` must have their reaches.
 pub(super) fn depth_of_wells(model: &impl Sde, guards: &[Guard], mut workspace: Workspace<'_>) -> Result<u32, Error> {
@@ -130,4 +134,22 @@ pub(super) fn depth_of_walls<M: Sde, P: Payoff>(
         depth = depth.max((0..SCAN_DEPTH).rev().find(hides_a_visit).map_or(0, |coarse| coarse + 1));
     }
     Ok(depth)
+}
+
+/// The depth from which the first step is clear of a barrier.
+pub(super) fn depth_of_a_barrier<M: Sde, P: Payoff>(
+    paths: Paths<'_, M, P>,
+    mut workspace: Workspace<'_>,
+) -> Result<u32, Error> {
+    if paths.payoff.watch() != Watch::Barrier {
+        return Ok(0);
+    }
+    let mut walker = Walker::<M, P, 1>::with_loadings(paths, 0, Company::Alone, &mut workspace.on_one_lane())?;
+    walker.reset();
+    let Some(path) = walker.paths.first() else { return Ok(0) };
+    walker.stepper.coefficients(&Lanes::ZERO, path.states, walker.scratch);
+    walker.monitor.load_watched(&Lanes::ZERO, path.states, walker.scratch);
+    let [gap, variance] = [path.track.watched.0[0], walker.monitor.variance.0[0]];
+    let steps = CLEARANCE * CLEARANCE * variance * paths.model.maturity() / (gap * gap);
+    Ok(if gap > 0.0 && steps > 1.0 { (log2(steps) as u32).saturating_add(1) } else { 0 })
 }

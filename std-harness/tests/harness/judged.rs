@@ -411,3 +411,9 @@ fn a_narrow_well_is_not_stepped_over() {
     assert!(result["problem"]["method"]["initial_steps"].as_u64() >= Some(2048), "{result}");
     assert_within("well", result["estimate"].as_f64().unwrap(), 0.00788, result["rms_error"].as_f64().unwrap());
 }
+
+#[test]
+fn a_near_barrier_is_followed_past_the_dip_in_its_level_means() {
+    let record = crate::assert_answer(&crate::hard::file("near-barrier"), 0.6405485953, 6.4e-3);
+    assert!(record.levels.last().unwrap().level >= 8, "{record:?}");
+}
