@@ -129,7 +129,9 @@ impl Plan<'_> {
         let is_refuted = match (doubts, task) {
             (Some(findings), _) => {
                 let curve = &mut RunMemory { storage: curve.storage, numbers: curve.numbers, ..RunMemory::default() };
-                self.is_contradicted(estimate, findings, seed, curve, &mut Aside(executor))?
+                // Steps that pass over something narrow have solved another problem, until an opinion clears them.
+                let is_blind = self.method.depth_of(claim.last_level) < findings.depths.narrow;
+                self.is_contradicted(estimate, findings, seed, curve, &mut Aside(executor))?.unwrap_or(is_blind)
             }
             (None, Task::Mean(sampler) | Task::Quasi(_, sampler)) => {
                 let cost = estimate.levels.last().map_or(1.0, |row| row.stats().cost());
@@ -165,7 +167,7 @@ impl Plan<'_> {
         Ok(estimate.rms_error() == 0.0 && beyond()?.chance_beyond(0.0) > risk.probability())
     }
 
-    /// Whether the method that would be chosen today shows `estimate` to be wrong.
+    /// Whether the method that would be chosen today shows `estimate` to be wrong; `None` if it cannot tell.
     fn is_contradicted(
         &self,
         estimate: &Estimate,
@@ -173,7 +175,7 @@ impl Plan<'_> {
         seed: u64,
         curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
-    ) -> Result<bool, Error> {
+    ) -> Result<Option<bool>, Error> {
         let open = Plan::open(
             self.problem,
             Request::new(self.problem.second_opinion(), Some(Revision::NEWEST)),
@@ -189,15 +191,15 @@ impl Plan<'_> {
             let opinion = match found {
                 Err(error) if is_fatal(&error) => return Err(error),
                 Ok(opinion) if opinion.converged() || opinion.stop == Stop::WorkLimit => opinion,
-                _ => return Ok(false),
+                _ => return Ok(None),
             };
             let excess = (opinion.value - estimate.value).abs() - WRONG * tolerance;
             let doubt = SETTLING_ERRORS * max(opinion.rms_error() - least_error * tolerance, 0.0);
             if excess.abs() >= doubt || !opinion.converged() {
-                return Ok(excess > doubt);
+                return Ok((excess.abs() >= doubt).then_some(excess > doubt));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 
     /// The steps that level 0 needs, if this plan's are fewer or lack the guards that they need.

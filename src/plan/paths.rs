@@ -109,8 +109,7 @@ pub(super) fn curve_form(estimator: Estimator) -> Result<cdf::Form, Error> {
 
 /// Whether a sum of `method` that ends on `last_level` is too coarse, or unguarded, for the `findings`.
 pub(super) fn is_too_crude(findings: &Findings, method: &Method, last_level: u32) -> bool {
-    let last_depth = method.initial_steps.unwrap_or(1).ilog2() + method.gamma.unwrap_or(1) * last_level;
-    last_depth < findings.depths.resolved + RESOLVED_CORRECTIONS
+    method.depth_of(last_level) < findings.depths.resolved + RESOLVED_CORRECTIONS
         || (findings.needs_guards && method.guarded != Some(true))
 }
 
@@ -205,8 +204,8 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
             Some(Preintegration) => findings.has_sticky_edge || findings.has_another_way,
             _ => false,
         };
-        let is_short_of_a_barrier = self.probe.payoff.watch() == Watch::Barrier
-            && method.initial_steps.unwrap_or(1).ilog2() + last_level < findings.least_last_depth;
+        let is_short_of_a_barrier =
+            self.probe.payoff.watch() == Watch::Barrier && method.depth_of(last_level) < findings.least_last_depth;
         assumes_too_much
             || is_short_of_a_barrier
             || is_too_crude(findings, method, last_level)

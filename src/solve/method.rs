@@ -185,6 +185,11 @@ impl Method {
         } == Self::new()
     }
 
+    /// log₂ of the steps of a path on `level`.
+    pub(crate) fn depth_of(&self, level: u32) -> u32 {
+        self.initial_steps.unwrap_or(1).ilog2() + self.gamma.unwrap_or(1) * level
+    }
+
     /// Whether revision 1 has this estimator and each of these settings.
     pub(crate) fn is_of_the_first_revision(&self) -> bool {
         let newer = [self.guarded, self.bridged, self.stratified, self.dithered, self.tilted, self.extrapolated];

@@ -48,6 +48,8 @@ pub(crate) struct Depths {
     pub first: u32,
     /// The least from which the payoff too resembles that of finer paths.
     pub resolved: u32,
+    /// The least that resolves what is narrow in the formulas; 0 if nothing is.
+    pub narrow: u32,
     /// The deepest that was walked.
     pub finest: u32,
     /// Whether any depth within reach resolves the problem.
@@ -64,6 +66,7 @@ impl Depths {
         Self {
             first: first.min(most),
             resolved: self.resolved.max(depth),
+            narrow: depth,
             is_resolvable: self.is_resolvable && first <= most,
             ..self
         }
@@ -165,6 +168,7 @@ impl Ladder {
         Ok(Depths {
             first: first.min(most),
             resolved: resolved.max(first),
+            narrow: 0,
             finest,
             usual_life: top.usual_steps * power_of_two(-(finest as i32)),
             is_resolvable: first <= finest.min(most),

@@ -111,7 +111,7 @@ pub struct Findings {
 
 impl Findings {
     pub(super) const NONE: Self = Self {
-        depths: Depths { first: 0, resolved: 0, finest: 0, is_resolvable: true, usual_life: 1.0 },
+        depths: Depths { first: 0, resolved: 0, narrow: 0, finest: 0, is_resolvable: true, usual_life: 1.0 },
         scheme: Scheme::Euler,
         has_constant_noise: false,
         heston: None,

@@ -407,9 +407,11 @@ fn a_narrow_well_is_not_stepped_over() {
     // It holds half of the chance, which is 0.00788 by the backward Kolmogorov equation. Up to 512 steps show none of that.
     let state = "initial = 0, drift = '-x - 800*(x - 2)*exp(-((x - 2)/0.05)^2)', diffusion = ['1']";
     let text = crate::hard::one_state(10.0, state, "type = 'probability', event = 'x > 1.9'");
-    let result = with_file(text, "run p.toml --json --rel-tol 0.05 --max-work 1e8").json();
+    let result = with_file(&text, "run p.toml --json --rel-tol 0.05 --max-work 1e8").json();
     assert!(result["problem"]["method"]["initial_steps"].as_u64() >= Some(2048), "{result}");
     assert_within("well", result["estimate"].as_f64().unwrap(), 0.00788, result["rms_error"].as_f64().unwrap());
+    let named = with_file(text, "run p.toml --json --rel-tol 0.05 --seed 1 --set method.estimator=adaptive");
+    assert_eq!((named.status, named.json()["stop"].as_str()), (3, Some("unresolved")));
 }
 
 #[test]
