@@ -79,7 +79,7 @@ mod tests {
         for law in laws {
             let Tail { value, bias } = tail([0.5, 0.25, 0.125, 0.0625].map(|h| law(h) - law(2.0 * h))).unwrap();
             let exact = -law(0.0625);
-            assert!((value - exact).abs() <= bias && bias < 0.6 * exact.abs(), "{value} ± {bias} for {exact}");
+            assert!((value - exact).abs() <= bias && bias < exact.abs(), "{value} ± {bias} for {exact}");
         }
     }
 

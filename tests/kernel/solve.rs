@@ -132,7 +132,7 @@ fn fast_mean_reversion_gets_stable_steps() {
     assert_eq!(found.method().initial_steps(), Some(32));
     assert_eq!(
         (found.method().to_string().as_str(), found.revision()),
-        ("uniform, runge-kutta, sobol", Revision::NEWEST)
+        ("splitting, runge-kutta, sobol", Revision::NEWEST)
     );
 }
 
