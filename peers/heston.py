@@ -101,7 +101,7 @@ def main() -> None:
         exact, engine = quantlib(case)
         numpy = conditional(case, exact)
         own = ours(program, case, exact)
-        print(f"{name:4} {own:8.2f}s {engine:8.1f}s {engine / own:7.1f} {numpy:8.2f}s {numpy / own:7.2f}", flush=True)
+        print(f"{name:4} {own:8.3f}s {engine:8.1f}s {engine / own:7.1f} {numpy:8.3f}s {numpy / own:7.2f}", flush=True)
 
 
 if __name__ == "__main__":
