@@ -145,13 +145,9 @@ impl<const N: usize> Search<N> {
             let aim = past(secant);
             let within = if !halves & (aim > inside) & (aim < beyond) { aim } else { 0.5 * (inside + beyond) };
             let onward = if rise > 0.0 { here + stretch * (aim - here) } else { STRETCH * here };
-            let onward = if goes_back {
-                secant
-            } else if onward < limit {
-                onward
-            } else {
-                limit
-            };
+            let onward = if goes_back { secant } else { onward };
+            let onward = if onward < limit { onward } else { limit };
+            let onward = if onward > 0.0 { onward } else { 0.0 };
             self.has_turned.0[lane] = if goes_back & !is_bracketed { 1.0 } else { 0.0 };
 
             self.root.0[lane] = if !is_open {
@@ -220,6 +216,18 @@ mod tests {
         for (margin, guess) in cases {
             let (beyond, root, _) = search(margin, guess);
             assert!((beyond - 2.0).abs() < 1e-4 && (root - 2.0).abs() < 1e-4, "from {guess}: {beyond} {root}");
+        }
+    }
+
+    #[test]
+    fn no_trial_leaves_the_line() {
+        for guess in (1..240).map(|part| 0.05 * f64::from(part)) {
+            let [start, guess, limit, beyond] = &[-2.0, guess, 12.0, f64::INFINITY].map(|value| Lanes([value]));
+            let mut trials = [-0.1, -0.39, -0.15, -0.149, -0.07].into_iter();
+            Search::run(Line { start, guess, limit, beyond }, Simd::SCALAR, &mut |at, out| {
+                assert!((0.0..=12.0).contains(&at.0[0]), "{at:?}");
+                *out = Lanes([trials.next().unwrap_or(-1.0)]);
+            });
         }
     }
 
