@@ -68,7 +68,7 @@ pub enum Error {
         /// The first state that was no number; `None` if only the payoff was none.
         state: Option<u32>,
     },
-    /// Paths on the finest steps within reach still differ from those on twice as long ones.
+    /// Paths on the finest steps within reach still differ from those on twice as long ones, or such steps pass over something narrow.
     Unresolvable,
     /// The work limit is too low for even a rough answer.
     #[non_exhaustive]
@@ -143,7 +143,8 @@ impl fmt::Display for Error {
             Self::Undefined { state: None } => write!(f, "the payoff {}", Self::UNDEFINED),
             Self::Unresolvable => f.write_str(
                 "no step within reach resolves this model: the finest paths still differ from those on twice their \
-                 step. Check the units of the time and the rates, or shorten the maturity",
+                 step, or a well, a dip or a wall in its formulas is too narrow. Check the units of the time and the rates, \
+                 widen what is narrow, or shorten the maturity",
             ),
             Self::BeyondLimit { least_work } => {
                 write!(f, "even a rough answer takes work of {:.1e}; raise `max_work` above that", *least_work as f64)

@@ -3,6 +3,7 @@
 //! The driver extrapolates upward from coarse levels, and those cannot see what they do not resolve. A few fine paths
 //! can. Their seed is fixed, so the findings belong to the problem and are independent of every run.
 
+mod ascent;
 mod domain;
 mod extremes;
 mod far;
@@ -10,6 +11,7 @@ mod gauge;
 mod heston;
 mod horizon;
 mod ladder;
+mod landmarks;
 mod narrow;
 mod oblique;
 mod rarity;
@@ -17,6 +19,7 @@ mod rung;
 mod tails;
 mod tilt;
 mod units;
+mod wells;
 
 pub use far::{Gate, Gates};
 pub use horizon::Horizon;
@@ -265,7 +268,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         executor: &mut dyn Executor,
     ) -> Result<Depths, Error> {
         let guards = findings.guards(!self.model.is_built_in());
-        let wells = executor.measure(|memory| narrow::depth_of_wells(self.model.given(), guards, memory))?;
+        let wells = executor.measure(|memory| wells::resolving_depth(self.model.given(), guards, memory))?;
         let walls = self
             .with_paths(&[], Scheme::Euler, |paths| executor.measure(|memory| narrow::depth_of_walls(paths, memory)))?;
         Ok(depths.resolved_at(wells.max(walls), self.payoff.watch()))

@@ -5,11 +5,10 @@
 //! steps are tamed.
 
 use super::MOST_STATES;
+use super::ascent::{Vector, ascend, direction, moved};
 use super::domain::Explorer;
 use crate::math::{Lanes, max, min};
-use crate::random::derive_seed;
 use crate::workspace::row;
-use crate::{Job, Simd, Term};
 
 const RAYS: u64 = 24;
 /// A ray is scanned at so many points from this distance on, each twice as far as the last. The unit is the start's size.
@@ -28,20 +27,15 @@ const CLIMBS: u64 = 8;
 const MOVES: u64 = 100;
 /// A climb keeps within this many units of the start.
 const CLIMBED_RANGE: f64 = 4.0;
-/// A move that fails makes the next one this share as long, and one that succeeds longer by the second factor.
-const SHORTENING: f64 = 0.5;
-const LENGTHENING: f64 = 1.3;
 /// On a pole the drift is this many times what it is [`NEAR`] it.
 const POLE_PEAK: f64 = 300.0;
-
-type Vector = [f64; MOST_STATES];
 
 impl Explorer<'_> {
     /// Whether some rays meet an edge, and each of those is a wall.
     pub(super) fn has_oblique_wall(&mut self) -> bool {
         let mut edges = 0;
         for ray in 0..RAYS {
-            let direction = self.direction(ray);
+            let direction = direction(ray, &self.units());
             if let Some(distance) = self.edge_along(&direction) {
                 if !self.holds_back(&direction.map(|part| part * distance)) {
                     return false;
@@ -54,46 +48,27 @@ impl Explorer<'_> {
 
     /// Whether a climb up the size of the drift ends on a peak without bound.
     pub(super) fn has_oblique_pole(&mut self) -> bool {
+        let units = self.units();
         (0..CLIMBS).any(|climb| {
-            let mut offset = [0.0; MOST_STATES];
-            let mut peak = 0.0;
-            let mut length = 1.0;
-            for number in climb * MOVES..(climb + 1) * MOVES {
-                let direction = self.direction(number);
-                let before = peak;
-                for sign in [length, -length] {
-                    let size = self.drift_at(&offset, &direction, sign);
-                    if size > peak && before == peak {
-                        peak = size;
-                        offset.iter_mut().zip(direction).for_each(|(offset, part)| *offset += sign * part);
-                    }
-                }
-                length = min(length * if peak > before { LENGTHENING } else { SHORTENING }, 1.0);
-            }
-            let aside = self.direction(climb);
-            let beside = max(self.drift_at(&offset, &aside, NEAR), self.drift_at(&offset, &aside, -NEAR));
+            let (top, peak) = ascend(climb * MOVES..(climb + 1) * MOVES, &units, &mut |offset| self.drift_at(offset));
+            let aside = direction(climb, &units);
+            let beside = max(self.drift_at(&moved(&top, &aside, NEAR)), self.drift_at(&moved(&top, &aside, -NEAR)));
             beside > 0.0 && peak > POLE_PEAK * beside
         })
     }
 
-    /// The size of the drift at the start plus `offset` plus `length` times `direction`; 0 where no climb may go.
-    fn drift_at(&mut self, offset: &Vector, direction: &Vector, length: f64) -> f64 {
-        let moved = |index: usize| offset[index % MOST_STATES] + length * direction[index % MOST_STATES];
-        let is_within = self.guards.iter().enumerate().all(|(index, guard)| {
-            let keeps_its_sign = !guard.is_logarithmic || moved(index) / guard.start > -1.0;
-            keeps_its_sign && moved(index).abs() <= CLIMBED_RANGE * guard.unit()
+    /// The size of the drift at the start plus `offset`; −∞ where no climb may go.
+    fn drift_at(&mut self, offset: &Vector) -> f64 {
+        let is_within = self.guards.iter().zip(offset).all(|(guard, offset)| {
+            let keeps_its_sign = !guard.is_logarithmic || offset / guard.start > -1.0;
+            keeps_its_sign && offset.abs() <= CLIMBED_RANGE * guard.unit()
         });
-        if is_within && !self.is_beyond(0.0, moved) { self.size_of(0) } else { 0.0 }
+        let is_open = is_within && !self.is_beyond(0.0, |index| offset[index % MOST_STATES]);
+        if is_open { self.size_of(0) } else { f64::NEG_INFINITY }
     }
 
-    /// A random direction, in the units of the states.
-    fn direction(&self, number: u64) -> Vector {
-        let streams = Job::new(derive_seed(0, 0), 0, Term::Base, 0..0).streams::<1>(number, Simd::SCALAR);
-        let mut direction = [0.0; MOST_STATES];
-        for (index, (part, guard)) in direction.iter_mut().zip(self.guards.iter()).enumerate() {
-            *part = streams.normals(0, index as u64)[0].0[0] * guard.unit();
-        }
-        direction
+    fn units(&self) -> Vector {
+        core::array::from_fn(|index| self.guards.get(index).map_or(0.0, |guard| guard.unit()))
     }
 
     /// Whether the model is undefined at the start plus `offset`, within the walls of the axes.

@@ -415,6 +415,39 @@ fn a_narrow_well_is_not_stepped_over() {
 }
 
 #[test]
+fn a_narrow_well_off_the_axes_is_not_stepped_over() {
+    // It holds two fifths of the chance, and steps that resolve it do not fit in this work.
+    let pull = "2000*exp(-((x - 1)^2 + (y - 1)^2)/0.0025)";
+    let text = format!(
+        "[model]\ntype = 'sde'\nmaturity = 4\n\
+         state.x = {{ initial = 0, drift = '-x - (x - 1)*{pull}', diffusion = ['1', '0'] }}\n\
+         state.y = {{ initial = 0, drift = '-y - (y - 1)*{pull}', diffusion = ['0', '1'] }}\n\
+         [quantity]\ntype = 'probability'\nevent = 'x > 0.8 and y > 0.8'"
+    );
+    let run = with_file(text, "run p.toml --json --rel-tol 0.05 --max-work 1e8");
+    assert_eq!(run.status, 3);
+    assert!(run.json()["problem"]["method"]["initial_steps"].as_u64() >= Some(1024), "{}", run.json());
+}
+
+#[test]
+fn a_well_that_no_step_resolves_is_refused() {
+    let state = "initial = 0, drift = '-x - 4e7*(x - 1)*exp(-((x - 1)/3e-4)^2)', diffusion = ['1']";
+    let text = crate::hard::one_state(10.0, state, "type = 'probability', event = 'x > 0.9'");
+    let run = with_file(text, "run p.toml");
+    assert!(run.status == 3 && run.err.contains("too narrow"), "{}", run.err);
+}
+
+#[test]
+fn a_narrow_dip_in_the_noise_is_not_stepped_over() {
+    // By the backward Kolmogorov equation. Without the dip it is 0.184.
+    let state = "initial = 0, drift = '0', diffusion = ['1 - 0.85*exp(-((x - 1)/0.01)^2)']";
+    let text = crate::hard::one_state(1.0, state, "type = 'probability', event = 'x > 0.9'");
+    let result = with_file(text, "run p.toml --json --rel-tol 0.05 --max-work 3e8").json();
+    assert!(result["problem"]["method"]["initial_steps"].as_u64() >= Some(4096), "{result}");
+    assert_within("dip", result["estimate"].as_f64().unwrap(), 0.21079, result["rms_error"].as_f64().unwrap());
+}
+
+#[test]
 fn a_near_barrier_is_followed_past_the_dip_in_its_level_means() {
     let record = crate::assert_answer(&crate::hard::file("near-barrier"), 0.6405485953, 6.4e-3);
     assert!(record.levels.last().unwrap().level >= 8, "{record:?}");
