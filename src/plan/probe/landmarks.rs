@@ -1,7 +1,7 @@
 //! Finds the places where a model's formulas bend: where the argument of a function, a divisor or the lead of a comparison is
 //! nearest to 0. Whatever is narrow in a formula lies at one of them, and the way there shows from afar.
 
-use super::ascent::{Vector, ascend};
+use super::ascent::{Ascent, Vector};
 use crate::math::{Real, Sealed, derived_operators, min};
 use crate::sde::{Guard, Point, Sde, Terms};
 use crate::{Error, Simd, Workspace};
@@ -11,8 +11,10 @@ use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
 const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
 /// The distance of an argument that overflows or is undefined. Sums of it stay finite.
 const FAR: f64 = 1e290;
-/// A climb takes so many moves for each state on which the landmark depends, which bring it nearer than the finest scan can tell.
-const MOVES_PER_STATE: u64 = 100;
+/// A climb takes so many random moves and then a sweep, for each state on which the landmark depends, and so many times
+/// at most.
+const MOVES: u64 = 100;
+const MOST_ROUNDS: u64 = 3;
 
 /// One bend of a formula, as seen from some point.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -187,11 +189,15 @@ impl<'a, M: Sde> Landmarks<'a, M> {
         for (index, (unit, guard)) in units.iter_mut().zip(guards).enumerate() {
             *unit = if landmark.states >> index & 1 == 1 && guard.reach.is_finite() { guard.reach } else { 0.0 };
         }
-        let moves = 0..MOVES_PER_STATE * u64::from(landmark.states.count_ones());
         let mut nearness = |offset: &Vector| {
             if is_open(offset) { -self.seen_from(offset, time, landmark.key).distance } else { f64::NEG_INFINITY }
         };
-        ascend(moves, &units, &mut nearness).0
+        let mut ascent = Ascent::new(&mut nearness);
+        for round in 0..u64::from(landmark.states.count_ones()).min(MOST_ROUNDS) {
+            ascent.wander(round * MOVES..(round + 1) * MOVES, &units);
+            ascent.sweep(&units);
+        }
+        ascent.place
     }
 
     /// The first from `least_key` on, from the start plus `offset`.
@@ -239,6 +245,7 @@ mod tests {
         }
         check!(x, y, (-1e4 * ((x - 1.0) * (x - 1.0) + (y + 2.0) * (y + 2.0))).exp());
         check!(x, y, (-1e4 * (x - 1.0) * (x - 1.0)).exp() * (-100.0 * (y + 2.0).abs()).exp());
+        check!(x, y, (-1e6 * (x + y + 1.0) * (x + y + 1.0) - 100.0 * (x - y - 3.0) * (x - y - 3.0)).exp());
         check!(x, y, 1.0 / (1e-4 + (x - 1.0) * (x - 1.0) + (y + 2.0) * (y + 2.0)));
         check!(x, y, 1.0 - (1e4 * ((x - 1.0) * (x - 1.0) + (y + 2.0) * (y + 2.0))).tanh());
         check!(x, y, (0.01 - (x - 1.0).abs().max((y + 2.0).abs())).step());

@@ -5,7 +5,7 @@
 //! steps are tamed.
 
 use super::MOST_STATES;
-use super::ascent::{Vector, ascend, direction, moved};
+use super::ascent::{Ascent, Vector, direction, moved};
 use super::domain::Explorer;
 use crate::math::{Lanes, max, min};
 use crate::workspace::row;
@@ -50,7 +50,10 @@ impl Explorer<'_> {
     pub(super) fn has_oblique_pole(&mut self) -> bool {
         let units = self.units();
         (0..CLIMBS).any(|climb| {
-            let (top, peak) = ascend(climb * MOVES..(climb + 1) * MOVES, &units, &mut |offset| self.drift_at(offset));
+            let height = &mut |offset: &Vector| self.drift_at(offset);
+            let mut ascent = Ascent::new(height);
+            ascent.wander(climb * MOVES..(climb + 1) * MOVES, &units);
+            let (top, peak) = (ascent.place, ascent.peak);
             let aside = direction(climb, &units);
             let beside = max(self.drift_at(&moved(&top, &aside, NEAR)), self.drift_at(&moved(&top, &aside, -NEAR)));
             beside > 0.0 && peak > POLE_PEAK * beside
