@@ -20,18 +20,21 @@ const MOST_CANDIDATES: f64 = 1e4;
 const LEAST_RATE: f64 = 1e-300;
 
 /// Merton's jumps: each multiplies state 0 by a lognormal factor.
+// It is not `Copy`, which would change how the closures of released programs capture it.
 #[derive(Debug)]
 pub struct Jumps<'a, R> {
-    rate: &'a R,
+    pub(crate) rate: &'a R,
     max_rate: f64,
+    /// The most by which a clock has raised `max_rate`.
+    pace: f64,
     pub(crate) mean: f64,
     pub(crate) deviation: f64,
 }
 
 impl<'a, R: Payoff> Jumps<'a, R> {
-    /// Not `Copy`, which would change how the closures of released programs capture it.
-    pub(crate) fn copied(&self) -> Self {
-        Self { ..*self }
+    /// The same jumps on a clock, which makes their rate `rate`, and at most `pace` times as high.
+    pub(crate) fn paced<'b, S>(&self, rate: &'b S, pace: f64) -> Jumps<'b, S> {
+        Jumps { rate, max_rate: self.max_rate * pace, pace, mean: self.mean, deviation: self.deviation }
     }
 
     /// The mean number of candidates in the time `span`.
@@ -61,6 +64,7 @@ impl<'a, R: Payoff> Jumps<'a, R> {
         Ok(Self {
             rate,
             max_rate: non_negative(max_rate, "max_jump_rate")?,
+            pace: 1.0,
             mean: finite(mean, "jump_mean")?,
             deviation,
         })
@@ -85,7 +89,7 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpDiffusion<'a, M, P, R> {
             "use a payoff that watches nothing",
         )?;
         require(
-            jumps.max_rate * problem.model.maturity() <= MOST_CANDIDATES,
+            jumps.max_rate * problem.model.maturity() <= MOST_CANDIDATES * jumps.pace,
             "max_jump_rate",
             "low enough for 10,000 jumps a path",
         )?;

@@ -4,9 +4,11 @@
 //! then falls at once, which no extrapolation foresees. So the solver's time τ runs at a constant pace within each piece,
 //! and reaches each jump at a multiple of T/2ᵏ. With t(τ), the drift times t′ and the diffusion times √t′, the paths
 //! have the same law.
+//!
+//! A pole in time is a point of the grid too. The pace falls to 0 there, just fast enough to leave the coefficients finite.
 
 use crate::Simd;
-use crate::math::{Real, sqrt, vectorised};
+use crate::math::{Real, max, sqrt, vectorised};
 use crate::sde::SLACK;
 
 /// Jumps on a grid of up to 2⁴ steps stay where they are.
@@ -17,20 +19,62 @@ const DELAY: f64 = 0.01;
 /// A pace within this of 1 is 1 but for rounding.
 const EVEN: f64 = 1e3 * SLACK;
 
+/// A step that starts on a pole is read so far from it that the times differ by this share, and the solver's times too. That
+/// leaves seven digits of the distance.
+const CLEARANCE: f64 = 1e-9;
+/// The grades of a piece that has no pole.
+const UNGRADED: [f32; 2] = [1.0; 2];
+
 /// The time from one jump to the next.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Piece {
     /// Its start in τ.
     start: f64,
     /// Its start in t.
     jump: f64,
-    /// t′.
+    /// t′, on average.
     pace: f64,
+    /// Just before and just after its start, the distance in t is this power of that in τ.
+    grades: [f32; 2],
+}
+
+impl Default for Piece {
+    fn default() -> Self {
+        Self::at(0.0)
+    }
 }
 
 impl Piece {
     pub(super) fn at(jump: f64) -> Self {
-        Self { jump, ..Self::default() }
+        Self::graded(jump, UNGRADED)
+    }
+
+    pub(super) fn graded(jump: f64, grades: [f32; 2]) -> Self {
+        Self { start: 0.0, jump, pace: 0.0, grades }
+    }
+}
+
+/// A piece that has a pole at an end. At the share u of it in τ, the share in t is uᵖ/(uᵖ + (1 − u)^q).
+struct Graded {
+    piece: Piece,
+    next: Piece,
+    /// p and q.
+    grades: [f64; 2],
+}
+
+impl Graded {
+    /// The time and the pace, no nearer to a pole than this share of the time.
+    #[inline(always)]
+    fn read<T: Real>(&self, tau: T, clearance: f64) -> (T, T) {
+        let Self { piece, next, grades: [p, q] } = *self;
+        let length = next.jump - piece.jump;
+        let least = |pole: f64, grade: f64| T::constant(max((clearance * pole / length).pow(1.0 / grade), CLEARANCE));
+        let share = (tau - piece.start) / (next.start - piece.start);
+        let [gone, left] = [share.max(least(piece.jump, p)), (1.0 - share).max(least(next.jump, q))];
+        let [early, late] = [gone.pow(T::constant(p)), left.pow(T::constant(q))];
+        let inverse = 1.0 / (early + late);
+        let slope = early * late * (p / gone + q / left) * inverse * inverse;
+        (early * inverse * length + piece.jump, slope * piece.pace)
     }
 }
 
@@ -46,6 +90,9 @@ pub(super) struct Clock<'a> {
     /// There are none without a jump.
     pieces: &'a [Piece],
     maturity: f64,
+    /// The grade just before the maturity, and whether any grade is above 1.
+    last_grade: f32,
+    is_graded: bool,
     /// The steps of the coarsest grid that has every jump.
     pub steps: u32,
 }
@@ -53,19 +100,23 @@ pub(super) struct Clock<'a> {
 impl<'a> Clock<'a> {
     /// The model's own time.
     pub fn plain(maturity: f64) -> Self {
-        Self { pieces: &[], maturity, steps: 1 }
+        Self { pieces: &[], maturity, last_grade: 1.0, is_graded: false, steps: 1 }
     }
 
-    /// The clock for the jumps at which `pieces` start. One of them must start at 0, and all before the maturity.
+    /// The clock for the jumps at which `pieces` start. One of them must start at 0. One at the maturity only gives its grade.
     pub fn new(pieces: &'a mut [Piece], maturity: f64) -> Self {
         let pieces = distinct(pieces, SLACK * maturity);
-        if pieces.len() < 2 {
+        let is_graded = pieces.iter().any(|piece| piece.grades != UNGRADED);
+        let last_grade = pieces.last().filter(|last| last.jump >= maturity).map_or(1.0, |last| last.grades[0]);
+        let inner = pieces.partition_point(|piece| piece.jump < maturity);
+        let pieces = pieces.get_mut(..inner).unwrap_or_default();
+        if pieces.len() < 2 && !is_graded {
             return Self::plain(maturity);
         }
         let place = |piece: &Piece, steps: u32| piece.jump / maturity * f64::from(steps);
         let nearest = |place: f64| libm::round(place);
         let is_whole = |place: f64| (place - nearest(place)).abs() < SLACK;
-        let mut grids = (1..=COARSE_DEPTH).map(|depth| 1 << depth);
+        let mut grids = (0..=COARSE_DEPTH).map(|depth| 1 << depth);
         let fitting = grids.find(|&steps| pieces.iter().all(|piece| is_whole(place(piece, steps))));
         let steps = fitting.unwrap_or((2 * pieces.len() as u32).checked_next_power_of_two().unwrap_or(1 << 31));
         let mut index = 0;
@@ -74,12 +125,47 @@ impl<'a> Clock<'a> {
             index = (nearest(place(piece, steps)) as u32).max(index + 1).min(steps - later);
             piece.start = maturity * f64::from(index) / f64::from(steps);
         }
-        let mut next = Piece { start: maturity, jump: maturity, pace: 0.0 };
+        let mut next = Piece { start: maturity, ..Piece::at(maturity) };
         for piece in pieces.iter_mut().rev() {
             piece.pace = (next.jump - piece.jump) / (next.start - piece.start);
             next = *piece;
         }
-        Self { pieces, maturity, steps }
+        Self { pieces, maturity, last_grade, is_graded, steps }
+    }
+
+    /// The times at which its pieces start.
+    pub fn jumps(&self) -> impl Iterator<Item = f64> {
+        [0.0].into_iter().chain(self.pieces.iter().skip(1).map(|piece| piece.jump))
+    }
+
+    /// A bound on t′. That of a graded piece is at most the sum of its grades times the mean.
+    pub fn fastest_pace(&self) -> f64 {
+        let graded = self.graded().map(|graded| graded.piece.pace * (graded.grades[0] + graded.grades[1]));
+        self.pieces.iter().map(|piece| piece.pace).chain(graded).fold(1.0, max)
+    }
+
+    fn graded(&self) -> impl Iterator<Item = Graded> {
+        let end = Piece { start: self.maturity, ..Piece::graded(self.maturity, [self.last_grade, 1.0]) };
+        let pairs = self.pieces.iter().zip(self.pieces.iter().copied().skip(1).chain([end]));
+        let all = pairs.map(|(&piece, next)| Graded {
+            piece,
+            next,
+            grades: [piece.grades[1], next.grades[0]].map(f64::from),
+        });
+        all.filter(|graded| graded.grades != [1.0; 2])
+    }
+
+    /// Corrects the time and the pace where `tau` lies in a graded piece.
+    #[inline(never)]
+    fn grade<T: Real>(&self, tau: &T, clearance: f64, [time, pace]: [&mut T; 2], simd: Simd) {
+        vectorised!(simd, T, {
+            for graded in self.graded() {
+                let (own_time, own_pace) = graded.read(*tau, clearance);
+                let end = if graded.next.start < self.maturity { graded.next.start } else { f64::INFINITY };
+                *time = self.from(end, *tau, *time, self.from(graded.piece.start, *tau, own_time, *time));
+                *pace = self.from(end, *tau, *pace, self.from(graded.piece.start, *tau, own_pace, *pace));
+            }
+        });
     }
 
     #[inline(always)]
@@ -117,28 +203,41 @@ impl<'a> Clock<'a> {
                 pace = self.from(piece.start, *tau, T::constant(piece.pace), pace);
                 root_of_pace = self.from(piece.start, *tau, T::constant(sqrt(piece.pace)), root_of_pace);
             }
-            Reading { time: self.time(*tau, DELAY * (SLACK * self.maturity)), pace, root_of_pace }
+            let mut time = self.time(*tau, DELAY * (SLACK * self.maturity));
+            if self.is_graded {
+                self.grade(tau, CLEARANCE, [&mut time, &mut pace], simd);
+                root_of_pace = pace.sqrt();
+            }
+            Reading { time, pace, root_of_pace }
         })
     }
 
     /// The time for a payoff. It is exact at each jump and at the maturity, where a payoff may compare it.
     #[inline(never)]
     pub fn for_payoff<T: Real>(&self, tau: &T, simd: Simd) -> T {
-        vectorised!(simd, T, self.from(self.maturity, *tau, T::constant(self.maturity), self.time(*tau, 0.0)))
+        vectorised!(simd, T, {
+            let mut time = self.time(*tau, 0.0);
+            if self.is_graded {
+                self.grade(tau, 0.0, [&mut time, &mut T::constant(1.0)], simd);
+            }
+            self.from(self.maturity, *tau, T::constant(self.maturity), time)
+        })
     }
 }
 
-/// Sorts `pieces`, and keeps the first of those that start within `slack` of each other.
+/// Sorts `pieces`, and keeps the first of those that start within `slack` of each other, with their highest grades.
 fn distinct(pieces: &mut [Piece], slack: f64) -> &mut [Piece] {
     pieces.sort_unstable_by(|a, b| a.jump.total_cmp(&b.jump));
     let mut count = 0;
     let mut latest = f64::NEG_INFINITY;
     for index in 0..pieces.len() {
-        let jump = pieces.get(index).map_or(f64::NAN, |piece| piece.jump);
+        let Piece { jump, grades, .. } = pieces.get(index).copied().unwrap_or_default();
         if let Some(kept) = pieces.get_mut(count).filter(|_| jump - latest >= slack) {
-            *kept = Piece::at(jump);
+            *kept = Piece::graded(jump, grades);
             latest = jump;
             count += 1;
+        } else if let Some(kept) = pieces.get_mut(count.wrapping_sub(1)) {
+            kept.grades = [0, 1].map(|side| kept.grades[side].max(grades[side]));
         }
     }
     pieces.get_mut(..count).unwrap_or_default()

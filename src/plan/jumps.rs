@@ -1,15 +1,16 @@
 //! The mean of a payoff under a jump diffusion.
 
 use super::builder::setting;
+use super::clock::Clock;
 use super::path_candidates::sobol;
 use super::paths::is_too_crude;
 use super::probe::{JumpLaw, Probe, Rarity};
 use super::{Builder, Candidates, Findings, Gate, Gates, Measure, Probed, Problem};
 use crate::error::require;
 use crate::estimators::{JumpCount, JumpDiffusion, Jumps};
-use crate::math::exp;
+use crate::math::{Real, exp};
 use crate::path::Payoff;
-use crate::sde::{Scheme, Sde};
+use crate::sde::{Point, Scheme, Sde};
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
 use crate::{Error, Executor};
@@ -27,7 +28,7 @@ pub struct JumpProblem<'a, M, P, R> {
 }
 
 impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
-    /// The problem. The jumps' rate knows of no clock, so the model must be [as given](Probed::as_given).
+    /// The problem.
     pub fn new(model: &'a Probed<'a, M>, jumps: Jumps<'a, R>, payoff: &'a P) -> Self {
         Self { probe: Probe::new(model, payoff, Measure::Mean), jumps }
     }
@@ -62,7 +63,8 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
                 findings.with_jump_tails(tails.times_as_likely(if has_one { 1.0 - exp(-mean_count) } else { 1.0 }));
         }
         // The search takes each candidate for a jump.
-        let takes_a_tilt = mean_count == candidates && JumpCount::is_exact(mean_count);
+        let takes_a_tilt =
+            mean_count == candidates && model.dated(&[]).clock.is_plain() && JumpCount::is_exact(mean_count);
         findings.rarity = if takes_a_tilt { Rarity::UNKNOWN } else { Rarity::NONE };
         if takes_a_tilt {
             let law = JumpLaw { count: &JumpCount::new(mean_count, 0), mean, deviation };
@@ -93,10 +95,35 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
         require(estimator == Estimator::Uniform, "estimator", "`Uniform` for a jump diffusion")?;
         self.probe.with_subject(builder, |subject, builder| {
             let tilt = builder.tilt();
-            let sampler = JumpDiffusion::new(subject.milstein_paths(builder)?.tilted(tilt), self.jumps.copied())?;
+            let clock = subject.model.clock;
+            let rate = &PacedRate { rate: self.jumps.rate, clock };
+            let jumps = self.jumps.paced(rate, clock.fastest_pace());
+            let sampler = JumpDiffusion::new(subject.milstein_paths(builder)?.tilted(tilt), jumps)?;
             let is_stratified =
                 tilt.is_none() && builder.switch(setting!(stratified), |_| self.has_fewer_candidates_than(FEW_JUMPS));
             builder.path_mean(&sampler.stratified(is_stratified))
         })
+    }
+}
+
+/// A rate in the solver's time.
+struct PacedRate<'a, R> {
+    rate: &'a R,
+    clock: Clock<'a>,
+}
+
+impl<R: Payoff> Payoff for PacedRate<'_, R> {
+    #[inline(always)]
+    fn amount<T: Real>(&self, at: &mut Point<'_, T>) -> T {
+        if self.clock.is_plain() {
+            return self.rate.amount(at);
+        }
+        let reading = self.clock.for_step(at.time_in_place(), at.simd());
+        self.rate.amount(&mut at.moved(&reading.time, &[])) * reading.pace
+    }
+
+    #[inline(always)]
+    fn registers(&self) -> usize {
+        self.rate.registers()
     }
 }

@@ -2,16 +2,49 @@
 
 use super::clock::{Clock, Piece};
 use crate::error::suited;
-use crate::math::Real;
+use crate::math::{Real, max};
 use crate::path::Paths;
 use crate::sde::{
-    Demands, Guard, Known, Noise, Point, SLACK, Scheme, Sde, Terms, commutes, for_each_switch, with_walls,
+    Demands, Guard, Known, Noise, Point, Pole, SLACK, Scheme, Sde, Terms, commutes, for_each_pole, for_each_switch,
+    with_walls,
 };
 use crate::solve::State;
 use crate::{Error, Executor};
 
 /// The most steps of level 0.
 const MOST_STEPS: u32 = 1 << 16;
+/// A pole of a higher power than this counts as one whose integral is infinite.
+const MOST_POWER: f64 = 0.95;
+/// Even a weak pole, or a 0/0, gets this grade. What it leaves of the coefficient then vanishes there.
+const LEAST_GRADE: f64 = 2.0;
+
+/// What no clock mends of the way that the coefficients change with the time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Peaks {
+    /// Whether they have a pole or a sharp peak, so that a step must not read them at its end.
+    pub is_steep: bool,
+    /// Whether they run toward a pole whose integral is infinite, as the drift of a Brownian bridge does.
+    pub has_a_sink: bool,
+    /// A state that would have to come out of such a pole.
+    pub undefined: Option<u32>,
+}
+
+impl Peaks {
+    /// Takes in a `pole`, and returns its grades.
+    fn heed(&mut self, pole: Pole, maturity: f64) -> [f32; 2] {
+        let [before, after] = pole.sides.map(|side| side.filter(|growth| growth.power > MOST_POWER));
+        self.has_a_sink |= before.is_some();
+        // At the start, a formula may have a guard of its own, and a state that keeps its term finite.
+        let is_guarded = pole.is_defined && pole.time < SLACK * maturity;
+        self.undefined = self.undefined.or(after.filter(|_| !is_guarded).map(|growth| growth.state));
+        let is_removable = pole.sides.iter().all(Option::is_none);
+        pole.sides.map(|side| match side {
+            Some(growth) if growth.power <= MOST_POWER => max(1.0 / (1.0 - growth.power), LEAST_GRADE) as f32,
+            None if is_removable => LEAST_GRADE as f32,
+            _ => 1.0,
+        })
+    }
+}
 
 /// How the jumps of a model's coefficients in time are found.
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +69,16 @@ impl Timing<'_> {
         let plain = self.stated_jumps.len() + Self::SEARCHED_PIECES;
         if self.dates.is_empty() { plain } else { 2 * plain + self.dates.len() }
     }
+
+    fn clock<'a>(&self, pieces: &'a mut [Piece], maturity: f64) -> Result<Clock<'a>, Error> {
+        let clock = Clock::new(pieces, maturity);
+        suited(
+            !(self.needs_equal_steps && clock.is_uneven()),
+            "a mean over time needs equal steps, and these follow the model's conditions on the time",
+            "add a state whose drift is the price over the maturity, and write the option on that state",
+        )?;
+        Ok(clock)
+    }
 }
 
 /// A model on the solver's clock, with what has been measured of it.
@@ -43,8 +86,9 @@ impl Timing<'_> {
 pub struct Probed<'a, M> {
     model: &'a M,
     pub(super) clock: Clock<'a>,
-    /// The clock that has the dates too.
+    /// The clock that has the dates and the poles too.
     dated_clock: Clock<'a>,
+    pub(super) peaks: Peaks,
     guards: &'a [Guard],
     /// The same if any of them has a wall, and otherwise none.
     pub(super) walls: &'a [Guard],
@@ -57,7 +101,16 @@ impl<'a, M: Sde> Probed<'a, M> {
     /// A model of which nothing is measured.
     pub fn as_given(model: &'a M) -> Self {
         let clock = Clock::plain(model.maturity());
-        Self { model, clock, dated_clock: clock, guards: &[], walls: &[], commutes: false, demands: Demands::NONE }
+        Self {
+            model,
+            clock,
+            dated_clock: clock,
+            peaks: Peaks::default(),
+            guards: &[],
+            walls: &[],
+            commutes: false,
+            demands: Demands::NONE,
+        }
     }
 
     /// Measures `model`. Its clock is kept in `pieces`.
@@ -70,11 +123,11 @@ impl<'a, M: Sde> Probed<'a, M> {
         // No measurement may meet a model whose sizes are unsound.
         Paths::new(model, &State(0), Scheme::Euler)?;
         let known = model.known_beforehand();
-        let undated = Timing { dates: &[], ..timing };
-        let (own, spare) = pieces.split_at_mut_checked(undated.pieces()).ok_or(Error::OutOfMemory)?;
-        let plain_clock = clock(model, undated, own, executor)?;
-        let dated_clock = if timing.dates.is_empty() { plain_clock } else { clock(model, timing, spare, executor)? };
-        let mut probed = Self { clock: plain_clock, dated_clock, ..Self::as_given(model) };
+        let searched = pieces.get_mut(..Timing { dates: &[], ..timing }.pieces()).ok_or(Error::OutOfMemory)?;
+        let count = find_jumps(model, timing, searched, executor)?;
+        let (own, spare) = pieces.split_at_mut_checked(count).ok_or(Error::OutOfMemory)?;
+        let mut probed = Self { clock: timing.clock(own, model.maturity())?, ..Self::as_given(model) };
+        probed.date(timing, spare, executor)?;
         if !known.is_plain && matches!(model.noise(), Noise::General) {
             probed.commutes = executor.measure(|workspace| commutes(&probed, workspace))?;
         }
@@ -83,6 +136,36 @@ impl<'a, M: Sde> Probed<'a, M> {
             None => executor.measure(|workspace| Demands::measure(&probed, workspace))?,
         };
         Ok(probed)
+    }
+
+    /// The same, but as given under revision 1.
+    #[must_use]
+    pub fn given_to_revision_1(self) -> Self {
+        Self { dated_clock: self.dated_clock, peaks: self.peaks, ..Self::as_given(self.model) }
+    }
+
+    /// Sets the clock that has the dates and the poles, unless there are more poles than `pieces` hold.
+    fn date(&mut self, timing: Timing<'_>, pieces: &'a mut [Piece], executor: &mut dyn Executor) -> Result<(), Error> {
+        let maturity = self.model.maturity();
+        let known = fill(pieces, self.clock.jumps().chain(inside(timing.dates, maturity)));
+        let mut count = known;
+        let mut peaks = Peaks::default();
+        peaks.is_steep = executor.measure(|workspace| {
+            count = known;
+            for_each_pole(self.model, workspace, |pole| {
+                let time = if pole.time > (1.0 - SLACK) * maturity { maturity } else { pole.time };
+                let piece = Piece::graded(time, peaks.heed(pole, maturity));
+                pieces.iter_mut().skip(count).take(1).for_each(|slot| *slot = piece);
+                count += 1;
+            })
+        })?;
+        let count = if count <= pieces.len() && !timing.needs_equal_steps { count } else { known };
+        self.dated_clock = match pieces.get_mut(..count) {
+            Some(pieces) => timing.clock(pieces, maturity)?,
+            None => self.clock,
+        };
+        self.peaks = peaks;
+        Ok(())
     }
 
     /// The model with the dates on its grid, and with these `guards`.
@@ -110,21 +193,27 @@ impl<'a, M: Sde> Probed<'a, M> {
     }
 }
 
-fn clock<'a>(
+/// Those `times` that lie between 0 and the `maturity`.
+fn inside(times: &[f64], maturity: f64) -> impl Iterator<Item = f64> {
+    let slack = SLACK * maturity;
+    times.iter().copied().filter(move |&time| time > slack && time < maturity - slack)
+}
+
+/// Starts one of the `pieces` at each of the `times`, and returns the number of those.
+fn fill(pieces: &mut [Piece], times: impl Iterator<Item = f64>) -> usize {
+    let mut slots = pieces.iter_mut();
+    times.inspect(|&time| slots.next().into_iter().for_each(|slot| *slot = Piece::at(time))).count()
+}
+
+/// Starts one of the `pieces` at 0 and at each jump, and returns their number.
+fn find_jumps(
     model: &impl Sde,
     timing: Timing<'_>,
-    pieces: &'a mut [Piece],
+    pieces: &mut [Piece],
     executor: &mut dyn Executor,
-) -> Result<Clock<'a>, Error> {
-    let maturity = model.maturity();
-    let slack = SLACK * maturity;
-    let inside =
-        timing.stated_jumps.iter().chain(timing.dates).filter(|&&time| time > slack && time < maturity - slack);
-    let mut stated = 0;
-    for &time in [0.0].iter().chain(inside) {
-        *pieces.get_mut(stated).ok_or(Error::OutOfMemory)? = Piece::at(time);
-        stated += 1;
-    }
+) -> Result<usize, Error> {
+    let slack = SLACK * model.maturity();
+    let stated = fill(pieces, [0.0].into_iter().chain(inside(timing.stated_jumps, model.maturity())));
     let mut count = stated;
     if timing.searches && !timing.needs_equal_steps {
         executor.measure(|workspace| {
@@ -137,14 +226,7 @@ fn clock<'a>(
             })
         })?;
     }
-    let count = if count <= pieces.len() { count } else { stated };
-    let clock = Clock::new(pieces.get_mut(..count).unwrap_or_default(), maturity);
-    suited(
-        !(timing.needs_equal_steps && clock.is_uneven()),
-        "a mean over time needs equal steps, and these follow the model's conditions on the time",
-        "add a state whose drift is the price over the maturity, and write the option on that state",
-    )?;
-    Ok(clock)
+    Ok(if count <= pieces.len() { count } else { stated })
 }
 
 /// Takes coefficients from the model's time to the solver's.

@@ -6,6 +6,7 @@ mod demands;
 mod euler;
 mod guard;
 mod milstein;
+mod poles;
 mod resolution;
 mod ri6;
 pub(crate) mod runge_kutta;
@@ -21,6 +22,7 @@ pub use demands::{Demands, Known};
 #[doc(hidden)]
 pub use guard::Guard;
 pub(crate) use guard::{RESTING_SIZES, with_walls};
+pub(crate) use poles::{Pole, for_each_pole};
 pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;

@@ -121,5 +121,9 @@ fn steps_to_resolve(errors: &[f64; GRIDS], size: f64) -> u32 {
 
 /// A value of `state` at which coefficients are read. A drift often vanishes at the initial state itself.
 pub(super) fn near_initial(model: &impl Sde, state: usize) -> f64 {
-    (1.0 + NUDGE) * model.initial(state) + NUDGE
+    nudged(model.initial(state))
+}
+
+pub(super) fn nudged(value: f64) -> f64 {
+    (1.0 + NUDGE) * value + NUDGE
 }

@@ -149,6 +149,12 @@ impl<'a, M: Sde> Tracer<'a, M> {
         })
     }
 
+    /// The same, at states that are a little further from the initial ones.
+    pub fn moved(self) -> Self {
+        self.states.iter_mut().for_each(|state| state.value = super::resolution::nudged(state.value));
+        self
+    }
+
     pub fn coefficients(&mut self, time: f64) -> &[Trace] {
         self.stepper.coefficients(&Trace::time(time), self.states, self.coefficients);
         self.coefficients

@@ -214,6 +214,9 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
 
     /// What a method with the `wanted` settings needs to know.
     pub fn findings(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
+        if let Some(state) = self.model.peaks.undefined {
+            return Err(Error::Undefined { state: Some(state) });
+        }
         let mut findings = Findings::NONE;
         let domain = self.map_domain(&mut findings, executor)?;
         let mut ladder = Ladder::new(self.shape(executor)?);
@@ -238,9 +241,15 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let clear_depth = self.with_paths(&[], Scheme::Euler, |paths| {
             executor.measure(|memory| narrow::depth_of_a_barrier(paths, memory))
         })?;
-        let least_last_depth =
-            if has_sticky_edge { DEPTH_AT_A_STICKY_EDGE } else { clear_depth.min(DEPTH_AT_A_STICKY_EDGE) };
-        let is_rough = clear_depth > CLEAR_AT_ONCE || meets(|_| true) || has_outliers || domain.has_oblique_edge;
+        // Each level reaches nearer to a sink, and may find as much there as the last one did.
+        let has_a_sink = self.model.peaks.has_a_sink;
+        let least_last_depth = if has_sticky_edge || has_a_sink {
+            DEPTH_AT_A_STICKY_EDGE
+        } else {
+            clear_depth.min(DEPTH_AT_A_STICKY_EDGE)
+        };
+        let is_rough =
+            has_a_sink || clear_depth > CLEAR_AT_ONCE || meets(|_| true) || has_outliers || domain.has_oblique_edge;
         findings.depths = depths;
         findings.suits_milstein = suits_milstein;
         findings.usual_spread = best.amount_spread();
@@ -292,9 +301,9 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         wanted: &Method,
         executor: &mut dyn Executor,
     ) -> Result<bool, Error> {
-        // The last stage of a step would read beyond a jump in time.
+        // The last stage of a step would read beyond a jump in time, or on a pole.
         let clock = self.model.dated(&[]).clock;
-        let is_smooth = clock.is_plain() && clock.steps == 1 && !domain.has_edges && !domain.has_oblique_edge;
+        let is_smooth = clock.is_plain() && !self.model.peaks.is_steep && !domain.has_edges && !domain.has_oblique_edge;
         if !(findings.has_constant_noise && is_smooth && findings.guards.iter().all(Guard::only_tames)) {
             return Ok(false);
         }

@@ -89,7 +89,15 @@ pub(super) fn jump_diffusion<'a>(
         arena.alloc([Coefficient::drift(0, compiled.outputs[0]), Coefficient::diffusion(0, 0, compiled.outputs[1])]);
     let between_jumps =
         FormulaSde::new(compiled.program, coefficients, arena.alloc([model.spot]), 1, Noise::Diagonal, model.maturity);
-    let between_jumps = &*arena.alloc(Probed::as_given(arena.alloc(site.check(between_jumps)?)));
+    let timing = Timing {
+        stated_jumps: &context.graph.switches(&[drift]),
+        dates: &[],
+        searches: true,
+        needs_equal_steps: false,
+    };
+    let pieces = arena.alloc_slice_fill_default(timing.pieces());
+    let between_jumps = site.check(Probed::new(arena.alloc(site.check(between_jumps)?), timing, pieces, executor))?;
+    let between_jumps = &*arena.alloc(between_jumps.given_to_revision_1());
 
     let rate = site.check(FormulaPayoff::new(context.compile(site, &[rate])?.single()))?;
     let jumps = Jumps::new(arena.alloc(AnyPayoff::Formula(rate)), max_rate, model.jump_mean, model.jump_variance);

@@ -23,6 +23,7 @@ mod risk;
 mod schemes;
 mod stopped;
 mod techniques;
+mod times;
 mod traps;
 
 use std::ops::RangeInclusive;
