@@ -82,6 +82,11 @@ impl Revision {
         if self.0 >= 2 { crate::formula::Binary::Power } else { crate::formula::Binary::Pow }
     }
 
+    /// Whether a model's formulas may be rearranged for speed.
+    pub fn loosens_models(self) -> bool {
+        self.0 >= 2
+    }
+
     /// Whether a digest covers the codes of the warnings, instead of their wording.
     pub fn digests_warning_codes(self) -> bool {
         self.0 >= 2

@@ -55,6 +55,10 @@ pub enum Instruction {
     Binary(Binary, u16, u16),
     /// The second operand where the first is above 0, and the third elsewhere.
     Select(u16, u16, u16),
+    /// The first operand plus an [`Affine`](Self::Affine) of the second.
+    AddAffine(u16, u16, f64, f64),
+    /// The first operand plus the product of the others, which is rounded first.
+    AddProduct(u16, u16, u16),
 }
 
 impl Instruction {
@@ -62,8 +66,8 @@ impl Instruction {
         match self {
             Self::Constant(_) | Self::Time => None,
             Self::Affine(a, ..) | Self::Unary(_, a) => Some(a),
-            Self::Binary(_, a, b) => Some(a.max(b)),
-            Self::Select(a, b, c) => Some(a.max(b).max(c)),
+            Self::Binary(_, a, b) | Self::AddAffine(a, b, ..) => Some(a.max(b)),
+            Self::Select(a, b, c) | Self::AddProduct(a, b, c) => Some(a.max(b).max(c)),
         }
     }
 }
@@ -106,23 +110,37 @@ impl Binary {
     }
 }
 
-/// A result of a program: a slot, times a factor. A coefficient that is linear in a state thus needs no instruction.
+/// A result of a program: a slot, times a factor, plus a shift. A coefficient that is constant, or affine in a state, thus needs no instruction.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Output {
-    slot: u16,
+    slot: Option<u16>,
     factor: f64,
+    shift: f64,
 }
 
 impl Output {
     /// The value in `slot`, times `factor`.
     pub const fn new(slot: u16, factor: f64) -> Self {
-        Self { slot, factor }
+        // Adding −0 keeps even the sign of a zero.
+        Self { slot: Some(slot), factor, shift: -0.0 }
+    }
+
+    /// The same plus `shift`, in place of any other.
+    #[must_use]
+    pub const fn shifted(self, shift: f64) -> Self {
+        Self { shift, ..self }
+    }
+
+    /// Always `value`.
+    pub const fn constant(value: f64) -> Self {
+        Self { slot: None, factor: 0.0, shift: value }
     }
 
     #[inline(always)]
     pub(super) fn read<T: Real>(&self, inputs: &[T], registers: &[T]) -> T {
-        match slot(inputs, registers, self.slot) {
-            Some(value) => *value * self.factor,
+        let Some(own) = self.slot else { return T::constant(self.shift) };
+        match slot(inputs, registers, own) {
+            Some(value) => *value * self.factor + self.shift,
             None => T::constant(f64::NAN),
         }
     }
@@ -157,7 +175,7 @@ impl<'a> Program<'a> {
 
     pub(super) fn check(&self, output: Output) -> Result<(), Error> {
         require(
-            usize::from(output.slot) < self.inputs.saturating_add(self.registers),
+            output.slot.is_none_or(|slot| usize::from(slot) < self.inputs.saturating_add(self.registers)),
             "program",
             "one that reads only inputs and what it has written",
         )
@@ -210,6 +228,9 @@ impl<'a> Program<'a> {
                     Instruction::Binary(Binary::Add, a, b) => set!(a, b => a + b),
                     Instruction::Binary(Binary::Sub, a, b) => set!(a, b => a - b),
                     Instruction::Binary(Binary::Mul, a, b) => set!(a, b => a * b),
+                    Instruction::Binary(Binary::Div, a, b) => set!(a, b => a / b),
+                    Instruction::AddAffine(a, b, factor, shift) => set!(a, b => a + (b * factor + shift)),
+                    Instruction::AddProduct(a, b, c) => set!(a, b, c => a + b * c),
                     Instruction::Binary(Binary::Min, a, b) => set!(a, b => a.min(b)),
                     Instruction::Select(a, b, c) => set!(a, b, c => a.if_above(T::constant(0.0), b, c)),
                     Instruction::Unary(function, a) => set!(a => unary(function, &a, simd)),

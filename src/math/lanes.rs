@@ -104,6 +104,19 @@ macro_rules! lane_functions {
 impl<const N: usize> Sealed for Lanes<N> {
     const WIDTH: usize = N;
 
+    /// Two instructions, where a minimum and a maximum that heed NaN on both sides take eight.
+    #[inline(always)]
+    fn within(self, bound: Self) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| {
+                let [value, bound] = [self.0[lane], bound.0[lane]];
+                let value = if bound < value { bound } else { value };
+                if -bound > value { -bound } else { value }
+            },
+        )
+    }
+
     #[inline(always)]
     fn exp_ln(self, exponent: Self) -> Self {
         Self::from_fn(

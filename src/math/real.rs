@@ -13,6 +13,16 @@ pub(crate) mod sealed {
         /// exp(`exponent`·ln `self`), and 1 for the exponent 0 even if `self` is NaN, as revision 1's formulas have it.
         #[doc(hidden)]
         fn exp_ln(self, exponent: Self) -> Self;
+
+        /// `self`, cut to lie between −`bound` and `bound`. A bound that is NaN may be ignored.
+        #[doc(hidden)]
+        #[inline(always)]
+        fn within(self, bound: Self) -> Self
+        where
+            Self: super::Real,
+        {
+            self.min(bound).max(-bound)
+        }
     }
 
     /// Gives `X` a name under `Self`. A bound on that name holds wherever `T: Real` does, which a `where` clause would not.

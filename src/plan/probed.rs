@@ -5,8 +5,8 @@ use crate::error::suited;
 use crate::math::{Real, max};
 use crate::path::Paths;
 use crate::sde::{
-    Demands, Guard, Known, Noise, Point, Pole, SLACK, Scheme, Sde, Terms, commutes, for_each_pole, for_each_switch,
-    with_walls,
+    Demands, Dependence, Guard, Known, Noise, Point, Pole, SLACK, Scheme, Sde, Terms, commutes, for_each_pole,
+    for_each_switch, with_walls,
 };
 use crate::solve::State;
 use crate::{Error, Executor};
@@ -94,6 +94,9 @@ pub struct Probed<'a, M> {
     pub(super) walls: &'a [Guard],
     /// Whether noise that the model calls general was found to commute.
     commutes: bool,
+    /// Whether the noise depends on no state, and whether the steps may use that, as they may from revision 2 on.
+    has_additive_noise: bool,
+    is_dated: bool,
     demands: Demands,
 }
 
@@ -109,6 +112,8 @@ impl<'a, M: Sde> Probed<'a, M> {
             guards: &[],
             walls: &[],
             commutes: false,
+            has_additive_noise: false,
+            is_dated: false,
             demands: Demands::NONE,
         }
     }
@@ -130,6 +135,10 @@ impl<'a, M: Sde> Probed<'a, M> {
         probed.date(timing, spare, executor)?;
         if !known.is_plain && matches!(model.noise(), Noise::General) {
             probed.commutes = executor.measure(|workspace| commutes(&probed, workspace))?;
+        }
+        if !known.is_plain {
+            probed.has_additive_noise =
+                executor.measure(|workspace| Dependence::of(model, workspace))?.has_additive_noise;
         }
         probed.demands = match known.demands {
             Some(demands) => demands,
@@ -170,7 +179,7 @@ impl<'a, M: Sde> Probed<'a, M> {
 
     /// The model with the dates on its grid, and with these `guards`.
     pub(super) fn dated<'b>(&'b self, guards: &'b [Guard]) -> Probed<'b, M> {
-        Probed { clock: self.dated_clock, guards, walls: with_walls(guards), ..*self }
+        Probed { clock: self.dated_clock, guards, walls: with_walls(guards), is_dated: true, ..*self }
     }
 
     /// The model on its own time.
@@ -299,6 +308,11 @@ impl<M: Sde> Sde for Probed<'_, M> {
 
     #[inline(always)]
     fn known_beforehand(&self) -> Known {
-        Known { is_planned: true, demands: Some(self.demands), ..self.model.known_beforehand() }
+        Known {
+            is_planned: true,
+            has_additive_noise: self.has_additive_noise && self.is_dated,
+            demands: Some(self.demands),
+            ..self.model.known_beforehand()
+        }
     }
 }

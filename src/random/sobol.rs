@@ -121,44 +121,79 @@ fn fill_lanes<const N: usize>(directions: &[u32; 32], place: &Place<'_>, samples
     to_normals(&reversed, normals);
 }
 
+/// So many points of a net are computed at once.
+const AHEAD: usize = 4;
+
 /// The points of `N` samples that have a scramble each. Point k is the inner sample k of a scenario.
 #[derive(Debug)]
 pub(crate) struct Net<'a, const N: usize> {
     /// By coordinate: a digital shift, and the two numbers of the [`scramble`]. The shift gives each half of 2ᵏ points the
     /// law of the first half, which the hash alone does only nearly.
     keys: &'a mut [[[u32; N]; 3]],
+    /// By coordinate: the normals of some points, and the first of those.
+    ahead: &'a mut [[[f32; N]; AHEAD]],
+    firsts: &'a mut [u32],
     /// The coordinates whose keys are drawn.
     known: usize,
 }
 
 impl<'a, const N: usize> Net<'a, N> {
     pub fn new(workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        Ok(Self { keys: workspace.take(COORDINATES)?, known: 0 })
+        Ok(Self {
+            keys: workspace.take(COORDINATES)?,
+            ahead: workspace.take(COORDINATES)?,
+            firsts: workspace.take(COORDINATES)?,
+            known: 0,
+        })
     }
 
     /// The net of other samples, in the same memory.
     pub fn renewed(&mut self) -> Net<'_, N> {
-        Net { keys: self.keys, known: 0 }
+        Net { keys: self.keys, ahead: self.ahead, firsts: self.firsts, known: 0 }
     }
 
     /// Sets `normals` to a `coordinate` of a `point`. The coordinates of the first point must come in their order.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn fill(&mut self, streams: &Streams<N>, point: u32, coordinate: usize, normals: &mut Lanes<N>) {
-        let Some(keys) = self.keys.get_mut(coordinate) else { return };
-        if coordinate >= self.known {
-            self.known = coordinate + 1;
-            let words = streams.words(Purpose::InnerScramble, coordinate as u16, &[0; N]);
-            keys.iter_mut().zip(words).for_each(|(key, words)| *key = words.map(|word| word as u32));
+        let first = point - point % AHEAD as u32;
+        if coordinate >= self.known || self.firsts.get(coordinate) != Some(&first) {
+            self.look_ahead(streams, first, coordinate);
         }
-        let directions = DIRECTIONS[coordinate % COORDINATES].iter().take((u32::BITS - point.leading_zeros()) as usize);
-        let reversed = directions.enumerate().fold(0, |sum, (bit, direction)| sum ^ (direction * (point >> bit & 1)));
-        let [digits, shifts, factors] = &*keys;
+        let Some(ahead) = self.ahead.get(coordinate) else { return };
+        *normals = Lanes::from_fn(
+            #[inline(always)]
+            |lane| ahead[point as usize % AHEAD][lane].into(),
+        );
+    }
+
+    #[inline(never)]
+    fn look_ahead(&mut self, streams: &Streams<N>, first: u32, coordinate: usize) {
+        let own = (self.keys.get_mut(coordinate), self.ahead.get_mut(coordinate), self.firsts.get_mut(coordinate));
+        let (Some(keys), Some(ahead), Some(held)) = own else { return };
+        *held = first;
+        let is_new = coordinate >= self.known;
+        self.known = self.known.max(coordinate + 1);
+        let reversed: [u32; AHEAD] = core::array::from_fn(|offset| {
+            let point = first + offset as u32;
+            let directions =
+                DIRECTIONS[coordinate % COORDINATES].iter().take((u32::BITS - point.leading_zeros()) as usize);
+            directions.enumerate().fold(0, |sum, (bit, direction)| sum ^ (direction * (point >> bit & 1)))
+        });
         vectorised!(streams.simd(), Lanes<N>, {
-            let mut cells = [0; N];
-            for lane in 0..N {
-                cells[lane] = scramble(reversed ^ digits[lane], shifts[lane], factors[lane]).reverse_bits();
+            if is_new {
+                let words = streams.words(Purpose::InnerScramble, coordinate as u16, &[0; N]);
+                for (key, words) in keys.iter_mut().zip(&words) {
+                    key.iter_mut().zip(words).for_each(|(key, &word)| *key = word as u32);
+                }
             }
-            super::single::to_normals(&cells, &mut normals.0);
+            let [digits, shifts, factors] = &*keys;
+            let mut cells = [[0; N]; AHEAD];
+            for (cells, reversed) in cells.iter_mut().zip(reversed) {
+                for lane in 0..N {
+                    cells[lane] = scramble(reversed ^ digits[lane], shifts[lane], factors[lane]).reverse_bits();
+                }
+            }
+            super::single::to_normals(&cells, ahead);
         });
     }
 }

@@ -78,10 +78,13 @@ pub struct Known {
     pub(crate) is_plain: bool,
     /// Whether a plan has measured it.
     pub(crate) is_planned: bool,
+    /// Whether the noise depends on no state, so that Milstein's step is Euler's.
+    pub(crate) has_additive_noise: bool,
     pub(crate) demands: Option<Demands>,
     pub(crate) family: Option<Family>,
 }
 
 impl Known {
-    pub(crate) const NOTHING: Self = Self { is_plain: false, is_planned: false, demands: None, family: None };
+    pub(crate) const NOTHING: Self =
+        Self { is_plain: false, is_planned: false, has_additive_noise: false, demands: None, family: None };
 }

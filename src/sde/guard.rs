@@ -54,11 +54,6 @@ pub(super) struct Change<T> {
     pub variance: T,
 }
 
-#[inline(always)]
-fn within<T: Real>(value: T, bound: T) -> T {
-    value.min(bound).max(-bound)
-}
-
 impl Guard {
     const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
     pub(crate) const NONE: Self = Self {
@@ -90,15 +85,15 @@ impl Guard {
         if self.is_logarithmic { 1.0 / x } else { T::constant(1.0) }
     }
 
-    /// Whether it does no more to a step than [tame](Self::tamed) it.
+    /// Whether it does no more to a step than [cut](Self::longest_step) it.
     pub(crate) fn only_tames(&self) -> bool {
         !self.is_logarithmic && !self.has_pole()
     }
 
-    /// `change`, or the longest step from `x` in its direction.
+    /// A step from `x` is cut to this length.
     #[inline(always)]
-    pub(super) fn tamed<T: Real>(&self, x: T, change: T) -> T {
-        within(change, (x - self.start).abs() * SHARE_OF_DISTANCE + self.reach)
+    pub(super) fn longest_step<T: Real>(&self, x: T) -> T {
+        (x - self.start).abs() * SHARE_OF_DISTANCE + self.reach
     }
 
     /// Takes `x` through a step.
@@ -108,7 +103,7 @@ impl Guard {
             let mut next = if self.is_logarithmic {
                 self.log_step(*x, change)
             } else {
-                *x + self.tamed(*x, change.milstein.unwrap_or(change.euler))
+                *x + change.milstein.unwrap_or(change.euler).within(self.longest_step(*x))
             };
             let [lower, upper] = self.poles;
             if lower.is_finite() {
@@ -132,12 +127,12 @@ impl Guard {
         if let Some(milstein) = change.milstein {
             // That term is of the second order, so where it would outgrow the noise the step is too long for it. Only
             // here may it be cut: beside a root, where paths can stay for long, that would give them a drift.
-            growth += within(milstein * change.scale - euler - noise * noise * 0.5 - ito, change.variance.sqrt());
+            growth += (milstein * change.scale - euler - noise * noise * 0.5 - ito).within(change.variance.sqrt());
         }
-        let mut next = x * within(growth, T::constant(LONGEST_LOG_STEP)).exp();
+        let mut next = x * growth.within(T::constant(LONGEST_LOG_STEP)).exp();
         next = least.if_above(next.abs(), if self.rests[0] { x } else { T::constant(f64::NAN) }, next);
         if self.rests[1] {
-            next = most.if_above(x.abs(), within(next, most), x);
+            next = most.if_above(x.abs(), next.within(most), x);
         }
         let if_tiny = (x.abs() * OUTSIZED_STEP).if_above(change.euler.abs(), next, x + change.euler);
         x.abs().if_above(T::constant(TINY_SHARE * self.start.abs()), next, if_tiny)

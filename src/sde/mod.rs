@@ -27,7 +27,7 @@ pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
 pub(crate) use switches::{SLACK, for_each_switch};
-pub(crate) use trace::{Trace, has_constant_drift, has_constant_noise, reads_time};
+pub(crate) use trace::{Dependence, Trace, reads_time};
 
 use crate::Simd;
 use crate::math::Real;

@@ -31,7 +31,7 @@ pub(crate) struct Stepper<'a, M, T> {
     pub(super) noises: usize,
     next: &'a mut [T],
     /// The Brownian increments after correlation.
-    drivers: &'a mut [T],
+    pub(super) drivers: &'a mut [T],
     pub(super) registers: &'a mut [T],
     duals: &'a mut [Dual<T>],
     dual_registers: &'a mut [Dual<T>],
@@ -75,7 +75,7 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         let stages = if schemes.contains(&Scheme::Ri6) {
             super::ri6::memory(states, noises)
         } else if runge_kutta::is_open_to(model) && schemes.contains(&Scheme::RungeKutta) {
-            runge_kutta::memory(states, noises)
+            runge_kutta::memory(states)
         } else if milstein && matches!(model.noise(), Noise::Commuting | Noise::General) {
             states * (noises + 1)
         } else {
@@ -160,7 +160,8 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
 
     #[inline(always)]
     fn advance_freely(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
-        match (scheme == Scheme::Milstein, self.model.noise(), states) {
+        let has_a_correction = scheme == Scheme::Milstein && !self.model.known_beforehand().has_additive_noise;
+        match (has_a_correction, self.model.noise(), states) {
             (false, Noise::Diagonal, [state]) => self.advance_scalar::<false>(start, h, state, increments),
             (true, Noise::Diagonal, [state]) => self.advance_scalar::<true>(start, h, state, increments),
             (true, Noise::Commuting | Noise::General, states) => self.advance_coupled(start, h, states, increments),

@@ -175,14 +175,25 @@ pub(crate) fn reads_time(model: &impl Sde, mut workspace: Workspace<'_>) -> Resu
     Ok(tracer.coefficients(0.0).iter().any(|coefficient| coefficient.reads_time()))
 }
 
-/// Whether no coefficient of the noise is computed from the time or from a state.
-pub(crate) fn has_constant_noise(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<bool, Error> {
-    let mut tracer = Tracer::new(model, &mut workspace.lend())?;
-    Ok(tracer.coefficients(0.0).iter().skip(model.states()).all(|coefficient| coefficient.sources == 0))
+/// What the coefficients are computed from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dependence {
+    /// Whether no drift is computed from the time or from a state, and the same for the noise.
+    pub has_constant_drift: bool,
+    pub has_constant_noise: bool,
+    /// Whether the noise depends on the time at most.
+    pub has_additive_noise: bool,
 }
 
-/// Whether no drift is.
-pub(crate) fn has_constant_drift(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<bool, Error> {
-    let mut tracer = Tracer::new(model, &mut workspace.lend())?;
-    Ok(tracer.coefficients(0.0).iter().take(model.states()).all(|coefficient| coefficient.sources == 0))
+impl Dependence {
+    pub fn of(model: &impl Sde, mut workspace: Workspace<'_>) -> Result<Self, Error> {
+        let mut tracer = Tracer::new(model, &mut workspace.lend())?;
+        let (drifts, noise) = tracer.coefficients(0.0).split_at_checked(model.states()).unwrap_or_default();
+        let [drift, noise] = [drifts, noise].map(|all| all.iter().fold(0, |sources, one| sources | one.sources));
+        Ok(Self {
+            has_constant_drift: drift == 0,
+            has_constant_noise: noise == 0,
+            has_additive_noise: noise & STATE == 0,
+        })
+    }
 }

@@ -1,11 +1,11 @@
 //! A stop at a fixed level of one state, or at two. The chances are those of any [walls](super::walls), but nothing has to be
 //! searched for.
 
-use super::exit::{Buffers, FAR, OUT_OF_REACH, any, chance_to_miss, choose};
+use super::exit::{Buffers, FAR, OUT_OF_REACH, SPARE_ROWS, any, chance_to_miss, choose};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::path::step::{Part, Step};
 use crate::path::{Form, Payoff};
-use crate::sde::{Point, Sde, Trace, has_constant_noise};
+use crate::sde::{Dependence, Point, Sde, Trace};
 use crate::{Error, Simd, Workspace};
 
 /// A wall pays what the payoff does just beyond it: by these shares of its distance from the start, and of its level.
@@ -79,17 +79,16 @@ impl<P: Payoff> Reader<'_, P> {
 }
 
 /// What a step has done on each lane, with its distances in deviations of the step.
-struct Approach<const N: usize> {
+struct Approach<'a, const N: usize> {
     /// 1 if the upper wall is the likelier to be crossed, and −1 if the lower.
-    side: Lanes<N>,
+    side: &'a Lanes<N>,
     /// The way to that wall from the step's start and end, in the state's own unit.
-    gaps: [Lanes<N>; 2],
-    distances: [Lanes<N>; 2],
-    /// The product of those, and the same for the other wall. Each is 0 at least.
-    product: Lanes<N>,
-    other_product: Lanes<N>,
+    gaps: [&'a Lanes<N>; 2],
+    distances: [&'a Lanes<N>; 2],
+    /// The product of those for the other wall, which is 0 at least.
+    other_product: &'a Lanes<N>,
     /// 1 if the lane runs and may have crossed, and else 0.
-    is_near: Lanes<N>,
+    is_near: &'a Lanes<N>,
 }
 
 /// `distance` within its bounds. One that is NaN, for want of noise, is far.
@@ -104,7 +103,7 @@ impl Corridor {
     #[inline(never)]
     pub fn of(model: &impl Sde, payoff: &impl Payoff, mut workspace: Workspace<'_>) -> Result<Option<Self>, Error> {
         let mut workspace = workspace.lend();
-        let has_constant_noise = has_constant_noise(model, workspace.lend())?;
+        let has_constant_noise = Dependence::of(model, workspace.lend())?.has_constant_noise;
         let states: &mut [Trace] = workspace.take(model.states())?;
         states.iter_mut().enumerate().for_each(|(index, state)| *state = Trace::state(index, model.initial(index)));
         let mut reader = Reader { payoff, states, registers: workspace.take(payoff.registers())? };
@@ -150,35 +149,34 @@ impl Corridor {
         });
     }
 
+    /// It is kept in `rows` of the workspace, which are aligned and need no clearing.
     #[inline(always)]
-    fn approach<const N: usize>(&self, ends: [&Lanes<N>; 2], scales: [&Lanes<N>; 2], ran: &Lanes<N>) -> Approach<N> {
-        let zero = Lanes::ZERO;
-        let mut approach = Approach {
-            side: zero,
-            gaps: [zero; 2],
-            distances: [zero; 2],
-            product: zero,
-            other_product: zero,
-            is_near: zero,
-        };
+    fn approach<'a, const N: usize>(
+        &self,
+        ends: [&Lanes<N>; 2],
+        scales: [&Lanes<N>; 2],
+        ran: &Lanes<N>,
+        rows: &'a mut [Lanes<N>; SPARE_ROWS],
+    ) -> Approach<'a, N> {
+        let [side, start_gap, end_gap, from_start, from_end, other_product, is_near] = rows;
+        let Self { lower: Wall { level: lowest, .. }, upper: Wall { level: highest, .. }, .. } = *self;
         for lane in 0..N {
             let [start, end] = [ends[0].0[lane], ends[1].0[lane]];
             let [start_scale, end_scale] = [scales[0].0[lane], scales[1].0[lane]];
-            let below = [start - self.lower.level, end - self.lower.level];
-            let above = [self.upper.level - start, self.upper.level - end];
+            let below = [start - lowest, end - lowest];
+            let above = [highest - start, highest - end];
             let [lower, upper] = [below[0] * below[1], above[0] * above[1]];
             let is_upper = upper < lower;
             let gaps = [if is_upper { above[0] } else { below[0] }, if is_upper { above[1] } else { below[1] }];
             let distances = [bounded(gaps[0] * start_scale), bounded(gaps[1] * end_scale)];
             let product = distances[0] * distances[1];
-            approach.side.0[lane] = if is_upper { 1.0 } else { -1.0 };
-            [approach.gaps[0].0[lane], approach.gaps[1].0[lane]] = gaps;
-            [approach.distances[0].0[lane], approach.distances[1].0[lane]] = distances;
-            approach.product.0[lane] = product;
-            approach.other_product.0[lane] = bounded(if is_upper { lower } else { upper } * (start_scale * end_scale));
-            approach.is_near.0[lane] = if (ran.0[lane] > 0.0) & (product < OUT_OF_REACH) { 1.0 } else { 0.0 };
+            side.0[lane] = if is_upper { 1.0 } else { -1.0 };
+            [start_gap.0[lane], end_gap.0[lane]] = gaps;
+            [from_start.0[lane], from_end.0[lane]] = distances;
+            other_product.0[lane] = bounded(if is_upper { lower } else { upper } * (start_scale * end_scale));
+            is_near.0[lane] = if (ran.0[lane] > 0.0) & (product < OUT_OF_REACH) { 1.0 } else { 0.0 };
         }
-        approach
+        Approach { side, gaps: [start_gap, end_gap], distances: [from_start, from_end], other_product, is_near }
     }
 
     /// As [`walls::cross`](super::walls::cross), with the `scale` of [`measure`](Self::measure). The payment is set if it is
@@ -201,8 +199,10 @@ impl Corridor {
             let (Some(before), Some(after)) = (buffers.before.get(self.state), end.get(self.state)) else {
                 return false;
             };
-            let approach = self.approach([before, after], [&start_scale, scale], ran);
-            if !any(&approach.is_near) {
+            let Some(rows) = buffers.spare.take() else { return false };
+            let approach = self.approach([before, after], [&start_scale, scale], ran, rows);
+            let [from_start, from_end] = [*approach.distances[0], *approach.distances[1]];
+            if !any(approach.is_near) {
                 return false;
             }
             let mut missed = if step.part == Part::Whole {
@@ -213,20 +213,19 @@ impl Corridor {
                     bulge += loading * (first - second);
                 }
                 // Each half has half the variance.
-                let [from_start, from_end] = approach.distances;
-                let twice_middle = from_start + from_end - bulge * approach.side * *scale;
+                let twice_middle = from_start + from_end - bulge * *approach.side * *scale;
                 let twice_middle = Lanes::from_fn(
                     #[inline(always)]
                     |lane| bounded(twice_middle.0[lane]),
                 );
                 chance_to_miss(from_start * twice_middle) * chance_to_miss(twice_middle * from_end)
             } else {
-                chance_to_miss(approach.product)
+                chance_to_miss(from_start * from_end)
             };
-            if any(&(OUT_OF_REACH - approach.other_product)) {
-                missed *= chance_to_miss(approach.other_product);
+            if any(&(OUT_OF_REACH - *approach.other_product)) {
+                missed *= chance_to_miss(*approach.other_product);
             }
-            *buffers.exit.missed = choose(&approach.is_near, &missed, &Lanes::constant(1.0));
+            *buffers.exit.missed = choose(approach.is_near, &missed, &Lanes::constant(1.0));
             *buffers.exit.payment = self.by_side(&approach, |wall| wall.payment);
             if is_place_wanted || !self.pays_fixed_amounts {
                 self.place(buffers, end, &approach, step, simd);
@@ -236,8 +235,8 @@ impl Corridor {
     }
 
     #[inline(always)]
-    fn by_side<const N: usize>(&self, approach: &Approach<N>, of: fn(&Wall) -> f64) -> Lanes<N> {
-        choose(&approach.side, &Lanes([of(&self.upper); N]), &Lanes([of(&self.lower); N]))
+    fn by_side<const N: usize>(&self, approach: &Approach<'_, N>, of: fn(&Wall) -> f64) -> Lanes<N> {
+        choose(approach.side, &Lanes([of(&self.upper); N]), &Lanes([of(&self.lower); N]))
     }
 
     /// Sets the exit's time and states. They are those at which the chord to the end, or to its mirror image, meets the wall.
@@ -246,12 +245,12 @@ impl Corridor {
         &self,
         buffers: &mut Buffers<'_, N>,
         end: &[Lanes<N>],
-        approach: &Approach<N>,
+        approach: &Approach<'_, N>,
         step: &Step<'_, N>,
         simd: Simd,
     ) {
         vectorised!(simd, Lanes<N>, {
-            let [from_start, from_end] = &approach.gaps;
+            let [from_start, from_end] = approach.gaps;
             let share = Lanes::from_fn(
                 #[inline(always)]
                 |lane| from_start.0[lane] / (from_start.0[lane] + from_end.0[lane].abs() + f64::MIN_POSITIVE),
@@ -264,7 +263,7 @@ impl Corridor {
                     covariance += own * other;
                     variance += own * own;
                 }
-                let way_out = (*from_start + (*from_end - *from_start) * share) * approach.side;
+                let way_out = (*from_start + (*from_end - *from_start) * share) * *approach.side;
                 let moved = choose(&variance, &(covariance / variance * way_out), &Lanes::ZERO);
                 let before = entry(buffers.before, index);
                 if let Some(state) = buffers.exit.states.get_mut(index) {

@@ -2,7 +2,7 @@
 //! of Killed Diffusion Using Euler Schemes"). The bias falls like h.
 
 use super::Watcher;
-use super::exit::{Buffers, Exit, any, choose};
+use super::exit::{Buffers, Exit, choose};
 use super::walls;
 use crate::Simd;
 use crate::math::{Lanes, Real, entry, vectorised};
@@ -154,7 +154,8 @@ impl<const N: usize> Watcher<N> for Crossings {
     }
 
     fn has_stopped(self, path: &Path<'_, N>) -> bool {
-        !any(path.track.statistic)
+        // Mostly one of the first lanes still runs.
+        !path.track.statistic.0.iter().any(|&weight| weight > 0.0)
     }
 
     fn steps_taken(self, path: &Path<'_, N>, live: usize, maturity: f64) -> u64 {

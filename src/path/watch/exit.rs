@@ -8,6 +8,8 @@ use core::f64::consts::LOG2_E;
 pub(super) const FAR: f64 = 1e100;
 /// If the distances of a step's ends have a larger product, its chance to have crossed is lost in rounding beside 1.
 pub(super) const OUT_OF_REACH: f64 = 20.0;
+/// Those of a corridor's approach.
+pub(super) const SPARE_ROWS: usize = 7;
 
 /// Whether, when and where a step has crossed a wall.
 pub(super) struct Exit<'a, const N: usize> {
@@ -29,20 +31,22 @@ pub(super) struct Buffers<'a, const N: usize> {
     pub way_out: &'a mut [Lanes<N>],
     pub exit: Exit<'a, N>,
     pub coefficients: &'a mut [Lanes<N>],
+    /// For whoever takes them.
+    pub spare: Option<&'a mut [Lanes<N>; SPARE_ROWS]>,
 }
 
 impl<'a, const N: usize> Buffers<'a, N> {
     pub fn size(states: usize, noises: usize) -> usize {
-        3 + states * (6 + noises)
+        3 + SPARE_ROWS + states * (6 + noises)
     }
 
     pub fn new(scratch: &'a mut [Lanes<N>], states: usize) -> Option<Self> {
         let [missed, time, payment, rows @ ..] = scratch else { return None };
-        let mut rows = rows;
+        let (spare, mut rows) = rows.split_first_chunk_mut()?;
         let [before, origin, direction, way_out, states] =
             core::array::from_fn(|_| rows.split_off_mut(..states).unwrap_or_default());
         let exit = Exit { missed, time, states, payment };
-        Some(Self { before, origin, direction, way_out, exit, coefficients: rows })
+        Some(Self { before, origin, direction, way_out, exit, coefficients: rows, spare: Some(spare) })
     }
 }
 

@@ -34,7 +34,7 @@ use super::{Measure, Probed};
 use crate::estimators::{SquareRoot, preintegration};
 use crate::nested::NetGain;
 use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
-use crate::sde::{Guard, Scheme, Sde, has_constant_drift, has_constant_noise, reads_time};
+use crate::sde::{Dependence, Guard, Scheme, Sde, reads_time};
 use crate::solve::Method;
 use crate::stats::Tails;
 use crate::{Error, Executor};
@@ -220,7 +220,8 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let mut findings = Findings::NONE;
         let domain = self.map_domain(&mut findings, executor)?;
         let mut ladder = Ladder::new(self.shape(executor)?);
-        findings.has_constant_noise = executor.measure(|memory| has_constant_noise(self.model.given(), memory))?;
+        findings.has_constant_noise =
+            executor.measure(|memory| Dependence::of(self.model.given(), memory))?.has_constant_noise;
         let takes_stages =
             wanted.leaves_the_steps_open() && self.suits_stages(&mut ladder, &findings, &domain, wanted, executor)?;
         if takes_stages || wanted.scheme == Some(Scheme::RungeKutta) {
@@ -309,7 +310,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         }
         // Far out in a tail, a small error of the paths is a large one of the chance. A constant drift leaves none.
         if wanted.tilted == Some(true) {
-            return Ok(!executor.measure(|memory| has_constant_drift(self.model.given(), memory))?);
+            return Ok(!executor.measure(|memory| Dependence::of(self.model.given(), memory))?.has_constant_drift);
         }
         let plain = ladder.walk(DEPTH_WORTH_STAGES, &mut self.walk(&Findings::NONE, Scheme::Euler, executor))?;
         Ok(!plain.states_resemble)

@@ -88,6 +88,7 @@ pub(super) fn build<'a>(
     model.state.keys().try_for_each(|name| names.add_input(site, &["model", "state", name], name))?;
     names.add_parameters(site, &model.parameters, Time::Variable)?;
     let mut context = names.context(site, Time::Variable);
+    context.graph.is_loose = site.spec.revision().loosens_models();
     let Equation { initial, terms } = lower(site, model, &mut context)?;
 
     let roots: Vec<Id> = terms.iter().map(|term| term.value).collect();

@@ -3,7 +3,7 @@
 use super::Arena;
 use super::graph::{Graph, Id, Node};
 use mlmc_kernel::Error;
-use mlmc_kernel::formula::{Instruction, Output, Program};
+use mlmc_kernel::formula::{Binary, Instruction, Output, Program};
 use std::collections::HashMap;
 
 /// The most values at a time. It bounds the workspace of a formula, and keeps each slot within 16 bits.
@@ -60,55 +60,105 @@ impl Slots {
     }
 }
 
-fn instruction(node: Node, slots: &Slots) -> Result<Instruction, Error> {
-    Ok(match node {
-        Node::Constant(bits) => Instruction::Constant(f64::from_bits(bits)),
-        Node::Time => Instruction::Time,
-        Node::Affine(a, factor, shift) => {
-            Instruction::Affine(slots.of(a), f64::from_bits(factor), f64::from_bits(shift))
-        }
-        Node::Unary(function, a) => Instruction::Unary(function, slots.of(a)),
-        Node::Binary(function, a, b) => Instruction::Binary(function, slots.of(a), slots.of(b)),
-        Node::Select(a, b, c) => Instruction::Select(slots.of(a), slots.of(b), slots.of(c)),
-        Node::Input(_) => return Err(Error::invalid("formula", "one that uses only its own inputs")),
-    })
+/// What one instruction computes: a node, to which it may add the value of another.
+#[derive(Clone, Copy)]
+struct Task {
+    id: Id,
+    node: Node,
+    addend: Option<Id>,
+}
+
+impl Task {
+    fn operands(self) -> Vec<Id> {
+        self.node.operands().into_iter().chain(self.addend).collect()
+    }
+
+    fn instruction(self, slots: &Slots) -> Result<Instruction, Error> {
+        let (slot, number) = (|id| slots.of(id), f64::from_bits);
+        Ok(match (self.node, self.addend) {
+            (Node::Affine(a, factor, shift), Some(sum)) => {
+                Instruction::AddAffine(slot(sum), slot(a), number(factor), number(shift))
+            }
+            (Node::Binary(Binary::Mul, a, b), Some(sum)) => Instruction::AddProduct(slot(sum), slot(a), slot(b)),
+            (Node::Constant(bits), _) => Instruction::Constant(number(bits)),
+            (Node::Time, _) => Instruction::Time,
+            (Node::Affine(a, factor, shift), _) => Instruction::Affine(slot(a), number(factor), number(shift)),
+            (Node::Unary(function, a), _) => Instruction::Unary(function, slot(a)),
+            (Node::Binary(function, a, b), _) => Instruction::Binary(function, slot(a), slot(b)),
+            (Node::Select(a, b, c), _) => Instruction::Select(slot(a), slot(b), slot(c)),
+            (Node::Input(_), _) => return Err(Error::invalid("formula", "one that uses only its own inputs")),
+        })
+    }
+}
+
+/// For each operand of the `tasks`, the last of them that reads it.
+fn last_readers(tasks: &[Task]) -> HashMap<Id, Id> {
+    tasks.iter().flat_map(|task| task.operands().into_iter().map(move |operand| (operand, task.id))).collect()
 }
 
 impl Graph {
     /// The program that computes `roots` from the values of the nodes `inputs`.
     pub fn compile<'a>(&self, inputs: &[Id], roots: &[Id], arena: &'a Arena) -> Result<Compiled<'a>, Error> {
         let mut slots = Slots::new(inputs);
-        // An output has a factor of its own, so a root that is a multiple of another node needs no instruction.
-        let factored = |&root: &Id| match self.nodes[root] {
-            Node::Affine(operand, factor, 0) if !slots.holds(root) => (operand, f64::from_bits(factor)),
-            _ => (root, 1.0),
+        // An output is affine in its slot, so a root that is a number or affine in another node needs no instruction.
+        let source = |root: Id| match self.nodes[root] {
+            Node::Constant(_) => None,
+            Node::Affine(operand, ..) if !inputs.contains(&root) => Some(operand),
+            _ => Some(root),
         };
-        let (roots, factors): (Vec<Id>, Vec<f64>) = roots.iter().map(factored).unzip();
-        let mut order = self.needed(&roots, |id| slots.holds(id));
+        let sources: Vec<Id> = roots.iter().copied().filter_map(source).collect();
+        let mut order = self.needed(&sources, |id| slots.holds(id));
         order.retain(|&id| !slots.holds(id));
-        let mut last_readers = self.last_readers(&order);
-        for kept in roots.iter().chain(inputs) {
+        let tasks = self.tasks(&order, &sources);
+        let mut last_readers = last_readers(&tasks);
+        for kept in sources.iter().chain(inputs) {
             last_readers.remove(kept);
         }
 
         let mut steps = Vec::new();
-        for id in order {
-            let instruction = instruction(self.nodes[id], &slots)?;
-            for operand in self.nodes[id].operands() {
-                if last_readers.get(&operand) == Some(&id) {
+        for task in tasks {
+            let instruction = task.instruction(&slots)?;
+            for operand in task.operands() {
+                if last_readers.get(&operand) == Some(&task.id) {
                     last_readers.remove(&operand);
                     slots.release(operand);
                 }
             }
-            let register = slots.assign(id)? - inputs.len();
+            let register = slots.assign(task.id)? - inputs.len();
             steps.push((register as u16, instruction));
         }
-        let outputs = roots.iter().zip(factors).map(|(&root, factor)| Output::new(slots.of(root), factor)).collect();
+        let output = |&root: &Id| match self.nodes[root] {
+            Node::Constant(bits) => Output::constant(f64::from_bits(bits)),
+            Node::Affine(operand, factor, shift) if source(root) == Some(operand) => {
+                let product = Output::new(slots.of(operand), f64::from_bits(factor));
+                if shift == 0 { product } else { product.shifted(f64::from_bits(shift)) }
+            }
+            _ => Output::new(slots.of(root), 1.0),
+        };
+        let outputs = roots.iter().map(output).collect();
         Ok(Compiled { program: Program::new(inputs.len(), arena.alloc_slice_copy(&steps))?, outputs })
     }
 
-    /// For each operand of the nodes in `order`, the last of them that reads it.
-    fn last_readers(&self, order: &[Id]) -> HashMap<Id, Id> {
-        order.iter().flat_map(|&id| self.nodes[id].operands().into_iter().map(move |operand| (operand, id))).collect()
+    /// The tasks for the nodes in `order`. A sum takes in a product that only it reads, and that comes just before it, so that no
+    /// value is held for longer. That changes no bit.
+    fn tasks(&self, order: &[Id], roots: &[Id]) -> Vec<Task> {
+        let mut readers = vec![0; self.nodes.len()];
+        for id in order.iter().flat_map(|&id| self.nodes[id].operands()).chain(roots.iter().copied()) {
+            readers[id] += 1;
+        }
+        let mut tasks: Vec<Task> = Vec::new();
+        for &id in order {
+            let node = self.nodes[id];
+            let is_a_product = |task: &Task| matches!(task.node, Node::Affine(..) | Node::Binary(Binary::Mul, ..));
+            let product =
+                tasks.last_mut().filter(|last| is_a_product(last) && last.addend.is_none() && readers[last.id] == 1);
+            match (node, product) {
+                (Node::Binary(Binary::Add, a, b), Some(last)) if last.id == a.max(b) => {
+                    *last = Task { id, addend: Some(a.min(b)), ..*last };
+                }
+                _ => tasks.push(Task { id, node, addend: None }),
+            }
+        }
+        tasks
     }
 }

@@ -3,6 +3,7 @@
 use mlmc_kernel::Revision;
 use mlmc_kernel::formula::{Binary, Unary};
 use std::collections::HashMap;
+use std::ops::Range;
 
 /// A node. Its operands have smaller numbers.
 pub type Id = usize;
@@ -33,16 +34,22 @@ impl Node {
 /// A constant whole power up to this is multiplied out, in at most twenty products.
 const MOST_MULTIPLIED: f64 = 1024.0;
 
+/// Others might take a product beyond the range of numbers.
+const FOLDED_FACTORS: Range<f64> = 1e-30..1e30;
+
 pub struct Graph {
     pub(super) nodes: Vec<Node>,
     known: HashMap<Node, Id>,
     /// The function that `^` stands for.
     pub(super) power: Binary,
+    /// Whether a formula may round a little differently, where that saves an instruction or a division. That suits a model,
+    /// in which no exact tie matters.
+    pub is_loose: bool,
 }
 
 impl Graph {
     pub fn new(revision: Revision) -> Self {
-        Self { nodes: Vec::new(), known: HashMap::new(), power: revision.power() }
+        Self { nodes: Vec::new(), known: HashMap::new(), power: revision.power(), is_loose: false }
     }
 
     fn add(&mut self, node: Node) -> Id {
@@ -79,6 +86,12 @@ impl Graph {
             Node::Affine(inner, earlier, 0) if factor.abs() == 1.0 => {
                 self.affine(inner, f64::from_bits(earlier) * factor, shift)
             }
+            // Both terms of k·x − k·c round alike at x = c, so that a wall stays where it is.
+            Node::Affine(inner, earlier, offset)
+                if self.is_loose && shift == 0.0 && FOLDED_FACTORS.contains(&factor.abs()) =>
+            {
+                self.affine(inner, f64::from_bits(earlier) * factor, f64::from_bits(offset) * factor)
+            }
             _ => self.add(Node::Affine(a, factor.to_bits(), (shift + 0.0).to_bits())),
         }
     }
@@ -104,14 +117,20 @@ impl Graph {
             (Binary::Sub, _, Some(shift)) => self.affine(a, 1.0, -shift),
             (Binary::Sub, Some(shift), _) => self.affine(b, -1.0, shift),
             (Binary::Mul, _, Some(factor)) => self.affine(a, factor, 0.0),
-            // Only a power of two has an exact reciprocal.
-            (Binary::Div, _, Some(divisor)) if divisor.is_normal() && divisor.to_bits() << 12 == 0 => {
-                self.affine(a, 1.0 / divisor, 0.0)
+            (Binary::Div, _, Some(divisor)) if self.has_a_reciprocal(divisor) => self.affine(a, 1.0 / divisor, 0.0),
+            (Binary::Sub, None, None) if self.is_loose && matches!(self.nodes[b], Node::Affine(_, _, 0)) => {
+                let opposite = self.affine(b, -1.0, 0.0);
+                self.binary(Binary::Add, a, opposite)
             }
             (Binary::Max, _, Some(0.0)) => self.unary(Unary::PositivePart, a),
             (Binary::Add | Binary::Mul, None, None) => self.add(Node::Binary(function, a.min(b), a.max(b))),
             _ => self.add(Node::Binary(function, a, b)),
         }
+    }
+
+    /// Only a power of two has an exact one. A loose one must leave x/x at 1, where a wall may be.
+    fn has_a_reciprocal(&self, divisor: f64) -> bool {
+        divisor.is_normal() && (divisor.to_bits() << 12 == 0 || (self.is_loose && divisor * (1.0 / divisor) == 1.0))
     }
 
     /// By squaring, which also serves a negative base.
