@@ -28,8 +28,8 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 
 def mlmc(arguments: str, seed: int = 0) -> tuple[dict[str, Any], float]:
-    """A result, and its wall time with the process's start."""
-    command = [str(ROOT / "target/release/mlmc"), "run", *arguments.split(), "--json", "--seed", str(seed)]
+    """A result, and its wall time on one core with the process's start."""
+    command = [str(ROOT / "target/release/mlmc"), "run", *arguments.split(), "--json", "--threads=1", "--seed", str(seed)]
     output, seconds = timed(lambda: subprocess.run(command, check=True, capture_output=True).stdout)
     return json.loads(output), seconds
 
@@ -86,6 +86,26 @@ def probabilities() -> None:
             row(f"digital, auto: achieved {error:.1e}", "the same NumPy run", theirs, seconds, "s")
 
 
+def on_random_points(option: Any, engine: Callable[..., Any], exact: float, error: float) -> float:
+    """QuantLib's time to this error. It follows from its own error estimate, with its bias taken as 0."""
+    option.setPricingEngine(engine("pseudorandom", antitheticVariate=True, requiredSamples=100_000, seed=1))
+    value, seconds = timed(option.NPV)
+    assert abs(value - exact) < 5 * option.errorEstimate(), value
+    return float(seconds * (option.errorEstimate() / error) ** 2)
+
+
+def on_sobol_points(option: Any, engine: Callable[..., Any], exact: float, error: float) -> float:
+    """The same on Sobol' points, which give no error estimate: the time of the first of three sizes in a row that are that near."""
+    times: list[float] = []
+    for doublings in range(8, 20):
+        option.setPricingEngine(engine("lowdiscrepancy", requiredSamples=2**doublings - 1, seed=1))
+        value, seconds = timed(option.NPV)
+        times = [*times, seconds] if abs(value - exact) < error else []
+        if len(times) == 3:
+            return times[0]
+    return math.inf
+
+
 def options() -> None:
     today = ql.Date(1, 1, 2025)
     ql.Settings.instance().evaluationDate = today
@@ -99,25 +119,15 @@ def options() -> None:
     # One step is enough for QuantLib's barrier engine, because it samples this model exactly.
     for problem, exact, option, engine, process, count in [
         ("barrier", 9.949270309, barrier, ql.MCBarrierEngine, gbm, 1),
-        ("barrier", 9.949270309, barrier, ql.MCBarrierEngine, gbm, 52),
         ("heston", 10.459671665, ql.VanillaOption(*terms), ql.MCEuropeanHestonEngine, heston, 16),
     ]:
         error, seconds = achieved(f"{problem} --rel-tol 0.001", exact, 50)
-        option.setPricingEngine(engine(process, "pseudorandom", timeSteps=count, antitheticVariate=True, requiredSamples=100_000, seed=1))
-        value, theirs = timed(option.NPV)
-        assert abs(value - exact) < 5 * option.errorEstimate(), value
-        # Its time to our achieved error follows from its own error estimate, with its bias taken as 0.
-        theirs *= (option.errorEstimate() / error) ** 2
-        row(f"{problem} to 0.1%, auto: achieved {error:.1e}", f"QuantLib, antithetic, {count} steps", theirs, seconds, "s")
-
-
-def stopped() -> None:
-    for tol in [4e-2, 1.6e-2, 4.096e-3]:
-        uniform, adaptive = (achieved(f"stopped --tol {tol} --set method.estimator={name}", 4.096, 3)[1] for name in ("uniform", "adaptive-steps"))
-        row(f"stopped to {tol}, adaptive-steps", "our uniform steps", uniform, adaptive, "s")
+        for points, measure in [("antithetic", on_random_points), ("Sobol'", on_sobol_points)]:
+            theirs = measure(option, partial(engine, process, timeSteps=count), exact, error)
+            row(f"{problem} to 0.1%, auto: achieved {error:.1e}", f"QuantLib, {points}, {count} steps", theirs, seconds, "s")
 
 
 if __name__ == "__main__":
     subprocess.run(["cargo", "build", "-q", "--release"], cwd=ROOT, check=True)
-    for part in (steps, probabilities, options, stopped):
+    for part in (steps, probabilities, options):
         part()

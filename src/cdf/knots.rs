@@ -21,10 +21,11 @@ pub(super) const fn outputs(intervals: usize) -> usize {
 /// Ever better approximations of the number whose distribution is wanted.
 pub(crate) trait Values: Sync {
     /// Calls `visit` for each batch of `job`, with the fine value and, if there is one, the coarse value. It adds their
-    /// work to `out`.
+    /// work to `out`. One value from `highest` on is as good as another.
     fn for_each_batch<const N: usize>(
         &self,
         job: &Job,
+        highest: f64,
         out: &mut Recorder<'_>,
         workspace: Workspace<'_>,
         visit: impl FnMut(&Streams<N>, &[Lanes<N>], &mut Recorder<'_>) -> Result<(), Error>,
@@ -40,6 +41,7 @@ impl<M: Sde, P: Payoff> Values for Paths<'_, M, P> {
     fn for_each_batch<const N: usize>(
         &self,
         job: &Job,
+        highest: f64,
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
         mut visit: impl FnMut(&Streams<N>, &[Lanes<N>], &mut Recorder<'_>) -> Result<(), Error>,
@@ -47,6 +49,9 @@ impl<M: Sde, P: Payoff> Values for Paths<'_, M, P> {
         let company = Company::of(job, self.scheme);
         let mut workspace = workspace.lend();
         let mut walker = Walker::<M, P, N>::new(*self, job.level(), company, &mut workspace)?;
+        if self.crossings.is_some() {
+            walker.give_up_from(highest, workspace.lend())?;
+        }
         let mut values = [Lanes::ZERO; 3];
         walker.for_each_end(job, workspace, &mut |walker, streams| {
             walker.terms(&mut values);
@@ -114,7 +119,10 @@ impl<V: Values> LaneSampler for Knots<'_, V> {
         let hinges = workspace.take(outputs + 2 * MARGIN)?;
         let fine = workspace.zeroed(outputs)?;
         let coarse = workspace.zeroed(outputs)?;
-        self.distribution.values.for_each_batch::<N>(job, out, workspace, |streams, values, out| {
+        let [low, high] = self.distribution.range;
+        // The last hinge lies two margins beyond the range.
+        let highest = high + (high - low) * (2 * MARGIN + 1) as f64 / self.intervals as f64;
+        self.distribution.values.for_each_batch::<N>(job, highest, out, workspace, |streams, values, out| {
             for (value, terms) in values.iter().zip([&mut *fine, &mut *coarse]) {
                 self.spread(value, hinges, terms, simd);
             }

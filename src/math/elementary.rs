@@ -173,7 +173,7 @@ pub fn power(base: f64, exponent: f64) -> f64 {
 #[inline(always)]
 pub(super) fn is_whole(exponent: f64) -> bool {
     const LEAST_EXPONENT_OF_TWO: f64 = -1074.0;
-    exponent.abs() <= -LEAST_EXPONENT_OF_TWO && (exponent + ROUNDER) - ROUNDER == exponent
+    (exponent.abs() <= -LEAST_EXPONENT_OF_TWO) & ((exponent + ROUNDER) - ROUNDER == exponent)
 }
 
 /// By repeated squaring.

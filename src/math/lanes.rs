@@ -119,9 +119,10 @@ impl<const N: usize> Sealed for Lanes<N> {
 
     #[inline(always)]
     fn exp_ln(self, exponent: Self) -> Self {
+        let power = (exponent * self.ln()).exp();
         Self::from_fn(
             #[inline(always)]
-            |lane| elementary::exp_ln(self.0[lane], exponent.0[lane]),
+            |lane| if exponent.0[lane] == 0.0 { 1.0 } else { power.0[lane] },
         )
     }
 }
@@ -159,6 +160,9 @@ impl<const N: usize> Real for Lanes<N> {
     fn power(self, exponent: Self) -> Self {
         let mut power = self.exp_ln(exponent);
         // Whole exponents are rare but for constant ones, which a formula multiplies out beforehand.
+        if !exponent.0.iter().fold(false, |any, &exponent| any | elementary::is_whole(exponent)) {
+            return power;
+        }
         for ((power, &base), &exponent) in power.0.iter_mut().zip(&self.0).zip(&exponent.0) {
             if elementary::is_whole(exponent) {
                 *power = elementary::whole_power(base, exponent);

@@ -21,6 +21,7 @@ impl<M: Nested> Values for InnerValues<'_, M> {
     fn for_each_batch<const N: usize>(
         &self,
         job: &Job,
+        _: f64,
         out: &mut Recorder<'_>,
         mut workspace: Workspace<'_>,
         mut visit: impl FnMut(&Streams<N>, &[Lanes<N>], &mut Recorder<'_>) -> Result<(), Error>,

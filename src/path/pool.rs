@@ -3,11 +3,11 @@
 //! The paths of several batches are walked a stretch at a time, and after each stretch those that still run are packed into
 //! fewer batches. Lanes never mix, so this changes no bit.
 
-use super::{Path, Payoff, Walker, Watch};
+use super::{Form, Path, Paths, Payoff, Walker, Watch};
 use crate::math::Lanes;
 use crate::random::Streams;
-use crate::sde::Sde;
-use crate::{Error, Job, Workspace};
+use crate::sde::{Point, Sde, Trace};
+use crate::{Error, Job, Simd, Workspace};
 
 /// The batches in a pool. With too little memory for the first number it takes the second, and with less it is not used.
 const BATCHES: [usize; 2] = [32, 8];
@@ -63,6 +63,25 @@ impl<'a> Pool<'a> {
 }
 
 impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
+    /// If what a stop pays grows with the time alone, ends each walk once the payment has reached `highest`.
+    pub fn give_up_from(&mut self, highest: f64, mut workspace: Workspace<'_>) -> Result<(), Error> {
+        let Paths { model, payoff, .. } = self.problem;
+        let states = Trace::starts(model, &mut workspace)?;
+        let registers = workspace.take(payoff.registers())?;
+        // Whether a path has stopped varies as a state does.
+        let statistic = Trace::state(0, 0.0);
+        let [first, last] = [0.0, model.maturity()].map(|time| {
+            payoff
+                .amount(&mut Point::new(&Trace::time(time), states, registers, Simd::SCALAR).with_statistic(&statistic))
+        });
+        let is_a_time = payoff.watch() == Watch::Stop && payoff.form() == Form::Continuous && first.is_affine_in_time();
+        if is_a_time && last.value > first.value {
+            let share = (highest - first.value) / (last.value - first.value);
+            self.most_groups = ((share * self.bridge.groups() as f64) as u64).saturating_add(1);
+        }
+        Ok(())
+    }
+
     /// Walks the paths of `job`, and shows `visit` each batch at its end.
     pub fn for_each_end(
         &mut self,
@@ -77,7 +96,7 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
         let mut next = samples.end.min(samples.start + N as u64);
         self.walk_each(&job.part(samples.start..next), visit)?;
         let width = numbers_of(&mut self.paths).count();
-        let pays = self.bridge.groups() > LEAST_STRETCH && self.busy_share() < WORTH_A_POOL;
+        let pays = self.groups() > LEAST_STRETCH && self.busy_share() < WORTH_A_POOL;
         if let Some(mut pool) = Pool::new::<N>(width, &mut workspace).filter(|_| pays) {
             while samples.end - next > N as u64 {
                 let end = samples.end.min(next + pool.places.len() as u64);
@@ -108,8 +127,8 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
         (0..).zip(pool.places.iter_mut()).for_each(|(place, slot)| *slot = place);
         let mut running = (job.count() as usize).next_multiple_of(N);
         let mut done = 0;
-        while running > 0 && done < self.bridge.groups() {
-            let stretch = done..self.bridge.groups().min(done + LEAST_STRETCH.max(done / 2));
+        while running > 0 && done < self.groups() {
+            let stretch = done..self.groups().min(done + LEAST_STRETCH.max(done / 2));
             let mut kept = 0;
             for first in (0..running).step_by(N) {
                 let places = pool.batch(first, running);

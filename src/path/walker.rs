@@ -52,6 +52,8 @@ pub(crate) struct Walker<'a, M, P, const N: usize> {
     pub scratch: &'a mut [Lanes<N>],
     /// The length of a fine step.
     pub h: f64,
+    /// No path is walked for more groups.
+    pub(super) most_groups: u64,
     pub variants: Variants<N>,
     /// Those of the present samples, under a tilt.
     pub ways: [Way<'a>; N],
@@ -122,6 +124,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
             scratch: workspace.take(scratch)?,
             variants,
             ways: [&[]; N],
+            most_groups: u64::MAX,
             h: model.maturity() * power_of_two(-(depth as i32)),
             simd: workspace.simd(),
         })
@@ -177,11 +180,17 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         }
     }
 
+    /// Those that are walked at most.
+    #[inline(always)]
+    pub(super) fn groups(&self) -> u64 {
+        self.bridge.groups().min(self.most_groups)
+    }
+
     /// Loads each group of the bridge in turn, for as long as `visit` returns true. It gets the number of the group's
     /// first step, and whether the group is the last.
     pub fn drive(&mut self, streams: &Streams<N>, mut visit: impl FnMut(&mut Self, u64, bool) -> bool) {
         self.take_up(streams);
-        for group in 0..self.bridge.groups() {
+        for group in 0..self.groups() {
             self.load(streams, group);
             if !visit(self, group * self.bridge.group_steps() as u64, group + 1 == self.bridge.groups()) {
                 break;

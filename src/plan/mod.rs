@@ -23,6 +23,7 @@ mod probed;
 mod race;
 mod run;
 mod task;
+mod timing;
 
 pub use book::BookProblem;
 pub use builder::Builder;
@@ -35,8 +36,9 @@ pub use nested::NestedProblem;
 pub use paths::PathProblem;
 pub(crate) use probe::Code;
 pub use probe::{Findings, Gate, Gates, Horizon};
-pub use probed::{Probed, Timing};
+pub use probed::Probed;
 pub use task::RunMemory;
+pub use timing::Timing;
 
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;

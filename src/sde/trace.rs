@@ -40,6 +40,17 @@ impl Trace {
         (self.sources.trailing_zeros() as usize).checked_sub(FIRST_NAMED).filter(|_| self.sources.is_power_of_two())
     }
 
+    /// The states of `model` at its start.
+    pub fn starts<'a>(model: &impl Sde, workspace: &mut Workspace<'a>) -> Result<&'a mut [Self], Error> {
+        let states: &mut [Self] = workspace.take(model.states())?;
+        states.iter_mut().enumerate().for_each(|(index, state)| *state = Self::state(index, model.initial(index)));
+        Ok(states)
+    }
+
+    pub fn is_affine_in_time(self) -> bool {
+        self.sources == TIME
+    }
+
     pub fn reads_time(self) -> bool {
         self.sources & TIME != 0
     }

@@ -104,8 +104,7 @@ impl Corridor {
     pub fn of(model: &impl Sde, payoff: &impl Payoff, mut workspace: Workspace<'_>) -> Result<Option<Self>, Error> {
         let mut workspace = workspace.lend();
         let has_constant_noise = Dependence::of(model, workspace.lend())?.has_constant_noise;
-        let states: &mut [Trace] = workspace.take(model.states())?;
-        states.iter_mut().enumerate().for_each(|(index, state)| *state = Trace::state(index, model.initial(index)));
+        let states = Trace::starts(model, &mut workspace)?;
         let mut reader = Reader { payoff, states, registers: workspace.take(payoff.registers())? };
         let Some(state) = reader.read(0, model.initial(0), &|payoff, at| payoff.wall(0, at)).affine_in() else {
             return Ok(None);

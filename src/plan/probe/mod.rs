@@ -7,6 +7,7 @@ mod ascent;
 mod domain;
 mod extremes;
 mod far;
+mod findings;
 mod gauge;
 mod heston;
 mod horizon;
@@ -22,6 +23,7 @@ mod units;
 mod wells;
 
 pub use far::{Gate, Gates};
+pub use findings::Findings;
 pub use horizon::Horizon;
 pub(super) use rarity::Rarity;
 pub(crate) use tails::Code;
@@ -31,17 +33,14 @@ pub(super) use tilt::seek_for_scenarios;
 use super::asked::Asked;
 use super::choice::unless_unsuited;
 use super::{Measure, Probed};
-use crate::estimators::{SquareRoot, preintegration};
-use crate::nested::NetGain;
-use crate::path::{Crossings, Paths, Payoff, Traits, Watch};
+use crate::estimators::preintegration;
+use crate::path::{Crossings, Paths, Payoff, Watch};
 use crate::sde::{Dependence, Guard, Scheme, Sde, reads_time};
 use crate::solve::Method;
-use crate::stats::Tails;
 use crate::{Error, Executor};
 use domain::{Domain, Singularity};
 use ladder::{Depths, Ladder};
 use rung::{Order, Rung};
-use tails::Tilted;
 
 /// A model with more states has no guards, and only so many of its states are compared.
 const MOST_STATES: usize = 64;
@@ -49,10 +48,6 @@ const MOST_STATES: usize = 64;
 const DEPTH_WORTH_LOGARITHMS: u32 = 4;
 /// A step of four stages pays if Euler's scheme needs this depth on level 0.
 const DEPTH_WORTH_STAGES: u32 = 3;
-/// From this first depth on, the sum often starts on more than 32 steps. The end of such a path gains up to twice from so many
-/// Sobol' coordinates, and no more from further ones.
-const DEPTH_WORTH_COORDINATES: u32 = 3;
-const COORDINATES: u32 = 128;
 /// The best scheme is tried this many depths beyond the first, where the sum's middle levels are.
 const TRIED_BEYOND: u32 = 3;
 /// Paths in the tails, and those that tell what the maturity cuts off, go this many depths beyond the resolved one.
@@ -63,123 +58,6 @@ const DEPTH_AT_A_STICKY_EDGE: u32 = 8;
 /// A barrier that is not clear by this depth, where every sum may end, leaves the weak rate in doubt. By the depth above, the
 /// means of any barrier have risen far enough to show that.
 const CLEAR_AT_ONCE: u32 = 4;
-
-/// What is known of a problem before it is run.
-#[derive(Clone, Copy, Debug)]
-pub struct Findings {
-    pub(super) depths: Depths,
-    /// The scheme of the paths that found the depths: Euler's, unless [`Scheme::RungeKutta`] is to be used.
-    pub(super) scheme: Scheme,
-    has_constant_noise: bool,
-    /// The model, if it is Heston's and is to be run with exact steps of its variance. No path has been walked to find `depths` then.
-    pub(super) heston: Option<SquareRoot>,
-    guards: [Guard; MOST_STATES],
-    guarded_states: usize,
-    /// Whether unguarded paths may explode or leave a formula's domain, or need far more steps.
-    pub(super) needs_guards: bool,
-    pub(super) suits_milstein: bool,
-    /// Whether paths come near a point where the coefficients have no derivative.
-    is_rough: bool,
-    /// Those of the payment, or of a nested model's loss.
-    pub(super) tails: Tails,
-    /// The mean distance between the payments of two usual paths.
-    usual_spread: f64,
-    /// Those that a method may dilute: of one inner sample, or of a path with jumps. Or else those of preintegration's term.
-    pub(super) diluted_tails: Tails,
-    /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
-    pub(super) is_decided: bool,
-    /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
-    pub(super) has_sticky_edge: bool,
-    /// The depth before which the level means may follow no law, as next to a sticky edge or a barrier.
-    pub(super) least_last_depth: u32,
-    /// Whether the payoff looks at more than the path's end.
-    watches: bool,
-    /// Whether noise moves the margin at the path's end directly, and not only through another state.
-    pub(super) has_a_noisy_margin: bool,
-    /// Whether the event may have a way in besides the one that preintegration follows.
-    pub(super) has_another_way: bool,
-    /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
-    pub(super) has_even_errors: bool,
-    /// For a nested model whose loss is carried by rare inner events, the inner samples from which they show.
-    pub(super) lumpy_samples: Option<u32>,
-    /// What Sobol' points do for its inner means.
-    pub(super) net_gain: NetGain,
-    /// That of plain payments, and the tilt if one was wanted and found.
-    pub(super) rarity: Rarity,
-    pub(super) tilted: Option<Tilted>,
-    /// Those with which the tilt suits a nested model's level 0.
-    pub(super) least_inner_samples: u32,
-    pub(super) work: u64,
-}
-
-impl Findings {
-    pub(super) const NONE: Self = Self {
-        depths: Depths { first: 0, resolved: 0, narrow: 0, finest: 0, is_resolvable: true, usual_life: 1.0 },
-        scheme: Scheme::Euler,
-        has_constant_noise: false,
-        heston: None,
-        guards: [Guard::NONE; MOST_STATES],
-        guarded_states: 0,
-        needs_guards: false,
-        suits_milstein: true,
-        is_rough: false,
-        tails: Tails::NONE,
-        usual_spread: 0.0,
-        diluted_tails: Tails::NONE,
-        is_decided: false,
-        has_sticky_edge: false,
-        least_last_depth: 0,
-        watches: false,
-        has_a_noisy_margin: false,
-        has_another_way: false,
-        has_even_errors: true,
-        lumpy_samples: None,
-        net_gain: NetGain::NONE,
-        rarity: Rarity::NONE,
-        tilted: None,
-        least_inner_samples: 0,
-        work: 0,
-    };
-
-    pub(super) fn of_inner_samples(lumpy_samples: Option<u32>, work: u64) -> Self {
-        Self { lumpy_samples, work, ..Self::NONE }
-    }
-
-    pub(super) fn with_tails(self, tails: Tails, diluted_tails: Tails) -> Self {
-        Self { tails, diluted_tails, work: self.work.saturating_add(tails.work + diluted_tails.work), ..self }
-    }
-
-    pub(super) fn with_jump_tails(self, diluted_tails: Tails) -> Self {
-        Self { diluted_tails, work: self.work.saturating_add(diluted_tails.work), ..self }
-    }
-
-    /// Whether the search for a rare, large payment has left out some condition.
-    pub(super) fn is_partly_searched(&self) -> bool {
-        self.tails.is_partial || self.diluted_tails.is_partial
-    }
-
-    /// The guards if they are `wanted`, and otherwise none.
-    pub(super) fn guards(&self, wanted: bool) -> &[Guard] {
-        self.guards.get(..self.guarded_states).filter(|_| wanted).unwrap_or_default()
-    }
-
-    pub(super) fn traits(&self) -> Traits {
-        Traits {
-            is_rough: self.is_rough,
-            has_constant_noise: self.has_constant_noise,
-            least_last_depth: self.least_last_depth,
-        }
-    }
-
-    /// The normals that are best taken from Sobol' points, if those are more than usual.
-    pub(super) fn coordinates(&self) -> Option<u32> {
-        (!self.watches && self.heston.is_none() && self.depths.first >= DEPTH_WORTH_COORDINATES).then_some(COORDINATES)
-    }
-
-    pub(super) fn initial_steps(&self) -> u32 {
-        1 << self.depths.first
-    }
-}
 
 /// The probe of a payoff on the paths of a model.
 #[derive(Debug)]

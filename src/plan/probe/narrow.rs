@@ -26,8 +26,7 @@ pub(super) fn depth_of_walls<M: Sde, P: Payoff>(
         return Ok(0);
     }
     let mut workspace = workspace.lend();
-    let states: &mut [Trace] = workspace.take(model.states())?;
-    states.iter_mut().enumerate().for_each(|(index, state)| *state = Trace::state(index, model.initial(index)));
+    let states = Trace::starts(model, &mut workspace)?;
     let registers: &mut [Trace] = workspace.take(payoff.registers())?;
     let margins: &mut [f64] = workspace.take(POINTS + 1)?;
     let mut depth = 0;

@@ -78,6 +78,7 @@ impl Graph {
 
     /// `a`·`factor` + `shift`.
     pub fn affine(&mut self, a: Id, factor: f64, shift: f64) -> Id {
+        let may_fold = self.is_loose && shift == 0.0 && FOLDED_FACTORS.contains(&factor.abs());
         match self.nodes[a] {
             Node::Constant(bits) => self.constant(f64::from_bits(bits) * factor + shift),
             _ if factor == 0.0 => self.constant(shift),
@@ -86,9 +87,9 @@ impl Graph {
             Node::Affine(inner, earlier, 0) if factor.abs() == 1.0 => {
                 self.affine(inner, f64::from_bits(earlier) * factor, shift)
             }
-            // Both terms of k·x − k·c round alike at x = c, so that a wall stays where it is.
+            // Both terms of k·x − k·c round alike at x = c, so that a wall stays where it is. With a further factor they would not.
             Node::Affine(inner, earlier, offset)
-                if self.is_loose && shift == 0.0 && FOLDED_FACTORS.contains(&factor.abs()) =>
+                if may_fold && (offset == 0 || f64::from_bits(earlier).abs() == 1.0) =>
             {
                 self.affine(inner, f64::from_bits(earlier) * factor, f64::from_bits(offset) * factor)
             }

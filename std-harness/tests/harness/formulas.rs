@@ -10,7 +10,16 @@ use std_harness::formula::{Arena, Fault, Graph, Lowering, Meaning, parse};
 
 /// The value of `text` at x and y, through the compiler and the kernel's evaluator.
 fn evaluate(text: &str, x: f64, y: f64) -> Result<f64, Fault> {
+    evaluate_in(Graph::new(Revision::NEWEST), text, x, y)
+}
+
+fn evaluate_loosely(text: &str, x: f64, y: f64) -> f64 {
     let mut graph = Graph::new(Revision::NEWEST);
+    graph.is_loose = true;
+    evaluate_in(graph, text, x, y).unwrap()
+}
+
+fn evaluate_in(mut graph: Graph, text: &str, x: f64, y: f64) -> Result<f64, Fault> {
     let arena = Arena::new();
     let inputs = [graph.input(0), graph.input(1)];
     let scope = vec![("x".to_owned(), Meaning::Number(inputs[0])), ("y".to_owned(), Meaning::Number(inputs[1]))];
@@ -86,6 +95,16 @@ proptest! {
     #[test]
     fn folding_sharing_and_register_reuse_change_no_value((text, value) in formulas()) {
         prop_assert_eq!(evaluate(&text, 0.7, -1.3), Ok(value));
+    }
+
+    #[test]
+    fn a_loose_formula_keeps_its_value_and_its_walls(k in -50.0..50.0f64, c in 0.001..1e3f64, y in -3.0..3.0f64) {
+        let text = format!("y/{c} - {k}*(x - {c})/3 - (x*y*{k} + y^3/7)");
+        let exact = y / c - k * (0.7 - c) / 3.0 - (0.7 * y * k + y * y * y / 7.0);
+        prop_assert!((evaluate_loosely(&text, 0.7, y) - exact).abs() < 1e-10);
+        for wall in [format!("{k}*(x - {c})/3"), format!("{k}*({c} - x)"), format!("{k}*(x/{c} - 1)"), format!("1 - x/{c}")] {
+            prop_assert_eq!(evaluate_loosely(&wall, c, y), 0.0, "{}", wall);
+        }
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Coefficients that have a pole in time, and a jump rate that switches.
+//! Poles in time, a jump rate that switches, and a horizon far beyond the times that matter.
 
 use crate::assert_within;
 use crate::command::with_file;
@@ -60,4 +60,16 @@ fn a_switch_of_the_jump_rate_lies_on_the_grid() {
     let result = with_file(text, "run p.toml --json").json();
     let corrections = &result["levels"].as_array().unwrap()[1..];
     assert!(corrections.iter().all(|level| level["mean"].as_f64().unwrap().abs() < 0.1), "{result}");
+}
+
+#[test]
+fn the_law_of_an_exit_time_walks_no_further_than_its_range() {
+    let law = "type = 'cdf', value = 't', stop = 'x >= 1', range = [0, 2]";
+    let text = one_state(2048.0, "initial = 0, drift = '0', diffusion = ['1']", law);
+    let result = with_file(text, "run p.toml --json --set method.initial_steps=4096 --set method.revision=2").json();
+    // The range has four steps, and a path lives for 140 on average.
+    assert!(result["levels"][0]["cost"].as_f64().unwrap() < 100.0, "{}", result["levels"]);
+    // By reflection it is 2Φ(−1/√2) at the range's end. The error is the largest over the range.
+    let last = result["curve"].as_array().unwrap().last().unwrap()["value"].as_f64().unwrap();
+    assert_within("CDF", last, 0.479_500_122, result["rms_error"].as_f64().unwrap());
 }

@@ -68,6 +68,8 @@ const LEAST_COVERAGE: f64 = 0.94;
 /// The targets are for so many problems. A smaller set may miss each by so many of its own standard errors.
 const FULL_COUNT: usize = 1000;
 const SLACK: f64 = 2.0;
+/// In seconds. They are reported, and decide nothing.
+const TIMES: [f64; 2] = [0.1, 5.0];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Verdict {
@@ -165,6 +167,15 @@ fn summarise(name: &str, trials: &[&Trial]) -> bool {
         && 1.0 - coverage <= allowed(1.0 - LEAST_COVERAGE)
 }
 
+/// Prints how many of the first group's problems are right within each of the [`TIMES`].
+fn print_speeds(trials: &[&Trial]) {
+    let own = trials.iter().filter(|trial| FAMILIES.iter().any(|(name, _)| *name == trial.family));
+    for limit in TIMES {
+        let quick = own.clone().filter(|trial| trial.verdict == Verdict::Right && trial.seconds <= limit);
+        println!("right within {limit} s: {} of {}", quick.count(), own.clone().count());
+    }
+}
+
 /// Whether the first `count` problems of the seed, with its books and rare events, meet the targets.
 pub fn study(arguments: &Arguments, count: u64) -> bool {
     let is_wanted =
@@ -184,6 +195,7 @@ pub fn study(arguments: &Arguments, count: u64) -> bool {
         }
     }
     let passes = !trials.is_empty() && summarise("all", &trials);
+    print_speeds(&trials);
     println!("generated study: {}", if passes { "passed" } else { "FAILED" });
     passes
 }

@@ -1,0 +1,149 @@
+//! Gathers the times that must lie on the grid: a model's jumps and poles, and a stop's dates.
+
+use super::clock::{Clock, Piece};
+use crate::error::suited;
+use crate::math::max;
+use crate::sde::{Pole, SLACK, Sde, for_each_pole, for_each_switch};
+use crate::{Error, Executor};
+
+/// A pole of a higher power than this counts as one whose integral is infinite.
+const MOST_POWER: f64 = 0.95;
+/// Even a weak pole, or a 0/0, gets this grade. What it leaves of the coefficient then vanishes there.
+const LEAST_GRADE: f64 = 2.0;
+
+/// What no clock mends of the way that the coefficients change with the time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Peaks {
+    /// Whether they have a pole or a sharp peak, so that a step must not read them at its end.
+    pub is_steep: bool,
+    /// Whether they run toward a pole whose integral is infinite, as the drift of a Brownian bridge does.
+    pub has_a_sink: bool,
+    /// A state that would have to come out of such a pole.
+    pub undefined: Option<u32>,
+}
+
+impl Peaks {
+    /// Takes in a `pole`, and returns its grades.
+    fn heed(&mut self, pole: Pole, maturity: f64) -> [f32; 2] {
+        let [before, after] = pole.sides.map(|side| side.filter(|growth| growth.power > MOST_POWER));
+        self.has_a_sink |= before.is_some();
+        // At the start, a formula may have a guard of its own, and a state that keeps its term finite.
+        let is_guarded = pole.is_defined && pole.time < SLACK * maturity;
+        self.undefined = self.undefined.or(after.filter(|_| !is_guarded).map(|growth| growth.state));
+        let is_removable = pole.sides.iter().all(Option::is_none);
+        pole.sides.map(|side| match side {
+            Some(growth) if growth.power <= MOST_POWER => max(1.0 / (1.0 - growth.power), LEAST_GRADE) as f32,
+            None if is_removable => LEAST_GRADE as f32,
+            _ => 1.0,
+        })
+    }
+}
+
+/// How the jumps of a model's coefficients in time are found.
+#[derive(Clone, Copy, Debug)]
+pub struct Timing<'a> {
+    /// Times that are known from the model's formulas, in any order.
+    pub stated_jumps: &'a [f64],
+    /// Times at which a stop's condition switches. Revision 1 leaves them off the grid.
+    pub dates: &'a [f64],
+    /// Whether the coefficients are searched for more.
+    pub searches: bool,
+    /// Whether the payoff is a mean over time, for which the steps must be equal.
+    pub needs_equal_steps: bool,
+}
+
+impl Timing<'_> {
+    /// The pieces that a clock needs beyond one for each stated jump: enough for a switch on each trading day of a year.
+    /// If a search finds more, the time is left as it is and the judge decides.
+    pub const SEARCHED_PIECES: usize = 256;
+
+    /// The pieces that [`Probed::new`](super::Probed::new) needs. With dates there are two clocks.
+    pub fn pieces(&self) -> usize {
+        let plain = self.stated_jumps.len() + Self::SEARCHED_PIECES;
+        if self.dates.is_empty() { plain } else { 2 * plain + self.dates.len() }
+    }
+
+    /// The clock of the model's jumps, and the `pieces` that are left.
+    pub(super) fn first_clock<'a>(
+        self,
+        model: &impl Sde,
+        pieces: &'a mut [Piece],
+        executor: &mut dyn Executor,
+    ) -> Result<(Clock<'a>, &'a mut [Piece]), Error> {
+        let searched = pieces.get_mut(..Timing { dates: &[], ..self }.pieces()).ok_or(Error::OutOfMemory)?;
+        let count = find_jumps(model, self, searched, executor)?;
+        let (own, spare) = pieces.split_at_mut_checked(count).ok_or(Error::OutOfMemory)?;
+        Ok((self.clock(own, model.maturity())?, spare))
+    }
+
+    /// The `first` clock with the dates, and with the poles unless there are more than `pieces` hold.
+    pub(super) fn dated_clock<'a>(
+        self,
+        model: &impl Sde,
+        first: Clock<'a>,
+        pieces: &'a mut [Piece],
+        executor: &mut dyn Executor,
+    ) -> Result<(Clock<'a>, Peaks), Error> {
+        let maturity = model.maturity();
+        let known = fill(pieces, first.jumps().chain(inside(self.dates, maturity)));
+        let mut count = known;
+        let mut peaks = Peaks::default();
+        peaks.is_steep = executor.measure(|workspace| {
+            count = known;
+            for_each_pole(model, workspace, |pole| {
+                let time = if pole.time > (1.0 - SLACK) * maturity { maturity } else { pole.time };
+                let piece = Piece::graded(time, peaks.heed(pole, maturity));
+                pieces.iter_mut().skip(count).take(1).for_each(|slot| *slot = piece);
+                count += 1;
+            })
+        })?;
+        let count = if count <= pieces.len() && !self.needs_equal_steps { count } else { known };
+        Ok((pieces.get_mut(..count).map_or(Ok(first), |pieces| self.clock(pieces, maturity))?, peaks))
+    }
+
+    fn clock<'a>(&self, pieces: &'a mut [Piece], maturity: f64) -> Result<Clock<'a>, Error> {
+        let clock = Clock::new(pieces, maturity);
+        suited(
+            !(self.needs_equal_steps && clock.is_uneven()),
+            "a mean over time needs equal steps, and these follow the model's conditions on the time",
+            "add a state whose drift is the price over the maturity, and write the option on that state",
+        )?;
+        Ok(clock)
+    }
+}
+
+/// Those `times` that lie between 0 and the `maturity`.
+fn inside(times: &[f64], maturity: f64) -> impl Iterator<Item = f64> {
+    let slack = SLACK * maturity;
+    times.iter().copied().filter(move |&time| time > slack && time < maturity - slack)
+}
+
+/// Starts one of the `pieces` at each of the `times`, and returns the number of those.
+fn fill(pieces: &mut [Piece], times: impl Iterator<Item = f64>) -> usize {
+    let mut slots = pieces.iter_mut();
+    times.inspect(|&time| slots.next().into_iter().for_each(|slot| *slot = Piece::at(time))).count()
+}
+
+/// Starts one of the `pieces` at 0 and at each jump, and returns their number.
+fn find_jumps(
+    model: &impl Sde,
+    timing: Timing<'_>,
+    pieces: &mut [Piece],
+    executor: &mut dyn Executor,
+) -> Result<usize, Error> {
+    let slack = SLACK * model.maturity();
+    let stated = fill(pieces, [0.0].into_iter().chain(inside(timing.stated_jumps, model.maturity())));
+    let mut count = stated;
+    if timing.searches && !timing.needs_equal_steps {
+        executor.measure(|workspace| {
+            count = stated;
+            for_each_switch(model, workspace, |time| {
+                if timing.stated_jumps.iter().all(|stated| (stated - time).abs() >= slack) {
+                    pieces.iter_mut().skip(count).take(1).for_each(|piece| *piece = Piece::at(time));
+                    count += 1;
+                }
+            })
+        })?;
+    }
+    Ok(if count <= pieces.len() { count } else { stated })
+}
