@@ -8,7 +8,7 @@
 //! A pole in time is a point of the grid too. The pace falls to 0 there, just fast enough to leave the coefficients finite.
 
 use crate::Simd;
-use crate::math::{Real, max, sqrt, vectorised};
+use crate::math::{Real, ln, max, sqrt, vectorised};
 use crate::sde::SLACK;
 
 /// Jumps on a grid of up to 2⁴ steps stay where they are.
@@ -19,9 +19,12 @@ const DELAY: f64 = 0.01;
 /// A pace within this of 1 is 1 but for rounding.
 const EVEN: f64 = 1e3 * SLACK;
 
-/// A step that starts on a pole is read so far from it that the times differ by this share, and the solver's times too. That
-/// leaves seven digits of the distance.
+/// The coefficients are read no nearer to a pole than this share of its time, which leaves seven digits of the distance, plus the
+/// second share of the piece.
 const CLEARANCE: f64 = 1e-9;
+const LEAST_CLEARANCE: f64 = 1e-100;
+/// The solver's time keeps this share of a piece from its ends, so that it has a logarithm.
+const INSET: f64 = 1e-12;
 /// The grades of a piece that has no pole.
 const UNGRADED: [f32; 2] = [1.0; 2];
 
@@ -63,18 +66,29 @@ struct Graded {
 }
 
 impl Graded {
-    /// The time and the pace, no nearer to a pole than this share of the time.
+    /// The time and the pace. If the time `keeps_clear` of a pole, the pace makes up for what the coefficients lose by that.
     #[inline(always)]
-    fn read<T: Real>(&self, tau: T, clearance: f64) -> (T, T) {
+    fn read<T: Real>(&self, tau: T, keeps_clear: bool) -> (T, T) {
         let Self { piece, next, grades: [p, q] } = *self;
         let length = next.jump - piece.jump;
-        let least = |pole: f64, grade: f64| T::constant(max((clearance * pole / length).pow(1.0 / grade), CLEARANCE));
         let share = (tau - piece.start) / (next.start - piece.start);
-        let [gone, left] = [share.max(least(piece.jump, p)), (1.0 - share).max(least(next.jump, q))];
-        let [early, late] = [gone.pow(T::constant(p)), left.pow(T::constant(q))];
-        let inverse = 1.0 / (early + late);
-        let slope = early * late * (p / gone + q / left) * inverse * inverse;
-        (early * inverse * length + piece.jump, slope * piece.pace)
+        let [gone, left] = [share.max(T::constant(INSET)), (1.0 - share).max(T::constant(INSET))];
+        // The shares of the piece before and after the time, as logarithms, since a high grade takes them below any number.
+        let [early, late] = [gone.ln() * p, left.ln() * q];
+        let whole = (early.exp() + late.exp()).ln();
+        let [early, late] = [early - whole, late - whole];
+        let lift = |own: T, pole: f64, grade: f64| {
+            let least = ln(CLEARANCE * pole / length + LEAST_CLEARANCE);
+            if keeps_clear && grade > 1.0 { (least - own).positive_part() } else { T::constant(0.0) }
+        };
+        let [from_start, from_end] = [lift(early, piece.jump, p), lift(late, next.jump, q)];
+        let time = early.if_above(
+            late,
+            next.jump - (late + from_end).exp() * length,
+            (early + from_start).exp() * length + piece.jump,
+        );
+        let made_up = from_start * (1.0 - 1.0 / p) + from_end * (1.0 - 1.0 / q);
+        (time, (early + late + made_up).exp() * (p / gone + q / left) * piece.pace)
     }
 }
 
@@ -157,10 +171,10 @@ impl<'a> Clock<'a> {
 
     /// Corrects the time and the pace where `tau` lies in a graded piece.
     #[inline(never)]
-    fn grade<T: Real>(&self, tau: &T, clearance: f64, [time, pace]: [&mut T; 2], simd: Simd) {
+    fn grade<T: Real>(&self, tau: &T, keeps_clear: bool, [time, pace]: [&mut T; 2], simd: Simd) {
         vectorised!(simd, T, {
             for graded in self.graded() {
-                let (own_time, own_pace) = graded.read(*tau, clearance);
+                let (own_time, own_pace) = graded.read(*tau, keeps_clear);
                 let end = if graded.next.start < self.maturity { graded.next.start } else { f64::INFINITY };
                 *time = self.from(end, *tau, *time, self.from(graded.piece.start, *tau, own_time, *time));
                 *pace = self.from(end, *tau, *pace, self.from(graded.piece.start, *tau, own_pace, *pace));
@@ -205,7 +219,7 @@ impl<'a> Clock<'a> {
             }
             let mut time = self.time(*tau, DELAY * (SLACK * self.maturity));
             if self.is_graded {
-                self.grade(tau, CLEARANCE, [&mut time, &mut pace], simd);
+                self.grade(tau, true, [&mut time, &mut pace], simd);
                 root_of_pace = pace.sqrt();
             }
             Reading { time, pace, root_of_pace }
@@ -218,7 +232,7 @@ impl<'a> Clock<'a> {
         vectorised!(simd, T, {
             let mut time = self.time(*tau, 0.0);
             if self.is_graded {
-                self.grade(tau, 0.0, [&mut time, &mut T::constant(1.0)], simd);
+                self.grade(tau, false, [&mut time, &mut T::constant(1.0)], simd);
             }
             self.from(self.maturity, *tau, T::constant(self.maturity), time)
         })

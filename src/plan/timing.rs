@@ -6,8 +6,10 @@ use crate::math::max;
 use crate::sde::{Pole, SLACK, Sde, for_each_pole, for_each_switch};
 use crate::{Error, Executor};
 
-/// A pole of a higher power than this counts as one whose integral is infinite.
-const MOST_POWER: f64 = 0.95;
+/// A pole of a higher power than the first has too much of its integral within rounding of it. From the second on that integral
+/// counts as infinite.
+const MOST_POWER: f64 = 0.995;
+const INFINITE_FROM: f64 = 0.999;
 /// Even a weak pole, or a 0/0, gets this grade. What it leaves of the coefficient then vanishes there.
 const LEAST_GRADE: f64 = 2.0;
 
@@ -18,18 +20,23 @@ pub(super) struct Peaks {
     pub is_steep: bool,
     /// Whether they run toward a pole whose integral is infinite, as the drift of a Brownian bridge does.
     pub has_a_sink: bool,
-    /// A state that would have to come out of such a pole.
-    pub undefined: Option<u32>,
+    /// Why no path can be followed, if so.
+    pub refusal: Option<Error>,
 }
 
 impl Peaks {
     /// Takes in a `pole`, and returns its grades.
-    fn heed(&mut self, pole: Pole, maturity: f64) -> [f32; 2] {
+    fn heed(&mut self, pole: Pole) -> [f32; 2] {
+        if pole.is_dormant && pole.sides[1].is_some_and(|growth| growth.power > MOST_POWER) {
+            return [1.0, LEAST_GRADE as f32];
+        }
         let [before, after] = pole.sides.map(|side| side.filter(|growth| growth.power > MOST_POWER));
         self.has_a_sink |= before.is_some();
-        // At the start, a formula may have a guard of its own, and a state that keeps its term finite.
-        let is_guarded = pole.is_defined && pole.time < SLACK * maturity;
-        self.undefined = self.undefined.or(after.filter(|_| !is_guarded).map(|growth| growth.state));
+        if [before, after].into_iter().flatten().any(|growth| growth.power < INFINITE_FROM) {
+            self.refusal = Some(Error::Unresolvable);
+        } else if let Some(growth) = after {
+            self.refusal = Some(Error::Undefined { state: Some(growth.state) });
+        }
         let is_removable = pole.sides.iter().all(Option::is_none);
         pole.sides.map(|side| match side {
             Some(growth) if growth.power <= MOST_POWER => max(1.0 / (1.0 - growth.power), LEAST_GRADE) as f32,
@@ -92,7 +99,7 @@ impl Timing<'_> {
             count = known;
             for_each_pole(model, workspace, |pole| {
                 let time = if pole.time > (1.0 - SLACK) * maturity { maturity } else { pole.time };
-                let piece = Piece::graded(time, peaks.heed(pole, maturity));
+                let piece = Piece::graded(time, peaks.heed(pole));
                 pieces.iter_mut().skip(count).take(1).for_each(|slot| *slot = piece);
                 count += 1;
             })

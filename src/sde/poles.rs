@@ -1,6 +1,7 @@
 //! Finds the times at which a model's coefficients have a pole, as 1/√t and −x/(1 − t) have.
 
 use super::Sde;
+use super::resolution::{near_initial, nudged};
 use super::trace::{Tracer, reads_time};
 use crate::math::{ln, max};
 use crate::{Error, Workspace};
@@ -25,8 +26,8 @@ pub(crate) struct Pole {
     pub time: f64,
     /// Before and after it: the fastest growth, if there is any.
     pub sides: [Option<Growth>; 2],
-    /// Whether the coefficients are numbers at that very time.
-    pub is_defined: bool,
+    /// Whether it lies at the time 0 and its term vanishes at the initial states, as x/t does from x = 0.
+    pub is_dormant: bool,
 }
 
 /// A drift or a variance of this `state` grows like the distance to the power −`power`.
@@ -48,7 +49,8 @@ pub(crate) fn for_each_pole(
     let mut workspace = workspace.lend();
     let mut search = Search {
         tracer: Tracer::new(model, &mut workspace)?,
-        elsewhere: Tracer::new(model, &mut workspace)?.moved(),
+        elsewhere: Tracer::new(model, &mut workspace)?.at(|state| nudged(near_initial(model, state))),
+        at_the_start: Tracer::new(model, &mut workspace)?.at(|state| model.initial(state)),
         readings: workspace.take(model.states() * (model.noises() + 1))?,
         states: model.states(),
         maturity: model.maturity(),
@@ -82,6 +84,7 @@ struct Search<'a, M> {
     tracer: Tracer<'a, M>,
     /// At other states.
     elsewhere: Tracer<'a, M>,
+    at_the_start: Tracer<'a, M>,
     /// Each coefficient at the [`DISTANCES`].
     readings: &'a mut [[f64; DISTANCES.len()]],
     states: usize,
@@ -112,7 +115,10 @@ impl<M: Sde> Search<'_, M> {
     fn pole_at(&mut self, time: f64) -> Option<Pole> {
         let is_defined = size_of(&mut self.elsewhere, time).is_finite();
         let sides = [-1.0, 1.0].map(|side| self.growth(time, side));
-        (!is_defined || sides.iter().any(Option::is_some)).then_some(Pole { time, sides, is_defined })
+        let soon = DISTANCES[2] * self.maturity;
+        let is_dormant =
+            time < soon && size_of(&mut self.at_the_start, soon) < LEAST_CHANGE * size_of(&mut self.elsewhere, soon);
+        (!is_defined || sides.iter().any(Option::is_some)).then_some(Pole { time, sides, is_dormant })
     }
 
     fn growth(&mut self, time: f64, side: f64) -> Option<Growth> {

@@ -160,9 +160,9 @@ impl<'a, M: Sde> Tracer<'a, M> {
         })
     }
 
-    /// The same, at states that are a little further from the initial ones.
-    pub fn moved(self) -> Self {
-        self.states.iter_mut().for_each(|state| state.value = super::resolution::nudged(state.value));
+    /// The same, at other `states`.
+    pub fn at(self, states: impl Fn(usize) -> f64) -> Self {
+        self.states.iter_mut().enumerate().for_each(|(index, state)| state.value = states(index));
         self
     }
 

@@ -92,9 +92,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
 
     /// What a method with the `wanted` settings needs to know.
     pub fn findings(&self, wanted: &Method, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        if let Some(state) = self.model.peaks.undefined {
-            return Err(Error::Undefined { state: Some(state) });
-        }
+        self.model.peaks.refusal.map_or(Ok(()), Err)?;
         let mut findings = Findings::NONE;
         let domain = self.map_domain(&mut findings, executor)?;
         let mut ladder = Ladder::new(self.shape(executor)?);

@@ -40,6 +40,28 @@ fn a_pole_with_a_finite_integral_is_integrated() {
 }
 
 #[test]
+fn a_pole_with_most_of_its_integral_within_rounding_is_followed() {
+    let state = "initial = 0, drift = '(1 - t)^(-0.96)', diffusion = ['1']";
+    assert_gives(&one_state(1.0, state, "type = 'formula', value = 'x'"), "--tol 0.01", 25.0);
+    // The variance adds up to 1, so by reflection the chance is 2Φ(−1).
+    let state = "initial = 0, drift = '0', diffusion = ['0.2*(1 - t)^(-0.48)']";
+    assert_gives(
+        &one_state(1.0, state, "type = 'probability', event = 'x >= 1', stop = 'x >= 1'"),
+        "--tol 0.003",
+        0.317_310_508,
+    );
+}
+
+#[test]
+fn a_term_that_starts_at_0_may_have_any_pole() {
+    let text = "model = { type = 'sde', maturity = 1, state.x = { initial = 0, diffusion = ['1'] }, \
+                state.a = { initial = 0, drift = 'x/t', diffusion = ['0'] } }\n\
+                quantity = { type = 'formula', value = 'a^2' }";
+    // The double integral of min(s, t)/(s·t).
+    assert_gives(text, "--tol 0.01", 2.0);
+}
+
+#[test]
 fn a_path_cannot_leave_a_pole_with_an_infinite_integral() {
     let state = "initial = 0, drift = '-x/(0.5 - t)', diffusion = ['1']";
     let run = with_file(
