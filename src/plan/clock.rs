@@ -189,7 +189,7 @@ impl<'a> Clock<'a> {
 
     /// Whether equal steps in τ are unequal in t.
     pub fn is_uneven(&self) -> bool {
-        self.pieces.iter().any(|piece| (piece.pace - 1.0).abs() > EVEN)
+        self.is_graded || self.pieces.iter().any(|piece| (piece.pace - 1.0).abs() > EVEN)
     }
 
     /// `own` where `tau` has reached `start`, but for rounding, and `earlier` elsewhere.

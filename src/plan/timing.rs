@@ -64,10 +64,13 @@ impl Timing<'_> {
     /// If a search finds more, the time is left as it is and the judge decides.
     pub const SEARCHED_PIECES: usize = 256;
 
-    /// The pieces that [`Probed::new`](super::Probed::new) needs. With dates there are two clocks.
-    pub fn pieces(&self) -> usize {
-        let plain = self.stated_jumps.len() + Self::SEARCHED_PIECES;
-        if self.dates.is_empty() { plain } else { 2 * plain + self.dates.len() }
+    /// The pieces that [`Probed::new`](super::Probed::new) needs for its two clocks.
+    pub const fn pieces(&self) -> usize {
+        2 * self.first_pieces() + self.dates.len()
+    }
+
+    const fn first_pieces(&self) -> usize {
+        self.stated_jumps.len() + Self::SEARCHED_PIECES
     }
 
     /// The clock of the model's jumps, and the `pieces` that are left.
@@ -77,13 +80,13 @@ impl Timing<'_> {
         pieces: &'a mut [Piece],
         executor: &mut dyn Executor,
     ) -> Result<(Clock<'a>, &'a mut [Piece]), Error> {
-        let searched = pieces.get_mut(..Timing { dates: &[], ..self }.pieces()).ok_or(Error::OutOfMemory)?;
+        let searched = pieces.get_mut(..self.first_pieces()).ok_or(Error::OutOfMemory)?;
         let count = find_jumps(model, self, searched, executor)?;
         let (own, spare) = pieces.split_at_mut_checked(count).ok_or(Error::OutOfMemory)?;
         Ok((self.clock(own, model.maturity())?, spare))
     }
 
-    /// The `first` clock with the dates, and with the poles unless there are more than `pieces` hold.
+    /// The `first` clock with the dates and the poles. If it cannot have those, only revision 1 can run.
     pub(super) fn dated_clock<'a>(
         self,
         model: &impl Sde,
@@ -104,15 +107,15 @@ impl Timing<'_> {
                 count += 1;
             })
         })?;
-        let count = if count <= pieces.len() && !self.needs_equal_steps { count } else { known };
-        Ok((pieces.get_mut(..count).map_or(Ok(first), |pieces| self.clock(pieces, maturity))?, peaks))
+        let clock = pieces.get_mut(..count).ok_or(Error::Unresolvable).and_then(|pieces| self.clock(pieces, maturity));
+        Ok((clock.unwrap_or(first), Peaks { refusal: peaks.refusal.or(clock.err()), ..peaks }))
     }
 
     fn clock<'a>(&self, pieces: &'a mut [Piece], maturity: f64) -> Result<Clock<'a>, Error> {
         let clock = Clock::new(pieces, maturity);
         suited(
             !(self.needs_equal_steps && clock.is_uneven()),
-            "a mean over time needs equal steps, and these follow the model's conditions on the time",
+            "a mean over time needs equal steps, and these follow the model's conditions on the time, or its poles",
             "add a state whose drift is the price over the maturity, and write the option on that state",
         )?;
         Ok(clock)

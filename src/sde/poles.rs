@@ -10,7 +10,7 @@ use crate::{Error, Workspace};
 const CELLS: u32 = 1 << 12;
 /// A peak is sharp if it is this many times as high as the lower of the points two cells from it.
 const SHARPNESS: f64 = 1.3;
-/// So many peaks are climbed, each by so many thirds, which take two cells down to the rounding of the maturity.
+/// So many peaks are climbed, and all sharp ones. The second number of thirds take two cells down to the rounding of the maturity.
 const MOST_PEAKS: u32 = 128;
 const THIRDS: u32 = 74;
 /// A pole's power is read at these shares of the maturity from it, which fall by a constant factor.
@@ -64,13 +64,17 @@ pub(crate) fn for_each_pole(
         sizes.rotate_left(1);
         sizes[4] = if next <= CELLS { search.size(time(next)) } else { -1.0 };
         let [earlier, before, own, after, later] = sizes;
-        if !(own > before && own >= after && after.is_finite()) || peaks == MOST_PEAKS {
+        if !(own > before && own >= after && after.is_finite()) {
             continue;
         }
-        peaks += 1;
         let cell = next.saturating_sub(2);
-        is_steep |= [earlier, later].into_iter().any(|side| side >= 0.0 && own > SHARPNESS * side);
+        let is_sharp = [earlier, later].into_iter().any(|side| side >= 0.0 && own > SHARPNESS * side);
         let is_on_the_grid = !own.is_finite();
+        is_steep |= is_sharp;
+        peaks += 1;
+        if peaks > MOST_PEAKS && !is_sharp {
+            continue;
+        }
         let top = if is_on_the_grid { time(cell) } else { search.top([time(cell.saturating_sub(1)), time(cell + 1)]) };
         if let Some(pole) = search.pole_at(top) {
             is_steep = true;

@@ -134,7 +134,7 @@ impl<M: Sde, P: Payoff> Model<P> for M {
         order: Order<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
-        let mut pieces = [Piece::default(); Timing::SEARCHED_PIECES];
+        let mut pieces = [Piece::default(); 2 * Timing::SEARCHED_PIECES];
         let timing = Timing {
             stated_jumps: &[],
             dates: &[],

@@ -1,5 +1,4 @@
-//! Scans a model for wells and ridges in its drift, and dips and spikes in its noise, that are too narrow for a few paths to
-//! show.
+//! Scans a model for wells and ridges in its drift, and dips and spikes in its noise, that are too narrow to show in a few paths.
 //!
 //! Steps that are longer pass over one without a trace, so all coarse levels agree on the problem that lacks it. The scans run
 //! along the axes through each [landmark](super::landmarks), and read the density that paths on that line would have at rest.

@@ -16,6 +16,9 @@ fn a_brownian_bridge_is_followed_to_its_end() {
     // By Kolmogorov's law.
     let leaves = "type = 'probability', event = 'abs(x) >= 1', stop = 'abs(x) >= 1'";
     assert_gives(&one_state(1.0, bridge, leaves), "--rel-tol 0.03", 0.269_999_67);
+    // A ripple moves the path by 10⁻⁴ at most. Its many peaks must not use up the search for poles.
+    let rippled = bridge.replace("(1 - t)", "(1 - t) + 0.1*cos(1000*t)");
+    assert_gives(&one_state(1.0, &rippled, leaves), "--rel-tol 0.1", 0.269_999_67);
     let pinned = "initial = 0, drift = '(2 - x)/(1 - t)', diffusion = ['1']";
     assert_gives(&one_state(1.0, pinned, "type = 'formula', value = 'x^2'"), "--rel-tol 0.01", 4.0);
 }
