@@ -80,6 +80,8 @@ struct Book {
 struct Cell {
     mass: f64,
     loss: f64,
+    /// How far that loss changes within the cell. Next to a strike, that may be many tolerances of a VaR.
+    range: f64,
     forward: f64,
 }
 
@@ -153,9 +155,12 @@ impl Book {
         let cells = edges.windows(2).map(|pair| {
             let shock = 0.5 * (pair[0] + pair[1]);
             let growth = self.other.drift * self.horizon + sqrt(explained).copysign(self.correlation) * shock;
+            let value = |shock: f64| self.value(self.asset.price(self.time, shock), self.time);
+            let middle = value(shock);
             let cell = Cell {
                 mass: normal_cdf(pair[1]) - normal_cdf(pair[0]),
-                loss: shares - self.value(self.asset.price(self.time, shock), self.time),
+                loss: shares - middle,
+                range: 4.0 * (value(0.5 * (shock + pair[1])) - middle).abs(),
                 forward: self.other.spot * exp(growth - 0.5 * explained),
             };
             (shock, cell)
@@ -174,7 +179,7 @@ impl Book {
             let mass = cell.mass * knock.chance(shock);
             [
                 Cell { mass, loss: today + cell.loss, ..cell },
-                Cell { mass: cell.mass - mass, loss: today + shares, ..cell },
+                Cell { mass: cell.mass - mass, loss: today + shares, range: 0.0, ..cell },
             ]
         };
         cells.flat_map(split).collect()
@@ -184,6 +189,10 @@ impl Book {
     fn beyond(&self, cell: &Cell, x: f64) -> [f64; 2] {
         let gap = cell.loss - x;
         if self.shares == 0.0 {
+            if gap.abs() < 0.5 * cell.range {
+                let top = gap + 0.5 * cell.range;
+                return [top / cell.range, 0.5 * top * top / cell.range];
+            }
             return if gap > 0.0 { [1.0, gap] } else { [0.0, 0.0] };
         }
         let [_, variance] = self.variances();
