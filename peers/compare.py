@@ -17,6 +17,7 @@ import numba
 import numpy as np
 import numpy_adaptive
 import QuantLib as ql
+from quantlib_sobol import on_sobol_points
 
 ROOT = Path(__file__).resolve().parent.parent
 T = TypeVar("T")
@@ -92,18 +93,6 @@ def on_random_points(option: Any, engine: Callable[..., Any], exact: float, erro
     value, seconds = timed(option.NPV)
     assert abs(value - exact) < 5 * option.errorEstimate(), value
     return float(seconds * (option.errorEstimate() / error) ** 2)
-
-
-def on_sobol_points(option: Any, engine: Callable[..., Any], exact: float, error: float) -> float:
-    """The same on Sobol' points, which give no error estimate: the time of the first of three sizes in a row that are that near."""
-    times: list[float] = []
-    for doublings in range(8, 20):
-        option.setPricingEngine(engine("lowdiscrepancy", requiredSamples=2**doublings - 1, seed=1))
-        value, seconds = timed(option.NPV)
-        times = [*times, seconds] if abs(value - exact) < error else []
-        if len(times) == 3:
-            return times[0]
-    return math.inf
 
 
 def options() -> None:

@@ -12,10 +12,12 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pyfeng
 import QuantLib as ql
+from quantlib_sobol import on_sobol_points
 
 SPOT = 100.0
 TOLERANCE = 1e-3
@@ -48,7 +50,7 @@ def scaled(seconds: float, value: float, error: float, exact: float) -> float:
 
 
 def quantlib(case: Case) -> tuple[float, float]:
-    """The exact value, and the time of the quadratic-exponential engine."""
+    """The exact value, and the time of the quadratic-exponential engine, on antithetic or on Sobol' points."""
     today = ql.Date(1, 1, 2025)
     ql.Settings.instance().evaluationDate = today
     flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
@@ -61,7 +63,9 @@ def quantlib(case: Case) -> tuple[float, float]:
     option.setPricingEngine(ql.MCEuropeanHestonEngine(process, "pseudorandom", **settings))
     start = time.perf_counter()
     value = option.NPV()
-    return exact, scaled(time.perf_counter() - start, value, option.errorEstimate(), exact)
+    antithetic = scaled(time.perf_counter() - start, value, option.errorEstimate(), exact)
+    engine = partial(ql.MCEuropeanHestonEngine, process, timeStepsPerYear=STEPS_IN_A_YEAR)
+    return exact, min(antithetic, on_sobol_points(option, engine, exact, TOLERANCE * exact))
 
 
 def conditional(case: Case, exact: float) -> float:
