@@ -143,7 +143,7 @@ impl fmt::Display for Error {
             Self::Undefined { state: None } => write!(f, "the payoff {}", Self::UNDEFINED),
             Self::Unresolvable => f.write_str(
                 "no step within reach resolves this model: the finest paths still differ from those on twice their \
-                 step, or a well, a dip, a pole or a wall in its formulas is too narrow. Check the units of the time and the rates, \
+                 step, or a well, a dip, a pulse, a pole or a wall in its formulas is too narrow. Check the units of the time and the rates, \
                  widen what is narrow, or shorten the maturity",
             ),
             Self::BeyondLimit { least_work } => {

@@ -23,6 +23,7 @@ pub use demands::{Demands, Known};
 pub use guard::Guard;
 pub(crate) use guard::{RESTING_SIZES, with_walls};
 pub(crate) use poles::{Pole, for_each_pole};
+pub(crate) use resolution::near_initial;
 pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;

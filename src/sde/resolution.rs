@@ -120,7 +120,7 @@ fn steps_to_resolve(errors: &[f64; GRIDS], size: f64) -> u32 {
 }
 
 /// A value of `state` at which coefficients are read. A drift often vanishes at the initial state itself.
-pub(super) fn near_initial(model: &impl Sde, state: usize) -> f64 {
+pub(crate) fn near_initial(model: &impl Sde, state: usize) -> f64 {
     nudged(model.initial(state))
 }
 

@@ -9,8 +9,8 @@ use core::ops::Range;
 /// A move that fails makes the next one this share as long, and one that succeeds longer by the second factor.
 const SHORTENING: f64 = 0.5;
 const LENGTHENING: f64 = 1.3;
-/// These come within about 10⁻⁸ of the top of a line.
-const MOVES_ON_A_LINE: usize = 50;
+/// These come within rounding of the top of a line.
+const MOVES_ON_A_LINE: usize = 100;
 
 /// A number for each state.
 pub(super) type Vector = [f64; MOST_STATES];

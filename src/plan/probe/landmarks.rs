@@ -2,11 +2,13 @@
 //! nearest to 0. Whatever is narrow in a formula lies at one of them, and the way there shows from afar.
 
 use super::ascent::{Ascent, Vector};
-use crate::math::{Real, Sealed, derived_operators, min};
-use crate::sde::{Guard, Point, Sde, Terms};
+use crate::math::{Real, Sealed, derived_operators, entry, min};
+use crate::sde::{Point, Sde, Terms, near_initial};
 use crate::{Error, Simd, Workspace};
 use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
+/// A search ends after so many.
+pub(super) const MOST_LANDMARKS: usize = 128;
 /// An odd multiplier, the golden ratio's, that spreads the keys.
 const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
 /// The distance of an argument that overflows or is undefined. Sums of it stay finite.
@@ -164,11 +166,22 @@ pub(super) struct Landmarks<'a, M> {
     model: &'a M,
     states: &'a mut [Marked],
     registers: &'a mut [Marked],
+    is_in_time: bool,
 }
 
 impl<'a, M: Sde> Landmarks<'a, M> {
     pub fn new(model: &'a M, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        Ok(Self { model, states: workspace.take(model.states())?, registers: workspace.take(model.registers())? })
+        Ok(Self {
+            model,
+            states: workspace.take(model.states())?,
+            registers: workspace.take(model.registers())?,
+            is_in_time: false,
+        })
+    }
+
+    /// Those in the time instead, which then takes the place of state 0. The states stay near their start.
+    pub fn in_time(self) -> Self {
+        Self { is_in_time: true, ..self }
     }
 
     /// The one that follows `last` at this `time`, or else the first.
@@ -182,13 +195,11 @@ impl<'a, M: Sde> Landmarks<'a, M> {
         &mut self,
         landmark: Landmark,
         time: f64,
-        guards: &[Guard],
+        units: &Vector,
         is_open: &dyn Fn(&Vector) -> bool,
     ) -> Vector {
-        let mut units: Vector = [0.0; _];
-        for (index, (unit, guard)) in units.iter_mut().zip(guards).enumerate() {
-            *unit = if landmark.states >> index & 1 == 1 && guard.reach.is_finite() { guard.reach } else { 0.0 };
-        }
+        let units: Vector =
+            core::array::from_fn(|index| if landmark.states >> index & 1 == 1 { units[index] } else { 0.0 });
         let mut nearness = |offset: &Vector| {
             if is_open(offset) { -self.seen_from(offset, time, landmark.key).distance } else { f64::NEG_INFINITY }
         };
@@ -202,11 +213,15 @@ impl<'a, M: Sde> Landmarks<'a, M> {
 
     /// The first from `least_key` on, from the start plus `offset`.
     fn seen_from(&mut self, offset: &Vector, time: f64, least_key: u64) -> Landmark {
-        for (index, (state, offset)) in self.states.iter_mut().zip(offset).enumerate() {
-            *state = Marked::state(index, self.model.initial(index) + offset, least_key);
+        for (index, state) in self.states.iter_mut().enumerate() {
+            *state = if self.is_in_time {
+                Marked::constant(near_initial(self.model, index))
+            } else {
+                Marked::state(index, self.model.initial(index) + entry(offset, index), least_key)
+            };
         }
         let mut first = Landmark::NONE;
-        let time = Marked::constant(time);
+        let time = if self.is_in_time { Marked::state(0, offset[0], least_key) } else { Marked::constant(time) };
         self.model.coefficients(&mut Point::new(&time, self.states, self.registers, Simd::SCALAR), &mut first);
         first
     }
@@ -223,10 +238,10 @@ mod tests {
         let mut memory = vec![0.0; 1 << 10];
         let mut workspace = Workspace::new(&mut memory, Simd::SCALAR);
         let mut landmarks = Landmarks::new(model, &mut workspace).unwrap();
-        let guards = [Guard { reach: 2.0, ..Guard::NONE }; 2];
+        let units = [2.0; _];
         let all: Vec<_> =
             core::iter::successors(landmarks.after(None, 0.0), |&last| landmarks.after(Some(last), 0.0)).collect();
-        let ways = all.iter().filter(|one| one.states == 3).map(|&one| landmarks.way_to(one, 0.0, &guards, &|_| true));
+        let ways = all.iter().filter(|one| one.states == 3).map(|&one| landmarks.way_to(one, 0.0, &units, &|_| true));
         ways.map(|way| [way[0], way[1]]).collect()
     }
 

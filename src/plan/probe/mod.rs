@@ -15,6 +15,7 @@ mod ladder;
 mod landmarks;
 mod narrow;
 mod oblique;
+mod pulses;
 mod rarity;
 mod rung;
 mod tails;
@@ -157,7 +158,8 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let wells = executor.measure(|memory| wells::resolving_depth(self.model.given(), guards, memory))?;
         let walls = self
             .with_paths(&[], Scheme::Euler, |paths| executor.measure(|memory| narrow::depth_of_walls(paths, memory)))?;
-        Ok(depths.resolved_at(wells.max(walls), self.payoff.watch()))
+        let pulses = executor.measure(|memory| pulses::resolving_depth(self.model, memory))?;
+        Ok(depths.resolved_at(wells.max(walls).max(pulses), self.payoff.watch()))
     }
 
     /// That of a risk measure is the loss.

@@ -4,17 +4,18 @@
 //! along the axes through each [landmark](super::landmarks), and read the density that paths on that line would have at rest.
 
 use super::ascent::Vector;
-use super::landmarks::Landmarks;
-use crate::math::{entry, ln, log2, max, min, sqrt};
+use super::landmarks::{Landmarks, MOST_LANDMARKS};
+use crate::math::{entry, ln, log2, max, min, power_of_two, sqrt};
 use crate::sde::{Guard, Scheme, Sde, Stepper, reads_time};
 use crate::{Error, Workspace};
 use core::ops::Range;
 
 /// The points of a scan over a state's whole range.
 const POINTS: usize = 1 << 12;
-/// Scans of fewer points follow, about the landmark itself, with these shares of the spacing.
+/// Scans of fewer points follow, about the landmark itself, each with an eighth of the last one's spacing. So many reach
+/// down to about 10⁻¹² deviations, where rounding sets in.
 const CLOSE_POINTS: usize = 1 << 8;
-const ZOOMS: [f64; 2] = [1.0 / 8.0, 1.0 / 64.0];
+const ZOOMS: i32 = 10;
 /// A state is scanned up to so many of its guard's reaches from its start, which is six deviations if it is normal.
 const REACHES: f64 = 2.4;
 /// The scan ends where the noise has less than this share of its variance at the start. Steps are short there anyway.
@@ -23,9 +24,7 @@ const LEAST_NOISE: f64 = 0.01;
 const POLE_GROWTH: f64 = 1.5;
 /// The density is added up from so many points beside a landmark, which lets a pole on it show.
 const RUN_UP: usize = 4;
-/// The search ends after so many landmarks, or once its scans times the model's coefficients reach the second number. That takes
-/// some tens of milliseconds.
-const MOST_LANDMARKS: usize = 128;
+/// The search ends once its scans times the model's coefficients reach this. That takes some tens of milliseconds.
 const MOST_COEFFICIENTS: usize = 1 << 14;
 /// A model that reads the time is searched at these shares of the maturity. Any other is searched at the first.
 const TIMES: [f64; 4] = [0.0, 0.33, 0.66, 0.99];
@@ -53,6 +52,8 @@ pub(super) fn resolving_depth(model: &impl Sde, guards: &[Guard], mut workspace:
     let mut workspace = workspace.on_one_lane();
     let mut landmarks = Landmarks::new(model, &mut workspace)?;
     let mut scanner = Scanner::new(model, guards, &mut workspace)?;
+    let reach = |index: usize| guards.get(index).map(|guard| guard.reach).filter(|reach| reach.is_finite());
+    let units: Vector = core::array::from_fn(|index| reach(index).unwrap_or(0.0));
     let mut depth = 0;
     for time in TIMES.into_iter().take(times).map(|share| share * model.maturity()) {
         let mut scans_left = MOST_COEFFICIENTS / scanner.rows.len().max(1);
@@ -61,11 +62,12 @@ pub(super) fn resolving_depth(model: &impl Sde, guards: &[Guard], mut workspace:
         for _ in 0..MOST_LANDMARKS {
             last = landmarks.after(last, time);
             let Some(landmark) = last.filter(|_| scans_left > 0) else { break };
-            let offset = landmarks.way_to(landmark, time, guards, &|offset| is_within_reach(guards, offset));
+            let offset = landmarks.way_to(landmark, time, &units, &|offset| is_within_reach(guards, offset));
             for axis in (0..guards.len()).filter(|axis| landmark.states >> axis & 1 == 1).take(scans_left) {
                 let line = Line { time, offset: &offset, axis };
-                depth =
-                    ZOOMS.into_iter().map(|zoom| scanner.depth_along(line, CLOSE_POINTS, zoom)).fold(depth, u32::max);
+                depth = (1..=ZOOMS)
+                    .map(|zoom| scanner.depth_along(line, CLOSE_POINTS, power_of_two(-3 * zoom)))
+                    .fold(depth, u32::max);
                 // The landmarks of a lone state all lie on its axis through the start.
                 let is_alone = landmark.states.is_power_of_two();
                 if !is_alone || scanned_from_the_start & landmark.states == 0 {

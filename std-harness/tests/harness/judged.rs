@@ -430,11 +430,14 @@ fn a_narrow_well_off_the_axes_is_not_stepped_over() {
 }
 
 #[test]
-fn a_well_that_no_step_resolves_is_refused() {
-    let state = "initial = 0, drift = '-x - 4e7*(x - 1)*exp(-((x - 1)/3e-4)^2)', diffusion = ['1']";
-    let text = crate::hard::one_state(10.0, state, "type = 'probability', event = 'x > 0.9'");
-    let run = with_file(text, "run p.toml");
-    assert!(run.status == 3 && run.err.contains("too narrow"), "{}", run.err);
+fn a_well_or_a_pulse_that_no_step_resolves_is_refused() {
+    let wells = ["-x - 4e7*(x - 1)*exp(-((x - 1)/3e-4)^2)", "-16e16*(x - 1)*exp(-((x - 1)/1e-8)^2)"];
+    for drift in wells.into_iter().chain(["1e7*exp(-((t - 0.3)/1e-7)^2)"]) {
+        let state = format!("initial = 0, drift = '{drift}', diffusion = ['1']");
+        let run =
+            with_file(crate::hard::one_state(10.0, &state, "type = 'probability', event = 'x > 0.9'"), "run p.toml");
+        assert!(run.status == 3 && run.err.contains("too narrow"), "{drift}: {}", run.err);
+    }
 }
 
 #[test]
