@@ -26,6 +26,8 @@ const GROWTH: u64 = 4;
 /// since the judge has one thread.
 const LEAST_WORK: u64 = 1 << 22;
 const MOST_WORK: u64 = 1 << 26;
+/// A look goes no deeper once it has taken this work. A drift that is steep at the start alone may ask for 2³⁰ steps.
+const HOPELESS_WORK: u64 = 1 << 28;
 /// A glance at the levels beyond the last takes this share of the run's work, within these bounds. It has one thread.
 const GLANCE_SHARE: u64 = 20;
 const LEAST_GLANCE: u64 = 1 << 16;
@@ -106,7 +108,7 @@ impl Claim {
     fn tail(
         self,
         sampler: &dyn Sampler,
-        deepest: u32,
+        mut deepest: u32,
         samples: u64,
         mut workspace: Workspace<'_>,
     ) -> Result<Tail, Error> {
@@ -126,6 +128,10 @@ impl Claim {
             sum += stats.difference.mean();
             variance += (stats.difference.variance() + unseen) / count as f64;
             work = work.saturating_add(stats.work.max(count));
+            if work >= HOPELESS_WORK {
+                deepest = level;
+                break;
+            }
         }
         // The levels that are deeper still may hold the rest of what was extrapolated.
         let least = self.extrapolated * (1.0 - exp2(-SLOWEST_RATE * f64::from(deepest - self.last_level)));

@@ -441,6 +441,15 @@ fn a_well_or_a_pulse_that_no_step_resolves_is_refused() {
 }
 
 #[test]
+fn a_drift_that_is_steep_at_the_start_alone_does_not_hold_up_the_judge() {
+    let state = "initial = 0, drift = '-x/sqrt(x^2 + 1e-16)', diffusion = ['1']";
+    let text = crate::hard::one_state(1.0, state, "type = 'probability', event = 'x > 1'");
+    let result = with_file(text, "run p.toml --json").json();
+    // The size of x is a reflected Brownian motion with the drift −1, which gives (Φ(−2) + e⁻²/2)/2.
+    assert_within("sign", result["estimate"].as_f64().unwrap(), 0.045_208_9, result["rms_error"].as_f64().unwrap());
+}
+
+#[test]
 fn a_narrow_dip_in_the_noise_is_not_stepped_over() {
     // By the backward Kolmogorov equation. Without the dip it is 0.184.
     let state = "initial = 0, drift = '0', diffusion = ['1 - 0.85*exp(-((x - 1)/0.01)^2)']";
