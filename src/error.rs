@@ -76,6 +76,18 @@ pub enum Error {
         /// The work that one takes.
         least_work: u64,
     },
+    /// On some path the rate of a [`Jump`](crate::events::Jump) is below 0, or above its bound.
+    #[non_exhaustive]
+    RateOutOfRange {
+        /// The number of the jump, from 0.
+        jump: u32,
+    },
+    /// A state starts outside its [`Walls`](crate::events::Walls), at least on some paths.
+    #[non_exhaustive]
+    StartOutside {
+        /// The state.
+        state: u32,
+    },
 }
 
 /// The name in this API of a parameter whose key in problem files is `key`.
@@ -148,6 +160,12 @@ impl fmt::Display for Error {
             ),
             Self::BeyondLimit { least_work } => {
                 write!(f, "even a rough answer takes work of {:.1e}; raise `max_work` above that", *least_work as f64)
+            }
+            Self::RateOutOfRange { jump } => {
+                write!(f, "on some paths the rate of jump {jump} is below 0 or above its bound; raise that, or cap the rate")
+            }
+            Self::StartOutside { state } => {
+                write!(f, "state {state} starts outside its walls; move the start or the walls")
             }
             Self::Interrupted => f.write_str("the run was interrupted"),
             Self::OutOfMemory => f.write_str("the workspace is too small for this problem; pass a larger buffer"),

@@ -21,6 +21,8 @@
 //! | estimate a mean, a probability, VaR, CVaR or a CDF | [`solve()`] and [`Quantity`] |
 //! | estimate the VaR and the CVaR of a book of options | [`book::Tabulated`] |
 //! | write a model and a payoff | [`sde!`] and [`payoff!`]; the traits [`sde::Sde`], [`path::Payoff`] and [`nested::Nested`]; or [`models`] |
+//! | add dates, jumps, walls or a random start | [`events::Extended`] and [`action!`] |
+//! | estimate a derivative, or several means on the same paths | [`solve::sensitivity`] and [`solve::each`] |
 //! | choose the method, or bring threads or memory | [`solve_with`] |
 //! | run levels of your own | [`Sampler`] and [`estimate`] |
 //! | link as little as possible | one of the [`estimators`], under a [`Driver`] |
@@ -41,6 +43,7 @@ pub mod cdf;
 mod driver;
 mod error;
 pub mod estimators;
+pub mod events;
 pub mod formula;
 mod macros;
 pub mod math;

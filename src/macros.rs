@@ -154,6 +154,74 @@ macro_rules! payoff {
     }};
 }
 
+/// An [`Action`](crate::events::Action) from its formulas, which are written as for [`sde!`].
+///
+/// `states` names the model's first states, and all of them with its memory if there are `normals`. The right sides of `set` see
+/// the states as they were before the event. A [thinned](crate::events::Jump::thinned) jump needs a `rate`. Each of `edges` is 0
+/// where a new value jumps.
+///
+/// ```
+/// use mlmc_kernel::action;
+///
+/// let size = 0.1;
+/// let shock = action! { states: [s], normals: [z], parameters: [size], set: { s: s * (size * z).exp() } };
+/// let spike = action! { states: [x], time: t, rate: 1.0 + t.sin(), set: { x: x + 1.0 } };
+/// let count = action! { states: [s, hits], set: { hits: hits + (s - 100.0).step() }, edges: [s - 100.0] };
+/// ```
+#[macro_export]
+macro_rules! action {
+    (
+        states: [$($state:ident),* $(,)?],
+        $(normals: [$($normal:ident),* $(,)?],)?
+        $(parameters: [$($parameter:ident),* $(,)?],)?
+        $(time: $time:ident,)?
+        $(rate: $rate:expr,)?
+        set: { $($target:ident: $value:expr),* $(,)? }
+        $(, edges: [$($edge:expr),* $(,)?])?
+        $(,)?
+    ) => {{
+        #[derive(Clone, Copy, Debug)]
+        struct TypedAction {
+            $($($parameter: f64,)*)?
+        }
+
+        #[allow(non_camel_case_types, dead_code)]
+        enum Place {
+            $($state),*
+        }
+
+        #[allow(unused_variables, unused_assignments, unused_mut)]
+        impl $crate::events::Action for TypedAction {
+            #[inline(always)]
+            fn apply<T: $crate::math::Real>(
+                &self,
+                at: &mut $crate::sde::Point<'_, T>,
+                changes: &mut $crate::events::Changes<'_, T>,
+            ) {
+                $($(let $parameter = self.$parameter;)*)?
+                $(let $time = at.time();)?
+                $crate::__states!(at, $($state)* $($($normal)*)?);
+                $(changes.set(Place::$target as usize, $crate::__real!($value));)*
+                $($(changes.edge($crate::__real!($edge));)*)?
+            }
+
+            #[inline(always)]
+            fn rate<T: $crate::math::Real>(&self, at: &mut $crate::sde::Point<'_, T>) -> T {
+                $($(let $parameter = self.$parameter;)*)?
+                $(let $time = at.time();)?
+                $crate::__states!(at, $($state)*);
+                [$($crate::__real!($rate),)? T::constant(f64::NAN)][0]
+            }
+
+            fn has_edges(&self) -> bool {
+                !stringify!($($($edge)*)?).is_empty()
+            }
+        }
+
+        TypedAction { $($($parameter,)*)? }
+    }};
+}
+
 /// Binds each name to the next state.
 #[doc(hidden)]
 #[macro_export]

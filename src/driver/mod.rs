@@ -14,6 +14,7 @@ mod options;
 mod quasi;
 mod round;
 mod rounded;
+mod sharing;
 mod stages;
 mod stop;
 mod survey;
@@ -32,6 +33,7 @@ pub use quasi::Sobol;
 pub use round::{Request, Round};
 #[doc(hidden)]
 pub use rounded::Rounded;
+pub(crate) use sharing::{Blocks, Sharing};
 pub use stages::Procedure;
 pub(crate) use stages::{Belief, Halt, Stages};
 pub use stop::Stop;

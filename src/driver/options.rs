@@ -35,6 +35,8 @@ pub struct Options {
     pub(crate) revision: Option<Revision>,
     /// The variances that the quantity has in tails which a run's samples may not have met.
     pub(crate) least_variance: LeastVariance,
+    /// The work after which a relative tolerance is given up, if the estimate cannot be told from 0.
+    pub(crate) near_zero_work: f32,
 }
 
 impl From<Tolerance> for Options {
@@ -60,6 +62,7 @@ impl Options {
             pilot: Self::DEFAULT_PILOT,
             revision: None,
             least_variance: LeastVariance::NONE,
+            near_zero_work: 1e9,
         }
     }
 

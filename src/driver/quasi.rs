@@ -24,7 +24,7 @@ pub struct Sobol<'a> {
     extrapolation: Option<Extrapolation>,
 }
 
-/// A sampler on Sobol' points. Its outputs are all samples together, and then each randomisation.
+/// A sampler on Sobol' points. For each of its own outputs it has all samples together, and then each randomisation.
 #[derive(Clone, Copy)]
 struct Points<'a> {
     sampler: &'a dyn Sampler,
@@ -40,7 +40,8 @@ impl Sampler for Points<'_> {
     }
 
     fn profile(&self) -> Profile {
-        Profile { quasi: true, outputs: 1 + RANDOMISATIONS, ..self.sampler.profile() }
+        let own = self.sampler.profile();
+        Profile { quasi: true, outputs: own.outputs * (1 + RANDOMISATIONS), ..own }
     }
 }
 
@@ -68,6 +69,11 @@ impl<'a> Sobol<'a> {
         )?;
         self.points.leading = self.points.leading.widened(coordinates as u16);
         Ok(self)
+    }
+
+    /// The same points and rules, for a `sampler` that has the same Brownian motions.
+    pub(crate) fn of<'b>(&self, sampler: &'b dyn Sampler) -> Sobol<'b> {
+        Sobol { points: Points { sampler, leading: self.points.leading }, extrapolation: self.extrapolation }
     }
 
     /// The same, with the levels beyond the last added to the answer if their law is clear.

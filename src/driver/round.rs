@@ -64,6 +64,16 @@ impl Round {
         }
     }
 
+    /// A round at the same stage of the run, which asks for nothing yet.
+    pub(super) fn emptied(&self) -> Self {
+        Self { requests: heapless::Vec::new(), ..*self }
+    }
+
+    /// Adds some of the `samples` of a request, in jobs of its size, if there is room.
+    pub(super) fn push_part(&mut self, request: &Request, samples: core::ops::Range<u64>) {
+        let _ = self.requests.push(Request { whole: request.whole.part(samples), chunk: request.chunk });
+    }
+
     /// The level of request number `index`.
     pub(super) fn level_of(&self, index: usize) -> u32 {
         self.requests.get(index).map_or(0, |request| request.whole.level())

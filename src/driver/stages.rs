@@ -1,6 +1,6 @@
 //! Estimates that take several independent runs of the driver, under one tolerance and one work limit.
 
-use super::continuation::{MOST_PROJECTED_WORK, NEAR_ZERO_ERRORS, NEAR_ZERO_WORK, PROJECTION_WORK};
+use super::continuation::{MOST_PROJECTED_WORK, NEAR_ZERO_ERRORS, PROJECTION_WORK};
 use super::judge::Claim;
 use super::round::LEAST_SAMPLES;
 use super::survey::{Survey, sample_levels};
@@ -273,7 +273,7 @@ impl<'a> Stages<'a> {
         let ratio = error / max(tolerance, LEAST_SHARE_OF_ERROR * error + ABOVE_ZERO);
         self.projected_work = work + latest_work * ratio * ratio;
         if self.is_near_zero(self.belief.value, error) {
-            let may_go_on = work < NEAR_ZERO_WORK && self.runs < NEAR_ZERO_RUNS;
+            let may_go_on = work < f64::from(self.options.near_zero_work) && self.runs < NEAR_ZERO_RUNS;
             return if may_go_on { Ok(()) } else { Err(Halt::Stopped(Stop::NearZero)) };
         }
         let hopeless = self.options.max_work.is_none()

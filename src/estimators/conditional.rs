@@ -48,7 +48,11 @@ fn digital<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, 
 
 /// What a path pays if it has stayed clear of the barrier and if it has not, each weighted with its chance.
 #[inline(never)]
-fn barrier<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, index: usize, term: &mut Lanes<N>) {
+pub(super) fn barrier<M: Sde, P: Payoff, const N: usize>(
+    walker: &mut Walker<'_, M, P, N>,
+    index: usize,
+    term: &mut Lanes<N>,
+) {
     let Some(path) = walker.paths.get_mut(index) else { return };
     vectorised!(walker.simd, Lanes<N>, {
         let survival = &*path.track.statistic;

@@ -156,6 +156,14 @@ fn one_after_the_other<H: Hierarchy + ?Sized, const N: usize>(
     hierarchy.approximate(streams, Some(coarse_depth), fine_depth, fine, workspace)
 }
 
+/// Sets `out` to the end of a path that has been walked.
+#[inline(always)]
+fn read<M: Sde, P: Payoff, const N: usize>(walker: &mut Walker<'_, M, P, N>, path: usize, out: &mut Approximation<N>) {
+    let [margin, amount, _] = out.parts();
+    walker.outcome(path, amount, margin);
+    walker.heed_edges(path, margin);
+}
+
 impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
     fn approximate<const N: usize>(
         &self,
@@ -167,9 +175,8 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
     ) -> Result<(), Error> {
         let mut walker = Walker::new(*self, depth, Company::Alone, &mut workspace.lend())?;
         walker.walk(streams);
-        let [margin, amount, _] = out.parts();
-        walker.outcome(FINE, amount, margin);
-        Ok(())
+        read(&mut walker, FINE, out);
+        walker.check_events()
     }
 
     fn approximate_pair<const N: usize>(
@@ -187,10 +194,9 @@ impl<M: Sde, P: Payoff> Hierarchy for Paths<'_, M, P> {
         let mut walker = Walker::new(*self, fine_depth, Company::Coarse(self.scheme), &mut workspace.lend())?;
         walker.walk(streams);
         for (path, out) in [COARSE, FINE].into_iter().zip(out) {
-            let [margin, amount, _] = out.parts();
-            walker.outcome(path, amount, margin);
+            read(&mut walker, path, out);
         }
-        Ok(())
+        walker.check_events()
     }
 
     fn work(&self, depth: u32) -> u64 {

@@ -2,8 +2,10 @@
 //!
 //! The `mlmc` command compiles a problem file's formulas into these programs. Firmware can hold them as constants.
 
+mod action;
 mod models;
 mod program;
 
+pub use action::FormulaAction;
 pub use models::{Coefficient, FormulaNested, FormulaPayoff, FormulaSde};
-pub use program::{Binary, Instruction, Output, Program, Unary};
+pub use program::{Binary, Instruction, Lookup, Output, Program, Unary};

@@ -3,11 +3,12 @@
 use super::{Output, Program};
 use crate::Error;
 use crate::error::require;
-use crate::math::{Lanes, Real};
+use crate::math::{Lanes, Real, vectorised};
 use crate::nested::Nested;
 use crate::path::{Form, Payoff, Watch};
 use crate::random::Draws;
 use crate::sde::{Noise, Point, Sde, Terms};
+use crate::workspace::copy;
 
 /// One coefficient of a [`FormulaSde`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,7 +110,7 @@ impl Sde for FormulaSde<'_> {
 type Formula<'a> = (Program<'a>, Output);
 
 #[inline(always)]
-fn evaluate<T: Real>(formula: Option<&Formula<'_>>, at: &mut Point<'_, T>) -> T {
+pub(super) fn evaluate<T: Real>(formula: Option<&Formula<'_>>, at: &mut Point<'_, T>) -> T {
     let Some((program, output)) = formula.filter(|(program, _)| program.inputs == at.states().len()) else {
         return T::constant(f64::NAN);
     };
@@ -120,21 +121,48 @@ fn evaluate<T: Real>(formula: Option<&Formula<'_>>, at: &mut Point<'_, T>) -> T 
     output.read(states, at.registers())
 }
 
+/// As [`evaluate`], for a program whose last input is the path's statistic. Its inputs take up the first registers.
+#[inline(never)]
+fn evaluate_with_statistic<T: Real>((program, output): &Formula<'_>, at: &mut Point<'_, T>) -> T {
+    let time = at.time_in_place();
+    let states = at.states();
+    let simd = at.simd();
+    let is_forgiving = at.is_forgiving;
+    vectorised!(simd, T, {
+        let statistic = at.statistic();
+        let (inputs, registers) = at.registers().split_at_mut_checked(program.inputs).unwrap_or_default();
+        inputs.fill(statistic);
+        copy(inputs, states);
+        program.run_as(is_forgiving, time, inputs, registers, simd);
+        output.read(inputs, registers)
+    })
+}
+
 /// A payoff made of programs on the model's states.
 #[derive(Clone, Copy, Debug)]
 pub struct FormulaPayoff<'a> {
     amount: Formula<'a>,
     margin: Option<Formula<'a>>,
-    stop: Option<Formula<'a>>,
-    /// The margins of which that of `stop` is the largest, if it has several.
-    walls: &'a [Formula<'a>],
+    watched: Option<Formula<'a>>,
+    watch: Watch,
+    /// Those of a stop, unless its margin is the one wall.
+    walls: Option<&'a [Formula<'a>]>,
     form: Form,
+    reads_statistic: bool,
 }
 
 impl<'a> FormulaPayoff<'a> {
     /// Pays `amount` at the end of the path.
     pub fn new(amount: (Program<'a>, Output)) -> Result<Self, Error> {
-        amount.0.check(amount.1).map(|()| Self { amount, margin: None, stop: None, walls: &[], form: Form::Continuous })
+        amount.0.check(amount.1).map(|()| Self {
+            amount,
+            margin: None,
+            watched: None,
+            watch: Watch::Nothing,
+            walls: None,
+            form: Form::Continuous,
+            reads_statistic: false,
+        })
     }
 
     /// Pays only where `margin` is above 0. `form` tells whether the amount is constant.
@@ -144,39 +172,59 @@ impl<'a> FormulaPayoff<'a> {
 
     /// The path ends when `margin` is first above 0.
     pub fn stop(self, margin: (Program<'a>, Output)) -> Result<Self, Error> {
-        margin.0.check(margin.1).map(|()| Self { stop: Some(margin), ..self })
+        self.watching(Watch::Stop, margin)
     }
 
-    /// The margin of the stop is the largest of these.
+    /// It has this `watch` over a `number`.
+    pub fn watching(self, watch: Watch, number: (Program<'a>, Output)) -> Result<Self, Error> {
+        number.0.check(number.1).map(|()| Self { watched: Some(number), watch, ..self })
+    }
+
+    /// The programs of the amount and the margin have one more input, after the states: [`Point::statistic`].
+    #[must_use]
+    pub fn reading_the_statistic(self) -> Self {
+        Self { reads_statistic: true, ..self }
+    }
+
+    /// Between events, the margin of the stop is above 0 only where one of these is.
     #[doc(hidden)]
     pub fn with_walls(self, walls: &'a [(Program<'a>, Output)]) -> Result<Self, Error> {
-        walls.iter().try_for_each(|(program, output)| program.check(*output)).map(|()| Self { walls, ..self })
+        walls.iter().try_for_each(|(program, output)| program.check(*output))?;
+        Ok(Self { walls: Some(walls), ..self })
+    }
+
+    #[inline(always)]
+    fn at_the_end<T: Real>(&self, formula: Option<&Formula<'_>>, at: &mut Point<'_, T>) -> T {
+        match formula {
+            Some(formula) if self.reads_statistic => evaluate_with_statistic(formula, at),
+            _ => evaluate(formula, at),
+        }
     }
 }
 
 impl Payoff for FormulaPayoff<'_> {
     #[inline(always)]
     fn amount<T: Real>(&self, at: &mut Point<'_, T>) -> T {
-        evaluate(Some(&self.amount), at)
+        self.at_the_end(Some(&self.amount), at)
     }
 
     #[inline(always)]
     fn margin<T: Real>(&self, at: &mut Point<'_, T>) -> T {
-        evaluate(self.margin.as_ref(), at)
+        self.at_the_end(self.margin.as_ref(), at)
     }
 
     #[inline(always)]
     fn watched<T: Real>(&self, at: &mut Point<'_, T>) -> T {
-        evaluate(self.stop.as_ref(), at)
+        evaluate(self.watched.as_ref(), at)
     }
 
     fn walls(&self) -> usize {
-        self.walls.len().max(1)
+        self.walls.map_or(1, <[_]>::len)
     }
 
     #[inline(always)]
     fn wall<T: Real>(&self, wall: usize, at: &mut Point<'_, T>) -> T {
-        evaluate(self.walls.get(wall).or(self.stop.as_ref()), at)
+        evaluate(self.walls.and_then(|walls| walls.get(wall)).or(self.watched.as_ref()), at)
     }
 
     fn form(&self) -> Form {
@@ -184,17 +232,14 @@ impl Payoff for FormulaPayoff<'_> {
     }
 
     fn watch(&self) -> Watch {
-        if self.stop.is_some() { Watch::Stop } else { Watch::Nothing }
+        self.watch
     }
 
     fn registers(&self) -> usize {
-        [Some(self.amount), self.margin, self.stop]
-            .iter()
-            .flatten()
-            .chain(self.walls)
-            .map(|(program, _)| program.registers)
-            .max()
-            .unwrap_or(0)
+        let own = [Some(self.amount), self.margin, self.watched];
+        let programs = own.iter().flatten().chain(self.walls.unwrap_or_default());
+        let inputs = if self.reads_statistic { self.amount.0.inputs } else { 0 };
+        inputs + programs.map(|(program, _)| program.registers).max().unwrap_or(0)
     }
 }
 

@@ -1,7 +1,7 @@
 //! A register machine. One instruction works on a whole block of lanes, which spreads the cost of decoding it.
 
 use crate::error::require;
-use crate::math::{Real, vectorised};
+use crate::math::{Real, Table, vectorised};
 use crate::{Error, Simd};
 
 /// A function of one value.
@@ -21,6 +21,8 @@ pub enum Unary {
     Cosh,
     Tanh,
     NormalCdf,
+    Floor,
+    Atan,
 }
 
 /// A function of two values.
@@ -59,6 +61,42 @@ pub enum Instruction {
     AddAffine(u16, u16, f64, f64),
     /// The first operand plus the product of the others, which is rounded first.
     AddProduct(u16, u16, u16),
+    /// One of the program's [tables](Program::with_tables), at two operands.
+    Lookup(Lookup, u16, u16),
+}
+
+/// What is read of which table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Lookup {
+    table: u16,
+    is_derived: [bool; 2],
+}
+
+impl Lookup {
+    /// The value of the table with this number.
+    pub const fn of(table: u16) -> Self {
+        Self { table, is_derived: [false; 2] }
+    }
+
+    /// The number of its table.
+    pub const fn table(self) -> u16 {
+        self.table
+    }
+
+    /// Its derivative by the first operand, 0, or by the second; `None` if that is 0.
+    pub fn derived(mut self, operand: usize) -> Option<Self> {
+        let was_derived = core::mem::replace(self.is_derived.get_mut(operand)?, true);
+        (!was_derived).then_some(self)
+    }
+
+    /// What it reads of `tables`.
+    #[inline(always)]
+    pub fn apply<T: Real>(self, tables: &[Table<'_>], x: T, y: T) -> T {
+        match tables.get(usize::from(self.table)) {
+            Some(table) => table.read(x, y, self.is_derived),
+            None => T::constant(f64::NAN),
+        }
+    }
 }
 
 impl Instruction {
@@ -66,7 +104,7 @@ impl Instruction {
         match self {
             Self::Constant(_) | Self::Time => None,
             Self::Affine(a, ..) | Self::Unary(_, a) => Some(a),
-            Self::Binary(_, a, b) | Self::AddAffine(a, b, ..) => Some(a.max(b)),
+            Self::Binary(_, a, b) | Self::Lookup(_, a, b) | Self::AddAffine(a, b, ..) => Some(a.max(b)),
             Self::Select(a, b, c) | Self::AddProduct(a, b, c) => Some(a.max(b).max(c)),
         }
     }
@@ -89,6 +127,8 @@ impl Unary {
             Self::Cosh => x.cosh(),
             Self::Tanh => x.tanh(),
             Self::NormalCdf => x.normal_cdf(),
+            Self::Floor => x.floor(),
+            Self::Atan => x.atan(),
         }
     }
 }
@@ -155,6 +195,7 @@ fn slot<'a, T>(inputs: &'a [T], registers: &'a [T], slot: u16) -> Option<&'a T> 
 #[derive(Clone, Copy, Debug)]
 pub struct Program<'a> {
     steps: &'a [(u16, Instruction)],
+    tables: &'a [Table<'a>],
     pub(super) inputs: usize,
     pub(super) registers: usize,
 }
@@ -162,7 +203,7 @@ pub struct Program<'a> {
 impl<'a> Program<'a> {
     /// Checks that each register is first written in turn, from 0 up, and before it is read.
     pub fn new(inputs: usize, steps: &'a [(u16, Instruction)]) -> Result<Self, Error> {
-        let mut program = Self { steps, inputs, registers: 0 };
+        let mut program = Self { steps, tables: &[], inputs, registers: 0 };
         for &(register, instruction) in steps {
             if let Some(slot) = instruction.highest_operand() {
                 program.check(Output::new(slot, 1.0))?;
@@ -171,6 +212,12 @@ impl<'a> Program<'a> {
             program.registers = program.registers.max(usize::from(register) + 1);
         }
         Ok(program)
+    }
+
+    /// The same program, with the tables that it [looks up](Instruction::Lookup). One that is missing reads as NaN.
+    #[must_use]
+    pub fn with_tables(self, tables: &'a [Table<'a>]) -> Self {
+        Self { tables, ..self }
     }
 
     pub(super) fn check(&self, output: Output) -> Result<(), Error> {
@@ -235,6 +282,7 @@ impl<'a> Program<'a> {
                     Instruction::Select(a, b, c) => set!(a, b, c => a.if_above(T::constant(0.0), b, c)),
                     Instruction::Unary(function, a) => set!(a => unary(function, &a, simd)),
                     Instruction::Binary(function, a, b) => set!(a, b => binary(function, &a, &b, simd)),
+                    Instruction::Lookup(lookup, a, b) => set!(a, b => look_up(lookup, self.tables, &a, &b, simd)),
                 }
             }
         });
@@ -245,6 +293,11 @@ impl<'a> Program<'a> {
 #[inline(never)]
 fn unary<T: Real>(function: Unary, x: &T, simd: Simd) -> T {
     vectorised!(simd, T, function.apply(*x))
+}
+
+#[inline(never)]
+fn look_up<T: Real>(lookup: Lookup, tables: &[Table<'_>], x: &T, y: &T, simd: Simd) -> T {
+    vectorised!(simd, T, lookup.apply(tables, *x, *y))
 }
 
 #[inline(never)]

@@ -82,6 +82,11 @@ impl<T: Real> Sealed for Dual<T> {
     const WIDTH: usize = T::WIDTH;
 
     #[inline(always)]
+    fn stepwise<const K: usize>(self, jumps: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K] {
+        self.value().stepwise(jumps, values).map(Self::fixed)
+    }
+
+    #[inline(always)]
     fn exp_ln(self, exponent: Self) -> Self {
         let base = self.value();
         let zero = T::constant(0.0);

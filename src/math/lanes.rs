@@ -104,6 +104,20 @@ macro_rules! lane_functions {
 impl<const N: usize> Sealed for Lanes<N> {
     const WIDTH: usize = N;
 
+    #[inline(always)]
+    fn stepwise<const K: usize>(self, _: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K] {
+        // The time is mostly the same on all lanes.
+        let first = self.0.first().copied().unwrap_or(0.0);
+        if self.0.iter().fold(true, |alike, own| alike & (own.to_bits() == first.to_bits())) {
+            return values(first).map(Self::constant);
+        }
+        let mut all = [Self::ZERO; K];
+        for lane in 0..N {
+            all.iter_mut().zip(values(self.0[lane])).for_each(|(lanes, value)| lanes.0[lane] = value);
+        }
+        all
+    }
+
     /// Two instructions, where a minimum and a maximum that heed NaN on both sides take eight.
     #[inline(always)]
     fn within(self, bound: Self) -> Self {

@@ -6,12 +6,13 @@
 //!
 //! | Function | Bound on the error, in units of the last place | Largest share of it found |
 //! | --- | --- | --- |
-//! | `sqrt`, `min`, `max`, `%` | none but the final rounding | |
+//! | `sqrt`, `min`, `max`, `floor`, `%` | none but the final rounding | |
 //! | `exp` | 1 | 95% |
 //! | `ln` | 1.1 | 91% |
 //! | `sinh`, `cosh` | 2, up to \|x\| = 709.78; infinite beyond | 82%, 68% |
 //! | `tanh` | 4 | 71% |
 //! | `sin`, `cos` | 2⁻⁵² absolute, up to an argument of 10⁸ | 70% |
+//! | `atan` | 8 | |
 //! | `normal_density` | 4 + x²/2 | 99% |
 //! | `normal_cdf` | 10 + x²/2 below 0, and 6 above | 93% |
 //! | `pow(x, y)` | 1 + 3·\|y·ln x\| | 73% |
@@ -29,6 +30,7 @@ mod parted;
 mod real;
 mod simd;
 pub(crate) mod spline;
+mod table;
 
 pub(crate) use dual::Dual;
 pub use elementary::{cos, cosh, exp, ln, max, min, normal_cdf, normal_density, pow, power, sin, sinh, sqrt, tanh};
@@ -39,3 +41,4 @@ pub use real::Real;
 pub(crate) use real::{derived_operators, entry, sealed::Sealed};
 pub use simd::Simd;
 pub(crate) use simd::{HAS_VECTORS, LANES, vectorised};
+pub use table::Table;

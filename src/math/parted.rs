@@ -168,6 +168,16 @@ impl Neg for Parted {
 impl Sealed for Parted {
     const WIDTH: usize = 1;
 
+    fn stepwise<const K: usize>(self, jumps: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K] {
+        let traits = if jumps && self.has(VARIES) { ALWAYS | SWITCHES } else { ALWAYS };
+        let by_point = self.values.map(values);
+        let mut all = [self.with(traits); K];
+        for (index, own) in all.iter_mut().enumerate() {
+            own.values = by_point.map(|values| values[index]);
+        }
+        all
+    }
+
     fn exp_ln(self, exponent: Self) -> Self {
         self.function(&exponent, f64::exp_ln).with(HAS_A_PEAK)
     }

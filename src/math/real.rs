@@ -14,6 +14,12 @@ pub(crate) mod sealed {
         #[doc(hidden)]
         fn exp_ln(self, exponent: Self) -> Self;
 
+        /// Some functions of `self` that are constant between their steps. If it `jumps` there, so may what is made of them.
+        #[doc(hidden)]
+        fn stepwise<const K: usize>(self, jumps: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K]
+        where
+            Self: Sized;
+
         /// `self`, cut to lie between −`bound` and `bound`. A bound that is NaN may be ignored.
         #[doc(hidden)]
         #[inline(always)]
@@ -124,6 +130,31 @@ pub trait Real:
     fn step(self) -> Self {
         self.if_above(Self::constant(0.0), Self::constant(1.0), Self::constant(0.0))
     }
+
+    /// The largest whole number that is not above `self`.
+    #[inline(always)]
+    fn floor(self) -> Self {
+        let [whole] = self.stepwise(true, |x| [libm::floor(x)]);
+        whole
+    }
+
+    /// The arc tangent.
+    #[inline(always)]
+    fn atan(self) -> Self {
+        /// Beyond this the angle is π/2 to the last digit, and the square is still finite.
+        const STEEPEST: f64 = 1e100;
+        // Three halvings leave an angle of π/16 at most, for which twelve terms of the series are enough.
+        let mut tangent = self.within(Self::constant(STEEPEST));
+        for _ in 0..3 {
+            tangent = tangent / ((tangent * tangent + 1.0).sqrt() + 1.0);
+        }
+        let square = tangent * tangent;
+        let mut series = Self::constant(0.0);
+        for term in (0..12).rev() {
+            series = Self::constant(1.0 / f64::from(2 * term + 1)) - series * square;
+        }
+        tangent * series * 8.0
+    }
 }
 
 /// `values[index]`, or NaN if there is none.
@@ -189,6 +220,11 @@ impl sealed::Sealed for f64 {
     #[inline(always)]
     fn exp_ln(self, exponent: Self) -> Self {
         elementary::exp_ln(self, exponent)
+    }
+
+    #[inline(always)]
+    fn stepwise<const K: usize>(self, _: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K] {
+        values(self)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Evaluates a payoff on lanes, and how the noise moves its watched number or its margin.
 
 use super::watch::Corridor;
-use super::{Form, Payoff};
+use super::{Form, Payoff, Watch};
 use crate::math::{Dual, Lanes, Real, entry, vectorised};
 use crate::sde::{Point, Sde};
 use crate::workspace::row;
@@ -14,7 +14,7 @@ const PAST_BY_DEVIATION: f64 = 1e-12;
 
 /// Evaluates a payoff, and its watched number with that number's volatility.
 pub(crate) struct Monitor<'a, P, const N: usize> {
-    payoff: &'a P,
+    pub payoff: &'a P,
     pub(super) simd: Simd,
     registers: &'a mut [Lanes<N>],
     duals: &'a mut [Dual<Lanes<N>>],
@@ -42,6 +42,11 @@ impl<'a, P: Payoff, const N: usize> Monitor<'a, P, N> {
             variance,
             corridor: None,
         })
+    }
+
+    #[inline(always)]
+    pub(super) fn watch(&self) -> Watch {
+        self.payoff.watch()
     }
 
     /// Takes the memory that [`load_watched`](Self::load_watched) and [`load_margin`](Self::load_margin) need.

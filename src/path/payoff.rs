@@ -50,7 +50,8 @@ pub trait Payoff: Sync {
         0
     }
 
-    /// How many numbers there are of which the watched number of a [`Watch::Stop`] is the largest.
+    /// How many numbers there are of which the watched number of a [`Watch::Stop`] is the largest. There are none if only an
+    /// event can end the path.
     #[doc(hidden)]
     fn walls(&self) -> usize {
         1
@@ -68,6 +69,12 @@ pub trait Payoff: Sync {
     fn as_european(&self) -> Option<European> {
         None
     }
+}
+
+/// Whether a path of `payoff` can stop at any time, and not only at an event.
+#[inline(always)]
+pub(crate) fn stops_at_walls(payoff: &impl Payoff) -> bool {
+    payoff.watch() == Watch::Stop && payoff.walls() > 0
 }
 
 /// Pays `amount` if state 0 ends beyond `strike`: once if it is digital, and otherwise for each unit beyond.

@@ -4,7 +4,6 @@
 //! fewer batches. Lanes never mix, so this changes no bit.
 
 use super::{Form, Path, Paths, Payoff, Walker, Watch};
-use crate::math::Lanes;
 use crate::random::Streams;
 use crate::sde::{Point, Sde, Trace};
 use crate::{Error, Job, Simd, Workspace};
@@ -18,14 +17,6 @@ const LEAST_STRETCH: u64 = 2;
 const WORTH_A_POOL: f64 = 0.6;
 
 type Visit<'v, W, const N: usize> = &'v mut dyn FnMut(&mut W, &Streams<N>) -> Result<(), Error>;
-
-/// All that `paths` carry from one step to the next.
-fn numbers_of<'p, const N: usize>(paths: &'p mut [Path<'_, N>]) -> impl Iterator<Item = &'p mut Lanes<N>> {
-    paths.iter_mut().flat_map(|Path { states, track, .. }| {
-        let own = [&mut *track.statistic, &mut *track.watched, &mut *track.time];
-        own.into_iter().chain(states.iter_mut()).chain(track.notes.iter_mut())
-    })
-}
 
 struct Pool<'a> {
     /// By number of a path, and then by sample.
@@ -45,7 +36,9 @@ impl<'a> Pool<'a> {
     /// Copies the lanes of `paths` to their `places`, or else from there.
     #[inline(never)]
     fn exchange<const N: usize>(&mut self, paths: &mut [Path<'_, N>], places: &[u32; N], stores: bool) {
-        for (lanes, stored) in numbers_of(paths).zip(self.numbers.chunks_exact_mut(self.places.len().max(1))) {
+        for (lanes, stored) in
+            paths.iter_mut().flat_map(Path::numbers).zip(self.numbers.chunks_exact_mut(self.places.len().max(1)))
+        {
             for (own, &place) in lanes.0.iter_mut().zip(places) {
                 match stored.get_mut(place as usize) {
                     Some(stored) if stores => *stored = *own,
@@ -89,13 +82,14 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
         mut workspace: Workspace<'_>,
         visit: Visit<'_, Self, N>,
     ) -> Result<(), Error> {
-        if const { N == 1 } || self.problem.payoff.watch() != Watch::Stop {
+        // A pool does not keep the events that are to come.
+        if const { N == 1 } || self.problem.payoff.watch() != Watch::Stop || self.problem.model.events().is_some() {
             return self.walk_each(job, visit);
         }
         let samples = job.samples();
         let mut next = samples.end.min(samples.start + N as u64);
         self.walk_each(&job.part(samples.start..next), visit)?;
-        let width = numbers_of(&mut self.paths).count();
+        let width = self.paths.iter_mut().flat_map(Path::numbers).count();
         let pays = self.groups() > LEAST_STRETCH && self.busy_share() < WORTH_A_POOL;
         if let Some(mut pool) = Pool::new::<N>(width, &mut workspace).filter(|_| pays) {
             while samples.end - next > N as u64 {
@@ -111,6 +105,7 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
     fn walk_each(&mut self, job: &Job, visit: Visit<'_, Self, N>) -> Result<(), Error> {
         job.for_each_batch(self.simd, |streams| {
             self.walk(streams);
+            self.check_events()?;
             visit(self, streams)
         })
     }

@@ -1,8 +1,8 @@
 //! A model, a payoff and a scheme that are known to fit together.
 
-use super::{Crossings, Form, Payoff, StrayIndex, Watch};
+use super::{Crossings, Form, Payoff, StrayIndex, Watch, stops_at_walls};
 use crate::error::{finite, positive, require, suited};
-use crate::sde::{Demands, Noise, Scheme, Sde, runge_kutta};
+use crate::sde::{Demands, Noise, Scheme, Sde, runge_kutta, stepped_states};
 use crate::tilt::Tilt;
 use crate::{Error, Profile, Workspace};
 
@@ -69,6 +69,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
     /// Checks the model, and that `scheme` has its advertised order on it.
     pub fn new(model: &'a M, payoff: &'a P, scheme: Scheme) -> Result<Self, Error> {
         check_model(model)?;
+        let is_planned = model.events().is_none() || model.known_beforehand().is_planned;
+        require(is_planned, "model", "one without events here: only `solve` and its like take those")?;
         suited(
             scheme != Scheme::Milstein || !matches!(model.noise(), Noise::General),
             "Milstein's scheme has strong order 1 only if the noise commutes, and this model's does not",
@@ -175,7 +177,8 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
 
     /// The work of one path of `depth`.
     pub(crate) fn work(&self, depth: u32) -> u64 {
-        self.step_work().saturating_mul(1 << (depth + self.head_start).min(DEEPEST_COUNTED))
+        let candidates = self.model.events().map_or(0, |events| events.candidates() as u64);
+        self.step_work().saturating_mul(candidates + (1 << (depth + self.head_start).min(DEEPEST_COUNTED)))
     }
 
     /// The work of one step.
@@ -219,14 +222,16 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         let mut profile = Profile::new().indicator(self.payoff.form() == Form::Digital);
         let traits = self.traits.unwrap_or_default();
         // Rough coefficients, and steps that miss exits, may make the order as low as ½. The driver measures it.
-        if !traits.is_rough && (self.payoff.watch() != Watch::Stop || self.crossings.is_some()) {
+        if !traits.is_rough && (!stops_at_walls(self.payoff) || self.crossings.is_some()) {
             profile = profile.weak_rate(f64::from(gamma) * self.weak_order(traits));
         }
         let fine = f64::from(1u32 << gamma);
         let lacking_depth = traits.least_last_depth.saturating_sub(self.head_start);
         Profile {
             fine_share: fine / (fine + 1.0),
-            noises: self.model.noises(),
+            // The leading normals of events are those of one more Brownian motion.
+            noises: self.model.noises()
+                + usize::from(self.model.events().is_some_and(|events| events.leading_normals() > 0)),
             stray_index: self.stray_index,
             head_start: if self.traits.is_some() { self.head_start } else { 0 },
             least_last_level: profile.least_last_level.max(lacking_depth.div_ceil(gamma.max(1))),
@@ -236,7 +241,7 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
 }
 
 #[inline]
-fn check_model(model: &impl Sde) -> Result<(), Error> {
+pub(crate) fn check_model(model: &impl Sde) -> Result<(), Error> {
     let states = model.states();
     let noises = model.noises();
     positive(model.maturity(), "maturity")?;
@@ -246,8 +251,8 @@ fn check_model(model: &impl Sde) -> Result<(), Error> {
         finite(model.initial(state), "initial")?;
     }
     let sizes_match = match model.noise() {
-        Noise::Diagonal => states == noises,
-        Noise::Correlated(correlation) => states == noises && correlation.size() == noises,
+        Noise::Diagonal => stepped_states(model) == noises,
+        Noise::Correlated(correlation) => stepped_states(model) == noises && correlation.size() == noises,
         Noise::Commuting | Noise::General => true,
     };
     require(sizes_match, "noise", "diagonal only with one Brownian motion for each state")

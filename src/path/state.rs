@@ -31,6 +31,13 @@ impl<'a, const N: usize> Path<'a, N> {
         Ok(Self { states, track: Track { statistic, watched, time, notes: &mut [] }, scheme, depth })
     }
 
+    /// All that it carries from one step to the next.
+    #[inline(always)]
+    pub fn numbers(&mut self) -> impl Iterator<Item = &mut Lanes<N>> {
+        let Track { statistic, watched, time, notes } = &mut self.track;
+        self.states.iter_mut().chain([&mut **statistic, &mut **watched, &mut **time]).chain(notes.iter_mut())
+    }
+
     /// The steps that the first `live` lanes of a path that can stop have taken. A lane does no work after it has stopped.
     pub fn steps_to_its_time(&self, live: usize, maturity: f64) -> u64 {
         let rate = power_of_two(self.depth as i32) / maturity;

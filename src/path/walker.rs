@@ -1,9 +1,11 @@
 //! The one path loop: walks a fine path, and its company, along one Brownian path.
 
 use super::step::{Interval, Pair, Part, Step, Tools};
+use super::timeline::Timeline;
 use super::watch::{AnyWatcher, Corridor, Variants, Watcher};
 use super::{Monitor, Path, Paths, Payoff};
 use crate::brownian::Bridge;
+use crate::events::Events;
 use crate::math::{Lanes, Real, power_of_two, vectorised};
 use crate::random::Streams;
 use crate::sde::{Scheme, Sde, Stepper};
@@ -41,6 +43,16 @@ impl Company {
     }
 }
 
+/// The steps that the path with this `index` takes over a pair.
+#[inline(always)]
+pub(super) fn parts_of(index: usize) -> &'static [Part] {
+    match index {
+        FINE => &[Part::First, Part::Second],
+        COARSE => &[Part::Whole],
+        _ => &[Part::Second, Part::First],
+    }
+}
+
 pub(crate) struct Walker<'a, M, P, const N: usize> {
     pub problem: Paths<'a, M, P>,
     pub stepper: Stepper<'a, M, Lanes<N>>,
@@ -57,6 +69,8 @@ pub(crate) struct Walker<'a, M, P, const N: usize> {
     pub variants: Variants<N>,
     /// Those of the present samples, under a tilt.
     pub ways: [Way<'a>; N],
+    /// If the model has events.
+    pub(super) timeline: Option<Timeline<'a, N>>,
     pub simd: Simd,
 }
 
@@ -115,8 +129,13 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         } else {
             watcher.scratch(model)
         };
+        let timeline = match (model.events(), paths.first_mut()) {
+            (Some(events), Some(path)) => Some(Timeline::new(&events, model.noises(), path, workspace)?),
+            _ => None,
+        };
         Ok(Self {
             problem,
+            timeline,
             bridge,
             stepper: Stepper::new(model, &[scheme, coarse_scheme], workspace)?,
             monitor,
@@ -132,7 +151,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
 
     /// The watcher of the fine path. Those of the others differ from it only in their scheme.
     #[inline(always)]
-    fn watcher(&self) -> AnyWatcher<N> {
+    pub(super) fn watcher(&self) -> AnyWatcher<N> {
         AnyWatcher::of(self.problem.payoff, self.problem.scheme, self.variants)
     }
 
@@ -155,6 +174,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         let mut terms = [Lanes::ZERO; 3];
         job.for_each_batch(self.simd, |streams| {
             let extra = batch(self, streams, &mut terms);
+            self.check_events()?;
             out.add_work(self.work(out.live(streams)));
             out.push_lanes(streams, &terms[FINE], &terms[COARSE], self.problem.step_work().saturating_mul(extra))
         })
@@ -166,6 +186,9 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         self.bridge.restart();
         if let Some(tilt) = self.problem.tilt() {
             self.ways = tilt.ways(streams);
+        }
+        if let Some(events) = self.problem.model.events() {
+            self.begin_events(&events, streams);
         }
     }
 
@@ -216,7 +239,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     /// Walks the loaded group, which starts at fine step `first`, with all that the payoff watches.
     #[inline(always)]
     pub fn walk_loaded(&mut self, streams: &Streams<N>, first: u64) {
-        if self.watcher().is_idle() {
+        if self.watcher().is_idle() && !self.problem.model.events().is_some_and(|events| events.interrupt_the_steps()) {
             self.walk_group(first, 0);
         } else {
             (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair));
@@ -293,6 +316,9 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     #[inline(never)]
     pub fn walk_pair(&mut self, streams: &Streams<N>, first: u64, place: usize) {
         let Paths { model, payoff, .. } = self.problem;
+        if let Some(events) = model.events().filter(Events::interrupt_the_steps) {
+            return self.walk_among_events(&events, streams, first, place);
+        }
         let m = model.noises();
         let first = first + 2 * place as u64;
         let depth = self.paths.first().map_or(0, |path| path.depth);
@@ -307,16 +333,12 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
                 second: row(self.bridge.increments(), 2 * place + 1, m),
                 h: self.h,
                 maturity: model.maturity(),
+                uneven: None,
             };
             let tools = &mut Tools { stepper: &mut self.stepper, monitor: &mut self.monitor, scratch: self.scratch };
             for (index, path) in self.paths.iter_mut().enumerate() {
                 let watcher = AnyWatcher::of(payoff, path.scheme, self.variants);
-                let parts: &[Part] = match index {
-                    FINE => &[Part::First, Part::Second],
-                    COARSE => &[Part::Whole],
-                    _ => &[Part::Second, Part::First],
-                };
-                for (offset, &part) in parts.iter().enumerate().take(fine_steps) {
+                for (offset, &part) in parts_of(index).iter().enumerate().take(fine_steps) {
                     let dw = match part {
                         Part::First => pair.first,
                         Part::Second => pair.second,
@@ -325,12 +347,13 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
                     // Both count fine steps.
                     let start = first + offset as u64;
                     let span = if part == Part::Whole { 2 } else { 1 };
+                    let cell = [start as f64 * pair.h, (start + span) as f64 * pair.h];
                     let interval = Interval {
-                        start: &Lanes::constant(start as f64 * pair.h),
+                        start: &Lanes::constant(cell[0]),
                         length: &Lanes::constant(span as f64 * pair.h),
-                        end: &Lanes::constant((start + span) as f64 * pair.h),
+                        end: &Lanes::constant(cell[1]),
                     };
-                    watcher.step(tools, path, &Step { number: start / span, interval, dw, pair, part });
+                    watcher.step(tools, path, &Step { number: start / span, cell, interval, dw, pair, part });
                 }
             }
         });
@@ -366,7 +389,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         let watcher = self.watcher();
         let mut work = 0u64;
         for path in &self.paths {
-            let steps = watcher.steps_taken(path, live, self.problem.model.maturity());
+            let steps = watcher.steps_taken(path, live, self.problem.model.maturity()) + self.candidates(live);
             work = work.saturating_add(self.problem.with_scheme(path.scheme).step_work().saturating_mul(steps));
         }
         work

@@ -1,10 +1,9 @@
 //! A payoff as the estimators see it.
 
-use super::clock::Clock;
 use super::{Measure, Probed};
 use crate::math::Real;
 use crate::path::{European, Form, Payoff, Watch};
-use crate::sde::{Guard, Point};
+use crate::sde::{Clock, Guard, Point};
 
 #[derive(Clone, Copy, Debug)]
 struct Threshold {

@@ -99,13 +99,23 @@ impl Plan<'_> {
         curve: &mut RunMemory<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
-        self.with_task(executor, |task, executor| {
-            let mut estimate = self.run_task(task, options, curve, executor)?;
-            if estimate.converged() && self.is_judged {
-                estimate.stop = self.verdict(task, &estimate, findings, options.seed, curve, executor)?;
-            }
-            Ok(estimate)
-        })
+        self.with_task(executor, |task, executor| self.judged_task(task, options, findings, curve, executor))
+    }
+
+    /// The same, for a `task` that is set up.
+    pub(super) fn judged_task(
+        &self,
+        task: Task<'_>,
+        options: Options,
+        findings: Option<&Findings>,
+        curve: &mut RunMemory<'_>,
+        executor: &mut dyn Executor,
+    ) -> Result<Estimate, Error> {
+        let mut estimate = self.run_task(task, options, curve, executor)?;
+        if estimate.converged() && self.is_judged {
+            estimate.stop = self.verdict(task, &estimate, findings, options.seed, curve, executor)?;
+        }
+        Ok(estimate)
     }
 
     fn verdict(

@@ -1,7 +1,6 @@
 //! The mean of a payoff under a jump diffusion.
 
 use super::builder::setting;
-use super::clock::Clock;
 use super::path_candidates::sobol;
 use super::paths::is_too_crude;
 use super::probe::{JumpLaw, Probe, Rarity};
@@ -10,7 +9,7 @@ use crate::error::require;
 use crate::estimators::{JumpCount, JumpDiffusion, Jumps};
 use crate::math::{Real, exp};
 use crate::path::Payoff;
-use crate::sde::{Point, Scheme, Sde};
+use crate::sde::{Clock, Point, Scheme, Sde};
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
 use crate::{Error, Executor};
@@ -71,6 +70,10 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
             self.probe.seek_a_tilt(&mut findings, wanted, Some(law), limit, executor)?;
         }
         Ok(findings)
+    }
+
+    fn refit(&self, findings: &mut Findings, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.probe.refit(findings, executor)
     }
 
     fn tails(&self, findings: &Findings, method: &Method) -> Tails {

@@ -9,7 +9,7 @@ mod asked;
 mod book;
 mod builder;
 mod choice;
-mod clock;
+mod derivative;
 mod executors;
 mod hierarchy;
 mod judge;
@@ -21,14 +21,16 @@ mod paths;
 mod probe;
 mod probed;
 mod race;
+mod row;
 mod run;
 mod task;
 mod timing;
 
+pub use crate::sde::Piece;
 pub use book::BookProblem;
 pub use builder::Builder;
 pub use choice::{Candidates, Plan, Request};
-pub use clock::Piece;
+pub use derivative::{By, Family, WithProblem};
 pub use hierarchy::HierarchyProblem;
 pub(crate) use judge::is_notable;
 pub use jumps::JumpProblem;
@@ -37,12 +39,14 @@ pub use paths::PathProblem;
 pub(crate) use probe::Code;
 pub use probe::{Findings, Gate, Gates, Horizon};
 pub use probed::Probed;
+pub use row::Row;
 pub use task::RunMemory;
 pub use timing::Timing;
 
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
 use crate::{Error, Estimate, Executor, Options, risk};
+use core::ops::Range;
 
 /// What is asked of a random number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -131,6 +135,21 @@ pub trait Problem {
     /// What the maturity cuts off, if the path can stop.
     fn horizon(&self, _findings: &Findings, _executor: &mut dyn Executor) -> Result<Option<Horizon>, Error> {
         Ok(None)
+    }
+
+    /// Brings the `findings` of a problem that differs from this one by a number to this one.
+    fn refit(&self, _findings: &mut Findings, _executor: &mut dyn Executor) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// As [`build`](Self::build), for a sampler whose outputs are these of the problem's row.
+    fn build_row(
+        &self,
+        _outputs: Range<usize>,
+        _estimator: Estimator,
+        _builder: &mut Builder<'_>,
+    ) -> Result<(), Error> {
+        Err(Error::invalid("quantity", "a row of means on paths"))
     }
 
     /// Sets up `estimator` with the builder's settings, and hands it to the builder. There is no allocator, so an

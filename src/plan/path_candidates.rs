@@ -2,7 +2,8 @@
 
 use super::choice::named;
 use super::{Candidates, Findings};
-use crate::path::{Form, Watch};
+use crate::events::Events;
+use crate::path::{Form, Payoff, Watch, stops_at_walls};
 use crate::sde::Scheme::{self, Euler, Milstein, RungeKutta};
 use crate::solve::Estimator::{self, *};
 use crate::solve::{Method, Sampling};
@@ -21,7 +22,10 @@ pub(super) fn refines(findings: &Findings) -> bool {
 
 /// Whether that holds for preintegration, as far as the usual paths show.
 pub(super) fn may_integrate(findings: &Findings) -> bool {
-    findings.depths.first <= DEEPEST_SHORT && !findings.has_sticky_edge && findings.scheme != RungeKutta
+    findings.depths.first <= DEEPEST_SHORT
+        && !findings.has_sticky_edge
+        && findings.scheme != RungeKutta
+        && findings.has_smooth_events
 }
 
 /// Whether copies of the last step are the best way to an edge. The paths must be too long for the two above, and have the strong
@@ -123,4 +127,49 @@ pub(super) fn by_findings(watch: Watch, form: Form, milstein: bool, findings: &F
         _ => return by_structure(watch, form, milstein),
     };
     Candidates { racing, fallbacks: PLAIN }
+}
+
+/// Whether `estimator` walks whole paths, and so takes these `events`.
+pub(super) fn takes(estimator: Estimator, events: &Events<'_>, watch: Watch) -> bool {
+    match estimator {
+        Uniform | ExitWeights => true,
+        Conditional => watch == Watch::Barrier,
+        Adaptive | Antithetic => events.can_be_refined(),
+        Preintegration => events.are_smooth(),
+        _ => false,
+    }
+}
+
+/// As [`by_findings`], for a model with `events`.
+pub(super) fn among_events(
+    events: &Events<'_>,
+    payoff: &impl Payoff,
+    milstein: bool,
+    findings: &Findings,
+) -> Candidates {
+    let (watch, form) = (payoff.watch(), payoff.form());
+    if watch == Watch::Barrier || stops_at_walls(payoff) {
+        return by_findings(watch, form, milstein, findings);
+    }
+    let is_plain = findings.tilted.is_none();
+    let integrates = is_plain && form == Form::Digital && may_integrate(findings) && !findings.has_another_way;
+    let has_an_edge = form != Form::Continuous || events.have_edges();
+    let has_rivals = is_plain && events.can_be_refined();
+    let racing: &[Method] = match (findings.scheme, milstein) {
+        (RungeKutta, _) => const { &[sobol(Uniform, RungeKutta)] },
+        (_, true) if integrates => const { &[sobol(Preintegration, Milstein), sobol(Uniform, Milstein)] },
+        (_, false) if integrates => const { &[sobol(Preintegration, Euler), sobol(Uniform, Euler)] },
+        (_, true) if has_rivals && has_an_edge && refines(findings) => {
+            const { &[sobol(Uniform, Milstein), random(Adaptive, Milstein)] }
+        }
+        (_, false) if has_rivals && has_an_edge && refines(findings) => {
+            const { &[sobol(Uniform, Euler), random(Adaptive, Euler)] }
+        }
+        (_, false) if has_rivals && !has_an_edge && findings.suits_milstein => {
+            const { &[sobol(Uniform, Euler), sobol(Antithetic, Milstein)] }
+        }
+        (_, true) => const { &[sobol(Uniform, Milstein)] },
+        (_, false) => const { &[sobol(Uniform, Euler)] },
+    };
+    Candidates { racing, fallbacks: const { &[named(Uniform)] } }
 }

@@ -120,6 +120,11 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
             "use Euler's or Milstein's scheme",
         )?;
         let steps = self.initial_steps(builder, least_steps)?;
+        if let Some(events) = self.model.events() {
+            suited(scheme != Scheme::Ri6, "RI6 takes no events", "use Euler's or Milstein's scheme")?;
+            let holds_the_dates = events.schedules.is_empty() || steps >= events.clock.steps;
+            require(holds_the_dates, "initial_steps", "enough for a step to each date; leave it out")?;
+        }
         let paths = Paths::new(self.model, self.payoff, scheme)?.work_unit(unit).initial_steps(steps)?;
         Ok(builder.findings.map_or(paths, |findings| paths.probed(findings.traits())))
     }
@@ -192,6 +197,24 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
         builder.path_mean(&sampler)
     }
 
+    /// Sets up `estimator` for the means of `payoffs`, which watch what this one does.
+    pub fn row(&self, payoffs: &[P], estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let (paths, kind) = match estimator {
+            Estimator::Uniform if builder.or(setting!(gamma), 1) == 1 => {
+                (self.paths(builder, ONE_STAGE_OR_RI6.or_stages())?, RowKind::Uniform)
+            }
+            Estimator::Conditional if self.payoff.watch() == Watch::Barrier => {
+                (self.paths(builder, self.low_order(builder).or_stages())?, RowKind::Barrier)
+            }
+            Estimator::Antithetic => {
+                let scheme = MILSTEIN_ONLY.choose(builder)?;
+                (self.paths_for_any_noise(builder)?.with_scheme(scheme), RowKind::Antithetic)
+            }
+            _ => return Err(Error::invalid("estimator", "one whose paths serve several payoffs")),
+        };
+        builder.unweighted_path_mean(&PayoffRow { paths, payoffs, kind })
+    }
+
     fn accelerated(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
         let paths = self.paths(builder, ONE_STAGE_OR_RI6)?;
         require(builder.optional(setting!(finest_scheme)) == Some(Scheme::Ri6), "finest_scheme", "RI6")?;
@@ -200,7 +223,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
 
     fn adaptive(&self, builder: &mut Builder<'_>) -> Result<(), Error> {
         suited(
-            self.payoff.form() != Form::Continuous,
+            self.payoff.form() != Form::Continuous || self.model.events().is_some_and(|events| events.have_edges()),
             "adaptive refinement works near the edge of an event, and this quantity has none",
             "use `Uniform`, or write the payoff as an amount that is paid in an event, such as (s > 100)*s",
         )?;
@@ -242,6 +265,7 @@ impl<'a, M: Sde, P: Payoff> Subject<'a, M, P> {
 
     #[inline(never)]
     fn tilted_preintegration(&self, whole: &Tilt, builder: &mut Builder<'_>) -> Result<(), Error> {
+        suited(self.model.events().is_none(), "preintegration takes no tilt of events", "use `Uniform`")?;
         let paths = self.paths(builder, self.low_order(builder).or_stages())?;
         let mut tilt = *whole;
         builder.executor.measure(|workspace| preintegration::spare_the_line(paths, &mut tilt, workspace))?;

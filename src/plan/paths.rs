@@ -3,15 +3,16 @@
 use super::asked::Asked;
 use super::builder::setting;
 use super::choice::named;
-use super::path_candidates::{by_findings, by_structure, random, refines, splits};
+use super::path_candidates::{among_events, by_findings, by_structure, random, refines, splits, takes};
 use super::path_estimators::{EULER_FIRST, Subject, takes_milstein};
 use super::probe::Probe;
 use super::task::Task;
-use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem};
+use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem, Row};
 use crate::cdf::{self, Cdf};
+use crate::error::{require, suited};
 use crate::estimators::{Refinement, STRATA, SquareRoot};
 use crate::math::sqrt;
-use crate::path::{Crossings, Paths, Payoff, Watch};
+use crate::path::{Crossings, Paths, Payoff, Watch, stops_at_walls};
 use crate::risk::{self, PathLoss, SplitLoss};
 use crate::sde::Scheme::{Euler, Milstein, RungeKutta};
 use crate::sde::Sde;
@@ -19,6 +20,7 @@ use crate::solve::Estimator::{self, *};
 use crate::solve::Method;
 use crate::stats::Tails;
 use crate::{Error, Estimate, Executor, Warning};
+use core::ops::Range;
 
 /// The bias is fitted to the last corrections, so a sum is believed if so many of them compare resolved depths.
 const RESOLVED_CORRECTIONS: u32 = 2;
@@ -27,28 +29,35 @@ const RESOLVED_CORRECTIONS: u32 = 2;
 #[derive(Debug)]
 pub struct PathProblem<'a, M, P, const EVERY_ESTIMATOR: bool = true> {
     probe: Probe<'a, M, P>,
+    row: &'a [P],
 }
 
 impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, EVERY_ESTIMATOR> {
     /// The problem.
     pub fn new(model: &'a Probed<'a, M>, payoff: &'a P, measure: Measure) -> Self {
-        Self { probe: Probe::new(model, payoff, measure) }
+        Self { probe: Probe::new(model, payoff, measure), row: &[] }
     }
 
     /// The same problem, whose probe looks behind `gates` too.
     #[must_use]
     pub fn with_gates(self, gates: Gates<'a, Gate<P>>) -> Self {
-        Self { probe: Probe { gates, ..self.probe } }
+        Self { probe: Probe { gates, ..self.probe }, ..self }
     }
 
-    /// Whether it may look behind any.
+    /// The same problem, for a [`Row`](super::Row) of these `payoffs`. They must all watch the same number in the same way.
+    #[must_use]
+    pub fn with_row(self, payoffs: &'a [P]) -> Self {
+        Self { row: payoffs, ..self }
+    }
+
+    /// Whether it may look behind any gate.
     pub fn heeds_gates(&self) -> bool {
         self.probe.weighs_payments() || self.probe.measure.is_a_mean()
     }
 
     /// The same problem, whose probe finds its gates in `code`.
     pub(crate) fn traced(self, code: &'a dyn Code) -> Self {
-        Self { probe: Probe { code: Some(code), ..self.probe } }
+        Self { probe: Probe { code: Some(code), ..self.probe }, ..self }
     }
 }
 
@@ -67,7 +76,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
 
 /// `paths`, which stop between their steps too if they can stop and that is wanted.
 fn bridged<'a, M: Sde, P: Payoff>(paths: Paths<'a, M, P>, builder: &mut Builder<'_>) -> Paths<'a, M, P> {
-    let is_bridged = paths.payoff.watch() == Watch::Stop && builder.switch(setting!(bridged), |_| true);
+    let is_bridged = stops_at_walls(paths.payoff) && builder.switch(setting!(bridged), |_| true);
     if is_bridged { paths.with_crossings(Crossings::Drawn) } else { paths }
 }
 
@@ -154,6 +163,7 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
         let Probe { model, payoff, measure, .. } = self.probe;
         let payoff = Asked::new(payoff, model, measure);
         let milstein = takes_milstein(model, findings);
+        let events = model.events();
         let has_stages = findings.is_some_and(|findings| findings.scheme == RungeKutta);
         match measure {
             _ if findings.is_some_and(|findings| findings.heston.is_some()) => {
@@ -163,7 +173,9 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
                 Candidates { racing: const { &[random(Smoothed, RungeKutta)] }, fallbacks: &[] }
             }
             Measure::Cdf(_) => FOR_A_CURVE,
-            Measure::ValueAtRisk(_) if findings.is_some_and(|findings| splits(findings, milstein)) => {
+            Measure::ValueAtRisk(_)
+                if events.is_none() && findings.is_some_and(|findings| splits(findings, milstein)) =>
+            {
                 let racing: &[Method] = if has_stages {
                     const { &[random(Splitting, RungeKutta)] }
                 } else {
@@ -175,7 +187,8 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
                 Candidates { racing: const { &[random(Uniform, RungeKutta)] }, fallbacks: &[] }
             }
             Measure::ValueAtRisk(_) | Measure::Shortfall(_) => {
-                let refines = findings.is_none_or(|findings| refines(findings) && payoff.watch() != Watch::Stop);
+                let refines = events.is_none()
+                    && findings.is_none_or(|findings| refines(findings) && payoff.watch() != Watch::Stop);
                 let racing: &[Method] = match (refines, milstein) {
                     (true, true) => const { &[random(Adaptive, Milstein)] },
                     (true, false) => const { &[random(Adaptive, Euler)] },
@@ -184,9 +197,10 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
                 };
                 Candidates { racing, fallbacks: if refines { &[] } else { const { &[named(Adaptive)] } } }
             }
-            Measure::Mean | Measure::Above(_) | Measure::Below(_) => match findings {
-                Some(findings) => by_findings(payoff.watch(), payoff.form(), milstein, findings),
-                None => by_structure(payoff.watch(), payoff.form(), milstein),
+            Measure::Mean | Measure::Above(_) | Measure::Below(_) => match (findings, events) {
+                (Some(findings), Some(events)) => among_events(&events, &payoff, milstein, findings),
+                (Some(findings), None) => by_findings(payoff.watch(), payoff.form(), milstein, findings),
+                (None, _) => by_structure(payoff.watch(), payoff.form(), milstein),
             },
         }
     }
@@ -209,7 +223,7 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
         assumes_too_much
             || is_short_of_a_barrier
             || is_too_crude(findings, method, last_level)
-            || (self.probe.payoff.watch() == Watch::Stop && !is_weighted)
+            || (stops_at_walls(self.probe.payoff) && !is_weighted)
             || (method.scheme == Some(Milstein) && !findings.suits_milstein)
     }
 
@@ -227,9 +241,35 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
         self.probe.horizon(findings, executor)
     }
 
+    fn refit(&self, findings: &mut Findings, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.probe.refit(findings, executor)
+    }
+
+    fn build_row(&self, outputs: Range<usize>, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
+        let payoffs = self.row.get(outputs).filter(|_| self.probe.measure == Measure::Mean).unwrap_or_default();
+        self.probe.with_subject(builder, |Subject { model, .. }, builder| {
+            let asked = payoffs.iter().take(Row::WIDTH).map(|payoff| Asked::new(payoff, model, Measure::Mean));
+            let asked: heapless::Vec<_, { Row::WIDTH }> = asked.collect();
+            // The walker's registers must do for each.
+            let widest = asked.iter().max_by_key(|payoff| payoff.registers());
+            let payoff = widest.ok_or(Error::invalid("quantity", "a row of means"))?;
+            Subject { model, payoff }.row(&asked, estimator, builder)
+        })
+    }
+
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         let measure = self.probe.measure;
         measure.check()?;
+        if let Some(events) = self.probe.model.events() {
+            require(builder.findings.is_some(), "revision", "2 for dates, jumps, walls or a random start")?;
+            let is_a_curve = matches!(measure, Measure::Cdf(_));
+            suited(
+                (is_a_curve || takes(estimator, &events, self.probe.payoff.watch()))
+                    && builder.offered.finest_scheme.is_none(),
+                "this method does not take the problem's dates, jumps, walls or random start",
+                "use `Uniform`",
+            )?;
+        }
         if estimator == ExactVariance {
             // It takes no step of the model's own, and so has no use for its guards.
             let Probe { model, payoff, .. } = self.probe;

@@ -1,12 +1,11 @@
 //! A model as the estimators see it: on the solver's clock, with its noise tested, and with its guards.
 
-use super::clock::{Clock, Piece};
 use super::timing::{Peaks, Timing};
+use crate::events::Events;
 use crate::math::Real;
-use crate::path::Paths;
-use crate::sde::{Demands, Dependence, Guard, Known, Noise, Point, Scheme, Sde, Terms, commutes, with_walls};
-use crate::solve::State;
-use crate::{Error, Executor};
+use crate::path::check_model;
+use crate::sde::{Clock, Demands, Dependence, Guard, Known, Noise, Piece, Point, Sde, Terms, commutes, with_walls};
+use crate::{Error, Executor, Simd};
 
 /// The most steps of level 0.
 const MOST_STEPS: u32 = 1 << 16;
@@ -56,7 +55,7 @@ impl<'a, M: Sde> Probed<'a, M> {
         executor: &mut dyn Executor,
     ) -> Result<Self, Error> {
         // No measurement may meet a model whose sizes are unsound.
-        Paths::new(model, &State(0), Scheme::Euler)?;
+        check_model(model)?;
         let known = model.known_beforehand();
         let (clock, spare) = timing.first_clock(model, pieces, executor)?;
         let (dated_clock, peaks) = timing.dated_clock(model, clock, spare, executor)?;
@@ -172,6 +171,17 @@ impl<M: Sde> Sde for Probed<'_, M> {
     #[inline(always)]
     fn guards(&self) -> &[Guard] {
         self.guards
+    }
+
+    #[inline(always)]
+    fn events(&self) -> Option<Events<'_>> {
+        self.model.events().map(|events| Events { clock: self.clock, guards: self.guards, ..events })
+    }
+
+    #[inline(always)]
+    fn pace(&self, [start, end]: [f64; 2]) -> f64 {
+        let own = |time: f64| self.clock.for_payoff(&time, Simd::SCALAR);
+        if self.clock.is_uneven() { (own(end) - own(start)) / (end - start) } else { 1.0 }
     }
 
     #[inline(always)]

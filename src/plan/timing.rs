@@ -1,9 +1,7 @@
-//! Gathers the times that must lie on the grid: a model's jumps and poles, and a stop's dates.
+//! Gathers the times that must lie on the grid: a model's jumps and poles, and the dates of its events and of a stop.
 
-use super::clock::{Clock, Piece};
-use crate::error::suited;
 use crate::math::max;
-use crate::sde::{Pole, SLACK, Sde, for_each_pole, for_each_switch};
+use crate::sde::{Clock, Piece, Pole, SLACK, Sde, for_each_pole, for_each_switch};
 use crate::{Error, Executor};
 
 /// A pole of a higher power than the first has too much of its integral within rounding of it. From the second on that integral
@@ -53,10 +51,10 @@ pub struct Timing<'a> {
     pub stated_jumps: &'a [f64],
     /// Times at which a stop's condition switches. Revision 1 leaves them off the grid.
     pub dates: &'a [f64],
-    /// Whether the coefficients are searched for more.
+    /// Times at which a table has a point. Revision 1 leaves those off too.
+    pub knots: &'a [f64],
+    /// Whether the coefficients are searched for more jumps.
     pub searches: bool,
-    /// Whether the payoff is a mean over time, for which the steps must be equal.
-    pub needs_equal_steps: bool,
 }
 
 impl Timing<'_> {
@@ -65,8 +63,13 @@ impl Timing<'_> {
     pub const SEARCHED_PIECES: usize = 256;
 
     /// The pieces that [`Probed::new`](super::Probed::new) needs for its two clocks.
-    pub const fn pieces(&self) -> usize {
-        2 * self.first_pieces() + self.dates.len()
+    pub fn pieces(&self, model: &impl Sde) -> usize {
+        2 * self.first_pieces() + self.dates.len() + self.fixed_dates(model).count()
+    }
+
+    /// Those at which no coefficient jumps, so that one step from each to the next will do.
+    fn fixed_dates<'m>(&'m self, model: &'m impl Sde) -> impl Iterator<Item = f64> + 'm {
+        model.events().into_iter().flat_map(|events| events.dates()).chain(self.knots.iter().copied())
     }
 
     const fn first_pieces(&self) -> usize {
@@ -83,7 +86,7 @@ impl Timing<'_> {
         let searched = pieces.get_mut(..self.first_pieces()).ok_or(Error::OutOfMemory)?;
         let count = find_jumps(model, self, searched, executor)?;
         let (own, spare) = pieces.split_at_mut_checked(count).ok_or(Error::OutOfMemory)?;
-        Ok((self.clock(own, model.maturity())?, spare))
+        Ok((Clock::new(own, model.maturity(), false), spare))
     }
 
     /// The `first` clock with the dates and the poles. If it cannot have those, only revision 1 can run.
@@ -95,7 +98,8 @@ impl Timing<'_> {
         executor: &mut dyn Executor,
     ) -> Result<(Clock<'a>, Peaks), Error> {
         let maturity = model.maturity();
-        let known = fill(pieces, first.jumps().chain(inside(self.dates, maturity)));
+        let dates = self.dates.iter().copied().chain(self.fixed_dates(model));
+        let known = fill(pieces, first.jumps().chain(inside(dates, maturity)));
         let mut count = known;
         let mut peaks = Peaks::default();
         peaks.is_steep = executor.measure(|workspace| {
@@ -107,25 +111,17 @@ impl Timing<'_> {
                 count += 1;
             })
         })?;
-        let clock = pieces.get_mut(..count).ok_or(Error::Unresolvable).and_then(|pieces| self.clock(pieces, maturity));
+        let may_be_tight = self.fixed_dates(model).next().is_some();
+        let clock =
+            pieces.get_mut(..count).map(|pieces| Clock::new(pieces, maturity, may_be_tight)).ok_or(Error::Unresolvable);
         Ok((clock.unwrap_or(first), Peaks { refusal: peaks.refusal.or(clock.err()), ..peaks }))
-    }
-
-    fn clock<'a>(&self, pieces: &'a mut [Piece], maturity: f64) -> Result<Clock<'a>, Error> {
-        let clock = Clock::new(pieces, maturity);
-        suited(
-            !(self.needs_equal_steps && clock.is_uneven()),
-            "a mean over time needs equal steps, and these follow the model's conditions on the time, or its poles",
-            "add a state whose drift is the price over the maturity, and write the option on that state",
-        )?;
-        Ok(clock)
     }
 }
 
 /// Those `times` that lie between 0 and the `maturity`.
-fn inside(times: &[f64], maturity: f64) -> impl Iterator<Item = f64> {
+fn inside(times: impl Iterator<Item = f64>, maturity: f64) -> impl Iterator<Item = f64> {
     let slack = SLACK * maturity;
-    times.iter().copied().filter(move |&time| time > slack && time < maturity - slack)
+    times.filter(move |&time| time > slack && time < maturity - slack)
 }
 
 /// Starts one of the `pieces` at each of the `times`, and returns the number of those.
@@ -142,9 +138,9 @@ fn find_jumps(
     executor: &mut dyn Executor,
 ) -> Result<usize, Error> {
     let slack = SLACK * model.maturity();
-    let stated = fill(pieces, [0.0].into_iter().chain(inside(timing.stated_jumps, model.maturity())));
+    let stated = fill(pieces, [0.0].into_iter().chain(inside(timing.stated_jumps.iter().copied(), model.maturity())));
     let mut count = stated;
-    if timing.searches && !timing.needs_equal_steps {
+    if timing.searches {
         executor.measure(|workspace| {
             count = stated;
             for_each_switch(model, workspace, |time| {

@@ -60,6 +60,8 @@ pub(crate) enum Purpose {
     Way = 20,
     /// The scrambles of the inner samples of a scenario.
     InnerScramble = 21,
+    /// The extreme of a state between two steps, beside its walls. The component is the number of those.
+    Wall = 22,
     /// Further bits for a normal whose first word did not settle it: this and the next three, by its slot.
     Retry = 248,
     /// Seeds of the stages of a composite estimate.

@@ -2,7 +2,7 @@
 
 use super::{Job, Profile};
 use crate::error::require;
-use crate::math::{LANES, Lanes, vectorised};
+use crate::math::{HAS_VECTORS, LANES, Lanes, vectorised};
 use crate::random::{RANDOMISATIONS, Streams};
 use crate::stats::{LevelStats, Moments};
 use crate::{Error, Simd, Workspace};
@@ -41,8 +41,8 @@ pub struct Recorder<'a> {
     channels: &'a mut [Channel],
     /// The output that samples go to.
     pub(crate) output: usize,
-    /// The sum of each randomisation of Sobol' points; empty for other samples.
-    sums: &'a mut [f64],
+    /// For each channel, the sum of each randomisation of Sobol' points; empty for other samples.
+    sums: &'a mut [[f64; RANDOMISATIONS]],
     /// The outputs after the first, if the sampler keeps them itself.
     pub(crate) tallies: &'a mut [LevelStats],
     detour: Detour<'a>,
@@ -57,9 +57,12 @@ pub struct Recorder<'a> {
 impl<'a> Recorder<'a> {
     pub(super) fn new(job: &Job, profile: &Profile, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
         let tallies = workspace.zeroed(if profile.has_tallies { profile.outputs.saturating_sub(1) } else { 0 })?;
-        let channels: &mut [Channel] =
-            workspace.take(if profile.quasi { 1 } else { profile.outputs - tallies.len() })?;
-        let sums = workspace.zeroed(if profile.quasi { RANDOMISATIONS } else { 0 })?;
+        let channels: &mut [Channel] = workspace.take(if profile.quasi {
+            profile.outputs / (1 + RANDOMISATIONS)
+        } else {
+            profile.outputs - tallies.len()
+        })?;
+        let sums = workspace.zeroed(if profile.quasi { channels.len() } else { 0 })?;
         for channel in channels.iter_mut() {
             channel.stats = LevelStats::default();
             channel.held = 0;
@@ -153,10 +156,12 @@ impl<'a> Recorder<'a> {
             return self.detour.0.as_mut().map_or(Ok(()), |relay| relay(indices, fine, coarse));
         };
         let has_coarse = self.has_coarse;
-        if let Ok(sums) = <&mut [f64; RANDOMISATIONS]>::try_from(&mut *self.sums) {
-            for ((&index, &fine), &coarse) in indices.iter().zip(fine).zip(coarse) {
-                sums[(index % RANDOMISATIONS as u64) as usize] += if has_coarse { fine - coarse } else { fine };
-            }
+        if let Some(sums) = self.sums.get_mut(self.output) {
+            on_vectors(
+                self.simd,
+                #[inline(always)]
+                || add_up(sums, indices, fine, coarse, has_coarse),
+            );
         }
         let mut done = 0;
         while done < fine.len() {
@@ -186,13 +191,17 @@ impl<'a> Recorder<'a> {
     }
 
     pub(super) fn finish(self, count: u64, totals: &mut [LevelStats]) -> Result<(), Error> {
-        for (total, &sum) in totals.iter_mut().skip(1).zip(self.sums.iter()) {
-            total.difference.merge(&Moments::from_sum(count / RANDOMISATIONS as u64, sum));
+        for (totals, sums) in totals.chunks_mut(1 + RANDOMISATIONS).zip(self.sums.iter()) {
+            for (total, &sum) in totals.iter_mut().skip(1).zip(sums) {
+                total.difference.merge(&Moments::from_sum(count / RANDOMISATIONS as u64, sum));
+            }
         }
         for (total, tally) in totals.iter_mut().skip(1).zip(self.tallies.iter()) {
             total.merge(tally);
         }
-        for (channel, total) in self.channels.iter_mut().zip(totals) {
+        let spacing = if self.sums.is_empty() { 1 } else { 1 + RANDOMISATIONS };
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            let Some(total) = totals.get_mut(index * spacing) else { break };
             channel.flush(self.has_coarse, self.simd);
             if !channel.stats.difference.is_finite() || !channel.stats.fine.is_finite() {
                 return Err(Error::Overflow { level: self.level });
@@ -227,6 +236,22 @@ impl Channel {
 #[inline(always)]
 fn on_vectors<R>(simd: Simd, work: impl FnOnce() -> R) -> R {
     vectorised!(simd, Lanes<LANES>, work())
+}
+
+/// Adds each sample to the sum of its randomisation.
+#[inline(always)]
+fn add_up(sums: &mut [f64; RANDOMISATIONS], indices: &[u64], fine: &[f64], coarse: &[f64], has_coarse: bool) {
+    let term = |fine: f64, coarse: f64| if has_coarse { fine - coarse } else { fine };
+    let is_in_order = |indices: &[u64; RANDOMISATIONS]| {
+        (0..).zip(indices).fold(true, |so_far, (place, index)| so_far & (index % RANDOMISATIONS as u64 == place))
+    };
+    if HAS_VECTORS && indices.try_into().is_ok_and(is_in_order) {
+        sums.iter_mut().zip(fine).zip(coarse).for_each(|((sum, &fine), &coarse)| *sum += term(fine, coarse));
+        return;
+    }
+    for ((&index, &fine), &coarse) in indices.iter().zip(fine).zip(coarse) {
+        sums[(index % RANDOMISATIONS as u64) as usize] += term(fine, coarse);
+    }
 }
 
 /// Stores the terms that fit, and tells whether all of them are finite.

@@ -26,7 +26,7 @@ const OUTSIZED_STEP: f64 = 1e6;
 const SHARE_OF_DISTANCE: f64 = 0.5;
 
 /// How one state is guarded.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Guard {
     pub(crate) start: f64,
     /// The lower and the upper one; infinite where there is none.
@@ -146,7 +146,7 @@ pub(crate) fn with_walls(guards: &[Guard]) -> &[Guard] {
 
 /// Sets `inside` to the nearest point to `states` within the walls.
 #[inline(never)]
-pub(super) fn confine<T: Real>(guards: &[Guard], states: &[T], inside: &mut [T], simd: Simd) {
+pub(crate) fn confine<T: Real>(guards: &[Guard], states: &[T], inside: &mut [T], simd: Simd) {
     vectorised!(simd, T, {
         for ((inside, state), guard) in inside.iter_mut().zip(states).zip(guards) {
             let [lower, upper] = guard.walls;

@@ -1,5 +1,6 @@
 //! Stochastic differential equations, and the schemes that step them.
 
+mod clock;
 mod commutation;
 mod correlation;
 mod demands;
@@ -11,9 +12,13 @@ mod resolution;
 mod ri6;
 pub(crate) mod runge_kutta;
 mod stepper;
+mod stratonovich;
 mod switches;
 mod trace;
 
+pub(crate) use clock::Clock;
+#[doc(hidden)]
+pub use clock::Piece;
 pub use commutation::commutes;
 pub use correlation::Correlation;
 pub(crate) use demands::Family;
@@ -21,16 +26,18 @@ pub(crate) use demands::Family;
 pub use demands::{Demands, Known};
 #[doc(hidden)]
 pub use guard::Guard;
-pub(crate) use guard::{RESTING_SIZES, with_walls};
+pub(crate) use guard::{RESTING_SIZES, confine, with_walls};
 pub(crate) use poles::{Pole, for_each_pole};
 pub(crate) use resolution::near_initial;
 pub use resolution::{resolving_steps, stable_steps};
 pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
+pub use stratonovich::Stratonovich;
 pub(crate) use switches::{SLACK, for_each_switch};
 pub(crate) use trace::{Dependence, Trace, reads_time};
 
 use crate::Simd;
+use crate::events::Events;
 use crate::math::Real;
 use core::sync::atomic::{AtomicU32, Ordering};
 
@@ -92,6 +99,26 @@ pub trait Sde: Sync {
     fn guards(&self) -> &[Guard] {
         &[]
     }
+
+    /// Those of an [`Extended`](crate::events::Extended) model.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn events(&self) -> Option<Events<'_>> {
+        None
+    }
+
+    /// The model's own time that passes in a unit of the solver's, over a `step` from one time to another.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn pace(&self, _step: [f64; 2]) -> f64 {
+        1.0
+    }
+}
+
+/// The states of `model` that its steps move.
+#[inline(always)]
+pub(crate) fn stepped_states(model: &impl Sde) -> usize {
+    model.events().map_or(model.states(), |events| events.stepped)
 }
 
 /// The structure of a diffusion matrix. It decides whether, and at what cost, Milstein's scheme has strong order 1.
@@ -162,6 +189,12 @@ impl<'a, T: Real> Point<'a, T> {
         }
         let is_forgiving = guards.first().is_some_and(|guard| guard.is_forgiving);
         Point { time, states: if guards.is_empty() { self.states } else { inside }, registers, is_forgiving, ..*self }
+    }
+
+    /// The same point, with only its first `count` states.
+    #[inline(always)]
+    pub(crate) fn without_states_from(&mut self, count: usize) -> Point<'_, T> {
+        Point { states: self.states.get(..count).unwrap_or(self.states), registers: self.registers, ..*self }
     }
 
     /// What the payoff's [`Watch`](crate::path::Watch) has gathered along the path; NaN before the path has ended.

@@ -99,6 +99,12 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         })
     }
 
+    /// As [`Sde::pace`].
+    #[inline(always)]
+    pub fn pace(&self, step: [f64; 2]) -> f64 {
+        self.model.pace(step)
+    }
+
     /// Fills `rows` with the drift, and then each column of the diffusion matrix for independent Brownian motions.
     #[inline(never)]
     pub fn coefficients(&mut self, time: &T, states: &[T], rows: &mut [T]) {
@@ -114,6 +120,10 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
     /// Takes one step of length `h` for each row of independent Brownian `increments`, from the time `start`. RI6 needs
     /// more randomness than that, and has [a method of its own](Self::ri6).
     pub fn advance(&mut self, scheme: Scheme, start: &T, h: &T, states: &mut [T], increments: &[T]) {
+        let states = match self.model.events() {
+            Some(events) => states.get_mut(..events.stepped).unwrap_or_default(),
+            None => states,
+        };
         if runge_kutta::is_open_to(self.model) && scheme == Scheme::RungeKutta {
             self.runge_kutta(start, h, states, increments);
         } else if self.model.guards().is_empty() {

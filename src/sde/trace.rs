@@ -114,6 +114,14 @@ macro_rules! functions {
 impl Sealed for Trace {
     const WIDTH: usize = 1;
 
+    fn stepwise<const K: usize>(self, jumps: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K] {
+        let is_a_decision = jumps && self.sources & !CURVED == TIME;
+        values(self.value).map(|value| {
+            let decisions = if is_a_decision { value.to_bits().rotate_left(12) } else { 0 };
+            self.join(Self { value, sources: 0, decisions }, value).bent(true)
+        })
+    }
+
     fn exp_ln(self, exponent: Self) -> Self {
         self.join(exponent, self.value.exp_ln(exponent.value)).bent(true)
     }

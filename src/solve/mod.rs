@@ -1,30 +1,34 @@
 //! The one call from a problem to an answer, and the settings for those who want to choose the method.
 
 mod method;
+mod more;
 mod names;
 mod quantity;
 mod solution;
 
 pub use method::{Control, Estimator, Method, Sampling};
+pub use more::{each, memory_for_each, second_sensitivity, sensitivity};
 #[doc(hidden)]
 pub use names::Named;
 pub use quantity::{Quantity, ScenarioLoss, State};
 pub use solution::Solution;
 
 use crate::cdf::STORAGE;
+use crate::error::require;
+use crate::events::Schedule;
 use crate::nested::Nested;
-use crate::path::{Payoff, Watch};
+use crate::path::Payoff;
 use crate::plan::{Measure, NestedProblem, PathProblem, Piece, Plan, Probed, Problem, Request, RunMemory, Timing};
 use crate::sde::Sde;
 use crate::stats::LevelStats;
-use crate::{Error, Executor, Options, Serial, Simd, Workspace, with_stack_workspace};
+use crate::{Error, Executor, Options, Revision, Serial, Simd, Workspace, with_stack_workspace};
 
 /// Estimates `quantity` under `model` to a [`Tolerance`](crate::Tolerance), or by [`Options`].
 ///
 /// It measures the steps that the model needs, chooses the method as the `mlmc` command does, runs it, and checks the
 /// result. Look at [`converged`](crate::Estimate::converged): a run that falls short is no error, and says why.
 ///
-/// It runs on this thread, and takes up to 1 MiB of its stack. A model that needs more memory, which can happen from
+/// It runs on this thread, and takes up to 1 MiB of its stack, and 0.4 MiB more beyond 512 dates. A model that needs more memory, which can happen from
 /// about 20 states on, gives [`Error::OutOfMemory`]: use [`solve_with`] for that.
 ///
 /// ```no_run
@@ -134,18 +138,44 @@ impl<M: Sde, P: Payoff> Model<P> for M {
         order: Order<'_>,
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
-        let mut pieces = [Piece::default(); 2 * Timing::SEARCHED_PIECES];
-        let timing = Timing {
-            stated_jumps: &[],
-            dates: &[],
-            searches: true,
-            needs_equal_steps: payoff.watch() == Watch::Average,
-        };
-        let model = Probed::new(self, timing, &mut pieces, executor)?;
-        let code = (&model, payoff);
-        let problem = PathProblem::<M, P, EVERY_ESTIMATOR>::new(&model, payoff, order.measure).traced(&code);
-        order.fill(&problem, executor)
+        let mut order = order;
+        if self.events().is_some() {
+            order.options.revision.get_or_insert(Revision::NEWEST);
+        }
+        with_probed(self, executor, |model, executor| {
+            let code = (model, payoff);
+            let problem = PathProblem::<M, P, EVERY_ESTIMATOR>::new(model, payoff, order.measure).traced(&code);
+            order.fill(&problem, executor)
+        })
     }
+}
+
+/// Calls `work` with `model` on its clock, which is kept on the stack.
+fn with_probed<M: Sde, R>(
+    model: &M,
+    executor: &mut dyn Executor,
+    work: impl FnOnce(&Probed<'_, M>, &mut dyn Executor) -> Result<R, Error>,
+) -> Result<R, Error> {
+    const TIMING: Timing<'_> = Timing { stated_jumps: &[], dates: &[], knots: &[], searches: true };
+    /// With room for the trading days of two years.
+    const USUAL: usize = 4 * Timing::SEARCHED_PIECES;
+    const MOST: usize = 2 * Timing::SEARCHED_PIECES + Schedule::MOST_DATES;
+
+    #[inline(never)]
+    fn with_pieces<const COUNT: usize>(work: &mut dyn FnMut(&mut [Piece])) {
+        work(&mut [Piece::default(); COUNT]);
+    }
+
+    let needed = TIMING.pieces(model);
+    require(needed <= MOST, "dates", "at most 10,000 in all")?;
+    let mut work = Some(work);
+    let mut result = Err(Error::OutOfMemory);
+    let with_room = if needed <= USUAL { with_pieces::<USUAL> } else { with_pieces::<MOST> };
+    with_room(&mut |pieces| {
+        let Some(work) = work.take() else { return };
+        result = Probed::new(model, TIMING, pieces, executor).and_then(|model| work(&model, executor));
+    });
+    result
 }
 
 impl<M: Nested> Model<ScenarioLoss> for M {

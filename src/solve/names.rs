@@ -2,6 +2,7 @@
 
 use super::{Control, Estimator, Sampling};
 use crate::estimators::Smoother;
+use crate::events::Boundary;
 use crate::models::{Knock, Right};
 use crate::path::WorkUnit;
 use crate::risk::Search;
@@ -41,6 +42,7 @@ named! {
     Smoother { FourthOrder "fourth-order", Normal "normal", Ramp "ramp" }
     Search { Newton "newton", Stepping "stepping" }
     Control { Rms "rms", Paper "paper" }
+    Boundary { Reflect "reflect", Absorb "absorb" }
     Right { Call "call", Put "put" }
     Knock { UpAndOut "up-and-out", DownAndOut "down-and-out", UpAndIn "up-and-in", DownAndIn "down-and-in" }
 }

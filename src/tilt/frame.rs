@@ -3,6 +3,7 @@
 use crate::brownian::Bridge;
 use crate::estimators::JumpCount;
 use crate::math::{Lanes, power_of_two};
+use crate::path::draw_leading;
 use crate::random::{Draws, Purposes, Streams};
 use crate::workspace::copy;
 use crate::{Error, Workspace};
@@ -16,6 +17,8 @@ pub(crate) enum Source {
     None,
     /// The number of a path's jumps, and the sum of their sizes.
     Jumps,
+    /// The leading ones of a model's events, which are so many.
+    Events(usize),
     /// The first so many of a nested model's scenario.
     Scenario(usize),
 }
@@ -48,7 +51,7 @@ impl Frame {
         match self.source {
             Source::None => 0,
             Source::Jumps => JumpCount::NORMALS,
-            Source::Scenario(count) => count,
+            Source::Events(count) | Source::Scenario(count) => count,
         }
     }
 
@@ -93,6 +96,9 @@ impl<'a, const N: usize> Normals<'a, N> {
         match self.source {
             Source::None => {}
             Source::Jumps => copy(own, &JumpCount::normals(streams)),
+            Source::Events(_) => {
+                draw_leading(streams, self.bridge.as_ref().map_or(0, |bridge| bridge.end().len()), own)
+            }
             Source::Scenario(_) => {
                 let mut draws = Draws::new(streams, self.buffer, Purposes::SCENARIO);
                 own.fill_with(|| draws.normal());

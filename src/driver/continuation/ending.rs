@@ -1,6 +1,6 @@
 //! When a run ends, and with what result.
 
-use super::{ACCEPTED_BIAS, Driver, LEAST_CORRECTIONS, NEAR_ZERO_ERRORS, NEAR_ZERO_WORK, PROJECTION_WORK, View};
+use super::{ACCEPTED_BIAS, Driver, LEAST_CORRECTIONS, NEAR_ZERO_ERRORS, PROJECTION_WORK, View};
 use crate::Term;
 use crate::driver::estimate::Levels;
 use crate::driver::{Estimate, Level, Options, Stop, Tolerance, diagnostics};
@@ -67,7 +67,7 @@ impl Driver {
         } else if !piloted {
             None
         } else if near_zero {
-            (work >= NEAR_ZERO_WORK || stuck).then_some(Stop::NearZero)
+            (work >= f64::from(self.options.near_zero_work) || stuck).then_some(Stop::NearZero)
         } else if stuck {
             Some(Stop::Bias)
         } else {

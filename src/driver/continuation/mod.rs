@@ -22,9 +22,8 @@ use ending::Verdict;
 /// misjudged by a third then still keeps the error within 10% of the tolerance.
 pub(super) const PLANNED_BIAS: f64 = 0.5;
 const ACCEPTED_BIAS: f64 = 0.55;
-/// The work after which a projection is trusted, and after which an estimate near 0 is given up.
+/// The work after which a projection is trusted.
 pub(super) const PROJECTION_WORK: f64 = 2e8;
-pub(super) const NEAR_ZERO_WORK: f64 = 1e9;
 /// An estimate within so many errors of 0 is near it: its sign, and so a relative tolerance, is still in doubt.
 pub(super) const NEAR_ZERO_ERRORS: f64 = 3.0;
 /// A projection is cut off here, so that it is a finite number in any report.

@@ -22,10 +22,10 @@ impl<const N: usize> Statistic<N> for Average {
         vectorised!(simd, Lanes<N>, {
             let start = *track.watched;
             let end = *segment.end;
-            let spread = *segment.variance * segment.h;
+            let spread = *segment.variance * *segment.h;
             // The area under a bridge has the variance h³/12.
             let height = (start + end) * 0.5 + (spread * (1.0 / 12.0)).sqrt() * *segment.draw;
-            *track.statistic += height * (segment.h / segment.maturity);
+            *track.statistic += height * (*segment.h / segment.maturity);
             *track.watched = end;
         });
     }

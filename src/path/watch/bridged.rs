@@ -3,7 +3,7 @@
 
 use super::Watcher;
 use crate::Simd;
-use crate::math::{Lanes, Real, entry};
+use crate::math::{Lanes, Real};
 use crate::path::state::Track;
 use crate::path::step::{Draws, Part, Step, Tools};
 use crate::path::{Monitor, Path, Payoff};
@@ -30,7 +30,8 @@ pub(crate) struct Segment<'a, const N: usize> {
     /// The variance of the watched number in unit time.
     pub variance: &'a Lanes<N>,
     pub draw: &'a Lanes<N>,
-    pub h: f64,
+    pub h: &'a Lanes<N>,
+    /// In the solver's time, at its present pace.
     pub maturity: f64,
 }
 
@@ -63,22 +64,37 @@ impl<const N: usize> Watcher<N> for Bridged<N> {
         tools.monitor.watched(interval.end, path.states, &mut end);
 
         let monitor = &*tools.monitor;
+        let even = Lanes::constant(pair.h);
+        let length = |part| pair.uneven.map_or(&even, |uneven| uneven.length(part));
+        let last_part = if step.part == Part::First { Part::First } else { Part::Second };
         let last = Segment {
             end: &end,
             variance: monitor.variance,
             draw: &pair.draws[usize::from(step.part != Part::First)],
-            h: pair.h,
-            maturity: pair.maturity,
+            h: length(last_part),
+            maturity: pair.maturity / tools.stepper.pace(step.cell),
         };
         if step.part == Part::Whole {
             // The coarse step passes through the fine increments' midpoint, and uses their two bridges.
-            let mut middle = *path.track.watched + end;
-            for (j, &loading) in monitor.loadings.iter().enumerate() {
-                middle += loading * (entry(pair.first, j) - entry(pair.second, j));
+            let mut middle = match pair.uneven {
+                Some(uneven) => uneven.between(*path.track.watched, end) * 2.0,
+                None => *path.track.watched + end,
+            };
+            for (noise, &loading) in monitor.loadings.iter().enumerate() {
+                middle += loading * pair.bulge(noise);
             }
-            let first = Segment { end: &(middle * 0.5), draw: &pair.draws[0], ..last };
+            let first = Segment { end: &(middle * 0.5), draw: &pair.draws[0], h: length(Part::First), ..last };
             self.0.extend(&mut path.track, &first, monitor.simd);
         }
         self.0.extend(&mut path.track, &last, monitor.simd);
+    }
+
+    #[inline(always)]
+    fn after_event<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, time: &Lanes<N>) {
+        let mut end = Lanes::ZERO;
+        monitor.watched(time, path.states, &mut end);
+        let none = &Lanes::ZERO;
+        let instant = Segment { end: &end, variance: none, draw: none, h: none, maturity: 1.0 };
+        self.0.extend(&mut path.track, &instant, monitor.simd);
     }
 }

@@ -1,7 +1,7 @@
 //! A stop at a fixed level of one state, or at two. The chances are those of any [walls](super::walls), but nothing has to be
 //! searched for.
 
-use super::exit::{Buffers, FAR, OUT_OF_REACH, SPARE_ROWS, any, chance_to_miss, choose};
+use super::exit::{Buffers, OUT_OF_REACH, SPARE_ROWS, any, bound, chance_to_miss, chance_to_miss_by_halves, choose};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::path::step::{Part, Step};
 use crate::path::{Form, Payoff};
@@ -91,13 +91,6 @@ struct Approach<'a, const N: usize> {
     is_near: &'a Lanes<N>,
 }
 
-/// `distance` within its bounds. One that is NaN, for want of noise, is far.
-#[inline(always)]
-fn bounded(distance: f64) -> f64 {
-    let distance = if distance < FAR { distance } else { FAR };
-    if distance > 0.0 { distance } else { 0.0 }
-}
-
 impl Corridor {
     /// The corridor that the stop of `payoff` is, if it is one.
     #[inline(never)]
@@ -144,7 +137,8 @@ impl Corridor {
             for &loading in Self::loadings(buffers, self.state) {
                 variance += loading * loading;
             }
-            *scale = (1.0 / step.root()) / variance.sqrt();
+            let [_, over_the_root] = step.roots();
+            *scale = over_the_root / variance.sqrt();
         });
     }
 
@@ -167,12 +161,12 @@ impl Corridor {
             let [lower, upper] = [below[0] * below[1], above[0] * above[1]];
             let is_upper = upper < lower;
             let gaps = [if is_upper { above[0] } else { below[0] }, if is_upper { above[1] } else { below[1] }];
-            let distances = [bounded(gaps[0] * start_scale), bounded(gaps[1] * end_scale)];
+            let distances = [bound(gaps[0] * start_scale), bound(gaps[1] * end_scale)];
             let product = distances[0] * distances[1];
             side.0[lane] = if is_upper { 1.0 } else { -1.0 };
             [start_gap.0[lane], end_gap.0[lane]] = gaps;
             [from_start.0[lane], from_end.0[lane]] = distances;
-            other_product.0[lane] = bounded(if is_upper { lower } else { upper } * (start_scale * end_scale));
+            other_product.0[lane] = bound(if is_upper { lower } else { upper } * (start_scale * end_scale));
             is_near.0[lane] = if (ran.0[lane] > 0.0) & (product < OUT_OF_REACH) { 1.0 } else { 0.0 };
         }
         Approach { side, gaps: [start_gap, end_gap], distances: [from_start, from_end], other_product, is_near }
@@ -206,18 +200,10 @@ impl Corridor {
             }
             let mut missed = if step.part == Part::Whole {
                 let mut bulge = Lanes::ZERO;
-                for (&loading, (&first, &second)) in
-                    Self::loadings(buffers, self.state).zip(step.pair.first.iter().zip(step.pair.second))
-                {
-                    bulge += loading * (first - second);
+                for (noise, &loading) in Self::loadings(buffers, self.state).enumerate() {
+                    bulge += loading * step.pair.bulge(noise);
                 }
-                // Each half has half the variance.
-                let twice_middle = from_start + from_end - bulge * *approach.side * *scale;
-                let twice_middle = Lanes::from_fn(
-                    #[inline(always)]
-                    |lane| bounded(twice_middle.0[lane]),
-                );
-                chance_to_miss(from_start * twice_middle) * chance_to_miss(twice_middle * from_end)
+                chance_to_miss_by_halves(step.pair, [from_start, from_end], bulge * *approach.side * *scale)
             } else {
                 chance_to_miss(from_start * from_end)
             };

@@ -2,7 +2,7 @@
 //! of Killed Diffusion Using Euler Schemes"). The bias falls like h.
 
 use super::Watcher;
-use super::exit::{Buffers, Exit, choose};
+use super::exit::{Buffers, Exit, any, choose};
 use super::walls;
 use crate::Simd;
 use crate::math::{Lanes, Real, entry, vectorised};
@@ -40,13 +40,13 @@ impl Crossings {
         let [tally, distances @ ..] = &mut *path.track.notes else { return };
         let (interval, simd) = (&step.interval, monitor.simd);
         vectorised!(simd, Lanes<N>, copy(buffers.before, path.states));
-        if step.number == 0 {
+        if step.starts_afresh() {
             stepper.coefficients(interval.start, path.states, buffers.coefficients);
             match (&monitor.corridor, &mut *distances) {
                 (Some(corridor), [scale, ..]) => corridor.measure(buffers, step, scale, simd),
                 (_, distances) => walls::start(*monitor, buffers, distances, path.track.statistic, step),
             }
-            if self == Self::Drawn {
+            if self == Self::Drawn && step.number == 0 {
                 *tally = step.pair.draws[0];
             }
         }
@@ -126,10 +126,23 @@ impl<const N: usize> Watcher<N> for Crossings {
         monitor.watched(&Lanes::ZERO, path.states, track.watched);
         *track.statistic = 1.0 - track.watched.step();
         track.notes.fill(Lanes::ZERO);
-        // All lanes start alike.
-        if let Some(tally) = track.notes.get_mut(TALLY).filter(|_| track.statistic.0[0] == 0.0) {
+        if let Some(tally) = track.notes.get_mut(TALLY).filter(|_| track.statistic.0.contains(&0.0)) {
             monitor.value(&Lanes::ZERO, path.states, &Lanes::ZERO, tally);
+            *tally = choose(track.statistic, &Lanes::ZERO, tally);
         }
+    }
+
+    #[inline(always)]
+    fn after_event<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, _: &Lanes<N>) {
+        let track = &mut path.track;
+        monitor.watched(track.time, path.states, track.watched);
+        let stops = choose(track.watched, track.statistic, &Lanes::ZERO);
+        if let Some(tally) = track.notes.get_mut(TALLY).filter(|_| self == Self::Weighted && any(&stops)) {
+            let mut payment = Lanes::ZERO;
+            monitor.value(track.time, path.states, &Lanes::ZERO, &mut payment);
+            *tally = choose(&stops, &(*tally + stops * payment), tally);
+        }
+        *track.statistic -= stops;
     }
 
     fn draw(self, streams: &Streams<N>, _: u32, pair: u64, draws: &mut Draws<N>) {

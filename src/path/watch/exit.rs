@@ -2,6 +2,7 @@
 //! [corridor](super::corridor).
 
 use crate::math::{Lanes, Real};
+use crate::path::step::Pair;
 use core::f64::consts::LOG2_E;
 
 /// The distance of a wall that the noise does not reach, in deviations of a step.
@@ -60,14 +61,47 @@ pub(super) fn chance_to_miss<const N: usize>(product: Lanes<N>) -> Lanes<N> {
     Lanes::constant(1.0) - exponent.rough_exp2()
 }
 
+/// The same for a coarse step, whose ends have these distances. At its middle the chord is moved toward the wall by half of `bulge`.
 #[inline(always)]
-pub(super) fn any<const N: usize>(flags: &Lanes<N>) -> bool {
+pub(super) fn chance_to_miss_by_halves<const N: usize>(
+    pair: &Pair<'_, N>,
+    [start, end]: [Lanes<N>; 2],
+    bulge: Lanes<N>,
+) -> Lanes<N> {
+    // Each half has its share of the variance.
+    let over_the_shares = match pair.uneven {
+        Some(uneven) => {
+            let middle = bounded(uneven.between(start, end) - bulge * 0.5);
+            [middle / (uneven.share() + 1.0 / FAR), middle / (1.0 - uneven.share() + 1.0 / FAR)]
+        }
+        None => [bounded(start + end - bulge); 2],
+    };
+    chance_to_miss(start * over_the_shares[0]) * chance_to_miss(over_the_shares[1] * end)
+}
+
+/// `distance` within its bounds. One that is NaN, for want of noise, is far.
+#[inline(always)]
+pub(super) fn bound(distance: f64) -> f64 {
+    let distance = if distance < FAR { distance } else { FAR };
+    if distance > 0.0 { distance } else { 0.0 }
+}
+
+#[inline(always)]
+fn bounded<const N: usize>(distances: Lanes<N>) -> Lanes<N> {
+    Lanes::from_fn(
+        #[inline(always)]
+        |lane| bound(distances.0[lane]),
+    )
+}
+
+#[inline(always)]
+pub(in crate::path) fn any<const N: usize>(flags: &Lanes<N>) -> bool {
     flags.0.iter().fold(false, |any, &flag| any | (flag > 0.0))
 }
 
 /// `then` where `flag` is above 0, and else `otherwise`. Unlike [`Real::if_above`] it spends nothing on NaN.
 #[inline(always)]
-pub(super) fn choose<const N: usize>(flag: &Lanes<N>, then: &Lanes<N>, otherwise: &Lanes<N>) -> Lanes<N> {
+pub(in crate::path) fn choose<const N: usize>(flag: &Lanes<N>, then: &Lanes<N>, otherwise: &Lanes<N>) -> Lanes<N> {
     Lanes::from_fn(
         #[inline(always)]
         |lane| {

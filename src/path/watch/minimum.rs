@@ -26,7 +26,7 @@ impl<const N: usize> Statistic<N> for Minimum {
         vectorised!(simd, Lanes<N>, {
             let start = *track.watched;
             let end = *segment.end;
-            let spread = *segment.variance * segment.h;
+            let spread = *segment.variance * *segment.h;
             let rise = end - start;
             let lowest = (start + end - (rise * rise - spread * *segment.draw * 2.0).sqrt()) * 0.5;
             *track.statistic = track.statistic.min(lowest);

@@ -18,6 +18,7 @@ mod walls;
 
 pub(crate) use corridor::Corridor;
 pub(crate) use crossings::Crossings;
+pub(super) use exit::{any, choose};
 pub(crate) use stop::Stop;
 pub(crate) use survival::{LEAST_EXPONENT, LEAST_SPREAD, Survival};
 
@@ -71,6 +72,10 @@ pub(super) trait Watcher<const N: usize>: Copy {
     /// Takes one step of a path.
     fn step<M: Sde, P: Payoff>(self, tools: &mut Tools<'_, '_, M, P, N>, path: &mut Path<'_, N>, step: &Step<'_, N>);
 
+    /// Takes note that an event at `time` has changed the states of a path.
+    #[inline(always)]
+    fn after_event<P: Payoff>(self, _monitor: &mut Monitor<'_, P, N>, _path: &mut Path<'_, N>, _time: &Lanes<N>) {}
+
     /// What a path pays, once it has been walked.
     #[inline(always)]
     fn value<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &Path<'_, N>, value: &mut Lanes<N>) {
@@ -109,6 +114,7 @@ impl<const N: usize> AnyWatcher<N> {
             Watch::Average => Self::Bridged(Bridged(&Average)),
             Watch::Minimum => Self::Bridged(Bridged(&Minimum)),
             Watch::Barrier => Self::Bridged(Bridged(variants.barrier.unwrap_or(&Minimum))),
+            Watch::Stop if payoff.walls() == 0 => Self::Stop(Stop::Beyond),
             Watch::Stop => variants.crossings.map_or(Self::Stop(variants.stop), Self::Crossings),
         }
     }
@@ -166,6 +172,11 @@ macro_rules! any_watcher {
                 step: &Step<'_, N>,
             ) {
                 match self { $(Self::$name(watcher) => watcher.step(tools, path, step)),* }
+            }
+
+            #[inline(always)]
+            fn after_event<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, time: &Lanes<N>) {
+                match self { $(Self::$name(watcher) => watcher.after_event(monitor, path, time)),* }
             }
 
             #[inline(always)]

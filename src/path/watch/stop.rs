@@ -93,6 +93,12 @@ impl<const N: usize> Watcher<N> for Stop {
         self.advance(tools, path, &step.interval, step.dw);
     }
 
+    #[inline(always)]
+    fn after_event<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, _: &Lanes<N>) {
+        monitor.watched(path.track.time, path.states, path.track.watched);
+        *path.track.statistic = path.track.watched.if_above(Lanes::ZERO, Lanes::ZERO, *path.track.statistic);
+    }
+
     fn has_stopped(self, path: &Path<'_, N>) -> bool {
         path.track.statistic.0.iter().all(|&runs| runs == 0.0)
     }

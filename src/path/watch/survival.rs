@@ -25,7 +25,7 @@ impl<const N: usize> Statistic<N> for Survival {
         vectorised!(simd, Lanes<N>, {
             let start = *track.watched;
             let end = *segment.end;
-            let spread = *segment.variance * segment.h;
+            let spread = *segment.variance * *segment.h;
             let exponent = start.positive_part() * end.positive_part() * -2.0 / (spread + LEAST_SPREAD);
             *track.statistic *= 1.0 - exponent.max(Lanes::constant(LEAST_EXPONENT)).exp();
             *track.watched = end;

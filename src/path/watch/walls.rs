@@ -6,7 +6,7 @@
 //! step taken alone, and the levels telescope.
 
 use super::boundary::{Line, Search};
-use super::exit::{Buffers, FAR, OUT_OF_REACH, any, chance_to_miss};
+use super::exit::{Buffers, FAR, OUT_OF_REACH, any, chance_to_miss, chance_to_miss_by_halves};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::path::monitor::Stopping;
 use crate::path::step::{Part, Step};
@@ -35,7 +35,7 @@ struct Likeliest<const N: usize> {
     /// Its distances from the step's two ends, in deviations of the step.
     from_start: Lanes<N>,
     from_end: Lanes<N>,
-    /// How much nearer to it the middle of a coarse step is than the middle of its chord.
+    /// Twice the distance by which the middle of a coarse step is nearer to it than its chord.
     bulge: Lanes<N>,
     /// The chance that no other wall was crossed.
     others_missed: Lanes<N>,
@@ -53,8 +53,8 @@ fn is_beyond<const N: usize>(margin: &Lanes<N>) -> Lanes<N> {
 /// A moment of a path, at which its walls are located.
 struct Moment<'a, const N: usize> {
     time: &'a Lanes<N>,
-    /// The root of the step's length.
-    root: f64,
+    /// As [`Step::roots`] has them.
+    roots: [Lanes<N>; 2],
     /// Above 0 on the lanes that run.
     runs: &'a Lanes<N>,
 }
@@ -80,9 +80,9 @@ fn locate<const N: usize>(
             for (noise, &loading) in monitor.loadings().iter().enumerate() {
                 covariance += entry(row(buffers.coefficients, 1 + noise, count), state) * loading;
             }
-            *direction = covariance * (scale * moment.root);
+            *direction = covariance * (scale * moment.roots[0]);
         }
-        let linear = margin * scale * (-1.0 / moment.root);
+        let linear = margin * scale * -moment.roots[1];
         let mut limit = Lanes::ZERO;
         for lane in 0..N {
             let linear = linear.0[lane];
@@ -142,10 +142,9 @@ fn survey_walls<const N: usize>(
             if step.part == Part::Whole {
                 let mut bulge = Lanes::ZERO;
                 for (noise, &loading) in monitor.loadings().iter().enumerate() {
-                    bulge += loading * (entry(step.pair.first, noise) - entry(step.pair.second, noise));
+                    bulge += loading * step.pair.bulge(noise);
                 }
-                let bulge =
-                    far.if_above(*distance, bulge / monitor.variance().sqrt() * (0.5 / moment.root), Lanes::ZERO);
+                let bulge = far.if_above(*distance, bulge / monitor.variance().sqrt() * moment.roots[1], Lanes::ZERO);
                 likeliest.bulge = best.if_above(own, bulge, likeliest.bulge);
             }
             likeliest.rank = own.min(best);
@@ -170,7 +169,7 @@ pub(super) fn start<const N: usize>(
     step: &Step<'_, N>,
 ) {
     copy(buffers.origin, buffers.before);
-    survey_walls(monitor, buffers, distances, &Moment { time: step.interval.start, root: step.root(), runs }, step);
+    survey_walls(monitor, buffers, distances, &Moment { time: step.interval.start, roots: step.roots(), runs }, step);
 }
 
 /// Sets the buffers' exit, but for its payment, and the `distances` at the step's `end`. The coefficients must be those there.
@@ -187,14 +186,15 @@ pub(super) fn cross<const N: usize>(
         let mut watched = Lanes::ZERO;
         monitor.watched(step.interval.end, end, &mut watched);
         copy(buffers.origin, end);
-        let moment = Moment { time: step.interval.end, root: step.root(), runs: &(*ran * (1.0 - is_beyond(&watched))) };
+        let moment =
+            Moment { time: step.interval.end, roots: step.roots(), runs: &(*ran * (1.0 - is_beyond(&watched))) };
         let likeliest = survey_walls(monitor, buffers, distances, &moment, step);
         let may_cross = ran.step() * likeliest.is_near();
         if !any(&may_cross) {
             return false;
         }
         let exists = find_exit(monitor, buffers, end, step, &likeliest, &may_cross);
-        *buffers.exit.missed = exists.if_above(Lanes::ZERO, likeliest.missed(step.part), Lanes::constant(1.0));
+        *buffers.exit.missed = exists.if_above(Lanes::ZERO, likeliest.missed(step), Lanes::constant(1.0));
         true
     })
 }
@@ -272,11 +272,9 @@ impl<const N: usize> Likeliest<N> {
 
     /// The chance that the step has crossed no wall.
     #[inline(always)]
-    fn missed(&self, part: Part) -> Lanes<N> {
-        let own = if part == Part::Whole {
-            // Each half has half the variance.
-            let twice_middle = (self.from_start + self.from_end - self.bulge * 2.0).positive_part();
-            chance_to_miss(self.from_start * twice_middle) * chance_to_miss(twice_middle * self.from_end)
+    fn missed(&self, step: &Step<'_, N>) -> Lanes<N> {
+        let own = if step.part == Part::Whole {
+            chance_to_miss_by_halves(step.pair, [self.from_start, self.from_end], self.bulge)
         } else {
             chance_to_miss(self.from_start * self.from_end)
         };

@@ -8,7 +8,7 @@ use super::MOST_STATES;
 use crate::math::{Lanes, entry, ln, max, min};
 use crate::path::{Monitor, Paths, Payoff, Watch};
 use crate::random::derive_seed;
-use crate::sde::{Guard, Scheme, Sde, Stepper};
+use crate::sde::{Guard, Scheme, Sde, Stepper, stepped_states};
 use crate::{Error, Job, Simd, Term, Workspace};
 
 /// What is found at the start must hold at so many other points and times, each within this share of the start.
@@ -137,10 +137,19 @@ impl Domain {
             monitor.outcome(&Lanes([maturity]), states, &watched, &mut amount, &mut margin);
             watched.0[0] <= 0.0 && margin.0[0] <= 0.0
         };
+        let stepped = stepped_states(model);
+        // A payoff may have no value before the dates have filled its memory.
+        let is_blind = stepped < count && {
+            let mut value = Lanes::ZERO;
+            monitor.value(&Lanes([maturity]), states, &Lanes([1.0]), &mut value);
+            value.0[0].is_nan()
+        };
         let evaluate = &mut |time: f64, states: &[Lanes<1>], rows: &mut [Lanes<1>]| {
             stepper.coefficients(&Lanes([time]), states, rows);
             let [mut amount, mut margin, mut watched] = [Lanes::ZERO; 3];
-            monitor.outcome(&Lanes([maturity]), states, &Lanes([1.0]), &mut amount, &mut margin);
+            if !is_blind {
+                monitor.outcome(&Lanes([maturity]), states, &Lanes([1.0]), &mut amount, &mut margin);
+            }
             if payoff.watch() != Watch::Nothing {
                 monitor.watched(&Lanes([time]), states, &mut watched);
             }
@@ -152,13 +161,18 @@ impl Domain {
             *guard = Guard { start: model.initial(state), ..Guard::NONE };
         }
         let rows = workspace.take(count * (model.noises() + 1))?;
-        let mut explorer = Explorer { evaluate, guards, states, rows, maturity };
+        let mut explorer =
+            Explorer { evaluate, guards: guards.get_mut(..stepped).unwrap_or_default(), states, rows, maturity };
         let mut domain = Self { is_knocked_out, ..explorer.explore() };
         let has_oblique_wall = explorer.has_oblique_wall();
-        let may_have_a_pole = count > 1 && !domain.has_edges && !model.known_beforehand().is_plain;
+        let may_have_a_pole = stepped > 1 && !domain.has_edges && !model.known_beforehand().is_plain;
         domain.has_oblique_edge = has_oblique_wall || (may_have_a_pole && explorer.has_oblique_pole());
         domain.has_edges |= domain.has_oblique_edge;
-        guards.iter_mut().for_each(|guard| guard.is_forgiving = has_oblique_wall);
+        for guard in guards {
+            guard.is_forgiving = has_oblique_wall;
+            // What an event makes of a state that has come to rest is not known.
+            guard.rests = guard.rests.map(|rests| rests && model.events().is_none());
+        }
         Ok(domain)
     }
 

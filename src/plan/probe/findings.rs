@@ -48,6 +48,8 @@ pub struct Findings {
     pub(in crate::plan) has_a_noisy_margin: bool,
     /// Whether the event may have a way in besides the one that preintegration follows.
     pub(in crate::plan) has_another_way: bool,
+    /// Whether the model has no event that makes a path's end jump as its Brownian path changes.
+    pub(in crate::plan) has_smooth_events: bool,
     /// Whether no path's error is far beyond the others', as adaptive refinement assumes.
     pub(in crate::plan) has_even_errors: bool,
     /// For a nested model whose loss is carried by rare inner events, the inner samples from which they show.
@@ -82,6 +84,7 @@ impl Findings {
         watches: false,
         has_a_noisy_margin: false,
         has_another_way: false,
+        has_smooth_events: true,
         has_even_errors: true,
         lumpy_samples: None,
         net_gain: NetGain::NONE,

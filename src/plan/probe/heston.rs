@@ -139,7 +139,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         executor: &mut dyn Executor,
     ) -> Result<Option<Findings>, Error> {
         let is_a_mean = matches!(self.measure, Measure::Mean | Measure::Above(_) | Measure::Below(_));
-        if !is_a_mean || self.payoff.watch() != Watch::Nothing {
+        if !is_a_mean || self.payoff.watch() != Watch::Nothing || self.model.events().is_some() {
             return Ok(None);
         }
         let heston = executor.measure(|workspace| recognise(self.model.given(), workspace))?;

@@ -120,6 +120,10 @@ impl Neg for Marked {
 impl Sealed for Marked {
     const WIDTH: usize = 1;
 
+    fn stepwise<const K: usize>(self, _: bool, values: impl Fn(f64) -> [f64; K]) -> [Self; K] {
+        values(self.value).map(|value| self.either(Self::constant(0.0), value))
+    }
+
     fn exp_ln(self, exponent: Self) -> Self {
         self.bent(self.value).either(exponent.bent(exponent.value), self.value.exp_ln(exponent.value))
     }

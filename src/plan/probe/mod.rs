@@ -97,8 +97,10 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         let mut findings = Findings::NONE;
         let domain = self.map_domain(&mut findings, executor)?;
         let mut ladder = Ladder::new(self.shape(executor)?);
+        let events = self.model.events();
+        let has_walls = events.is_some_and(|events| !events.walls.is_empty());
         findings.has_constant_noise =
-            executor.measure(|memory| Dependence::of(self.model.given(), memory))?.has_constant_noise;
+            !has_walls && executor.measure(|memory| Dependence::of(self.model.given(), memory))?.has_constant_noise;
         let takes_stages =
             wanted.leaves_the_steps_open() && self.suits_stages(&mut ladder, &findings, &domain, wanted, executor)?;
         if takes_stages || wanted.scheme == Some(Scheme::RungeKutta) {
@@ -109,9 +111,10 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
 
         let tried = (depths.first + TRIED_BEYOND).min(depths.finest);
         let best_scheme = if findings.scheme == Scheme::Euler { Scheme::Milstein } else { findings.scheme };
-        let best = ladder.walk(tried, &mut self.walk(&findings, best_scheme, executor))?;
-        // Outliers among the errors betray a singularity that lies on no axis.
-        let has_outliers = !best.has_even_errors && !findings.needs_guards && !self.model.is_built_in();
+        let best = ladder.walk(tried, &mut self.walk_as(false, &findings, best_scheme, executor))?;
+        // Outliers among the errors betray a singularity that lies on no axis, unless a jump or a wall explains them.
+        let has_flips = events.is_some_and(|events| !events.can_be_refined());
+        let has_outliers = !best.has_even_errors && !has_flips && !findings.needs_guards && !self.model.is_built_in();
         findings.needs_guards |= has_outliers;
         let meets = |test: fn(&Singularity) -> bool| domain.has_within_reach(&findings.guards, test);
         let suits_milstein = best.is_finite() && !meets(|found| found.is_steep);
@@ -126,8 +129,14 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         } else {
             clear_depth.min(DEPTH_AT_A_STICKY_EDGE)
         };
-        let is_rough =
-            has_a_sink || clear_depth > CLEAR_AT_ONCE || meets(|_| true) || has_outliers || domain.has_oblique_edge;
+        // The bridge of a minimum does not know of the walls, and passes them.
+        let watches_a_wall = has_walls && matches!(self.payoff.watch(), Watch::Minimum | Watch::Barrier);
+        let is_rough = has_a_sink
+            || watches_a_wall
+            || clear_depth > CLEAR_AT_ONCE
+            || meets(|_| true)
+            || has_outliers
+            || domain.has_oblique_edge;
         findings.depths = depths;
         findings.suits_milstein = suits_milstein;
         findings.usual_spread = best.amount_spread();
@@ -140,7 +149,9 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
             has_even_errors: suits_milstein && best.has_even_errors && !findings.needs_guards && !has_sticky_edge,
             watches: self.payoff.watch() != Watch::Nothing,
             has_a_noisy_margin: self.has_a_noisy_margin(executor)?,
-            is_decided: domain.is_knocked_out || !best.has_noise,
+            has_smooth_events: events.is_none_or(|events| events.are_smooth()),
+            is_decided: (domain.is_knocked_out || !best.has_noise)
+                && events.is_none_or(|events| events.leading_normals() == 0),
             ..findings
         };
         self.heed_other_ways(&mut findings, wanted, executor)?;
@@ -205,6 +216,19 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         Ok(domain)
     }
 
+    /// Brings the `findings` of a problem that differs from this one by a number to this one's formulas.
+    pub fn refit(&self, findings: &mut Findings, executor: &mut dyn Executor) -> Result<(), Error> {
+        if findings.heston.is_some() {
+            let own = self.heston_findings(|_| true, executor)?.and_then(|own| own.heston);
+            findings.heston = Some(own.ok_or(Error::invalid("model", "Heston's on both sides of the number"))?);
+        } else if findings.needs_guards {
+            let reaches = findings.guards.map(|guard| guard.reach);
+            self.map_domain(findings, executor)?;
+            findings.guards.iter_mut().zip(reaches).for_each(|(guard, reach)| guard.reach = reach);
+        }
+        Ok(())
+    }
+
     /// Sets the reach of each guard, and then climbs.
     fn climb(
         &self,
@@ -256,6 +280,17 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         scheme: Scheme,
         executor: &mut dyn Executor,
     ) -> impl FnMut(u32, u64) -> Result<Rung, Error> {
+        self.walk_as(true, findings, scheme, executor)
+    }
+
+    /// The same, on paths that have the model's own law unless it `hastens_jumps`.
+    fn walk_as(
+        &self,
+        hastens_jumps: bool,
+        findings: &Findings,
+        scheme: Scheme,
+        executor: &mut dyn Executor,
+    ) -> impl FnMut(u32, u64) -> Result<Rung, Error> {
         let (crossings, range) = match self.measure {
             Measure::Cdf(range) => (Crossings::Drawn, range),
             Measure::ValueAtRisk(_) | Measure::Shortfall(_) => (Crossings::Drawn, [f64::MIN, f64::MAX]),
@@ -264,7 +299,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         move |depth, count| {
             self.with_paths(findings.guards(findings.needs_guards), scheme, |paths| {
                 let paths = paths.with_crossings(crossings);
-                executor.measure(|workspace| Rung::walk(paths, Order { depth, count, range }, workspace))
+                executor.measure(|workspace| Rung::walk(paths, Order { depth, count, range, hastens_jumps }, workspace))
             })
         }
     }

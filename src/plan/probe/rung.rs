@@ -7,7 +7,7 @@ use crate::math::{LANES, Lanes, entry, exp, ln, max, min};
 use crate::path::{COARSE, Company, Crossings, FINE, Form, Paths, Payoff, Walker, Watch};
 use crate::random::derive_seed;
 use crate::sampling::FINE_SHARE;
-use crate::sde::Sde;
+use crate::sde::{Sde, stepped_states};
 use crate::workspace::row_mut;
 use crate::{Error, Job, Term, Workspace};
 
@@ -66,6 +66,8 @@ pub(super) struct Order {
     pub count: u64,
     /// An amount outside of this range counts as at its end.
     pub range: [f64; 2],
+    /// Whether each path is to show what follows a jump, however rare that is.
+    pub hastens_jumps: bool,
 }
 
 impl Rung {
@@ -123,13 +125,17 @@ fn time_number(done: u64, groups: u64) -> Option<usize> {
 
 fn walk<M: Sde, P: Payoff, const N: usize>(
     paths: Paths<'_, M, P>,
-    Order { depth, count, range }: Order,
+    Order { depth, count, range, hastens_jumps }: Order,
     mut workspace: Workspace<'_>,
 ) -> Result<Rung, Error> {
     let mut workspace = workspace.lend();
     let mut walker = Walker::<M, P, N>::new(paths, depth, Company::Coarse(paths.scheme), &mut workspace)?;
+    if hastens_jumps {
+        walker.hasten_jumps();
+    }
     let groups = walker.bridge.groups();
-    let width = paths.model.states().min(MOST_STATES);
+    // What a memory holds may jump with the path, and is compared only through the payment.
+    let width = stepped_states(paths.model).min(MOST_STATES);
     let times = time_number(groups, groups).unwrap_or(0) + 1;
     let mut tally = Tally::new(workspace.zeroed(times * width)?, width);
     let stops = paths.payoff.watch() == Watch::Stop;
@@ -163,7 +169,7 @@ fn walk<M: Sde, P: Payoff, const N: usize>(
                 latest = max(latest, steps);
             }
             work += walker.work(N);
-            Ok(())
+            walker.check_events()
         })?;
         walked += BLOCK;
         effort += longest * BLOCK as f64 / FINE_SHARE;

@@ -4,7 +4,7 @@ use super::far::far_depth;
 use super::tails::{self, Errand, Far, JumpLaw, Normals, Scatter, Seeker, scatter_paths, scatter_scenarios};
 use super::{Findings, Gates, Probe};
 use crate::nested::{MOST_INNER_SAMPLES, Nested};
-use crate::path::{Payoff, Watch};
+use crate::path::{Payoff, stops_at_walls};
 use crate::plan::path_estimators::takes_milstein;
 use crate::sde::{Scheme, Sde};
 use crate::solve::{Method, Sampling};
@@ -57,14 +57,24 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let depth = far_depth(findings);
         // Each window must hold a step of level 0.
         let halvings = wanted.initial_steps.and_then(u32::checked_ilog2).unwrap_or(depth).min(depth);
-        let source = if jumps.is_some() { Source::Jumps } else { Source::None };
-        let frame = Frame::of_paths(source, self.model.noises(), halvings, self.payoff.watch() == Watch::Stop);
-        let Some(frame) = frame.filter(|_| wanted.tilted == Some(true) && self.measure.is_a_mean()) else {
+        let model = self.model.dated(&[]);
+        let far = Far { jumps, ..Far::of(risk::Probe::Value) }.with_the_events_of(&model);
+        let source = match (jumps, far.of_events) {
+            (Some(_), _) => Source::Jumps,
+            (None, 0) => Source::None,
+            (None, count) => Source::Events(count),
+        };
+        // Events keep their times, so a way that goes with them cannot slide.
+        let can_slide = stops_at_walls(self.payoff) && model.events().is_none();
+        let is_wanted = wanted.tilted == Some(true) && self.measure.is_a_mean();
+        let is_open = model.events().is_none_or(|events| events.are_all_leading());
+        let Some(frame) = Frame::of_paths(source, model.noises(), halvings, can_slide).filter(|_| is_wanted && is_open)
+        else {
             return Ok(());
         };
         let is_milstein = findings.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
         let scheme = if is_milstein { Scheme::Milstein } else { findings.scheme };
-        let setting = (depth, frame, Far { jumps, ..Far::of(risk::Probe::Value) });
+        let setting = (depth, frame, far);
         let seeker = &mut Seeker::new(frame, findings.usual_spread, limit);
         let gated = self.with_paths(findings.guards(findings.needs_guards), scheme, |paths| {
             let ungated =

@@ -21,7 +21,9 @@ impl<M: Sde> Probed<'_, M> {
     /// numbers decides alone which samples are refined.
     pub fn margin_unit(&self, event: &impl Payoff, revision: Revision, executor: &mut dyn Executor) -> f64 {
         // No sample of so long a path is refined, and measuring its error could take longer than the run.
-        if revision.plans_from_the_probe() && self.initial_steps().ilog2() > DEEPEST_SHORT {
+        // Nor has this clock the dates of any events.
+        if revision.plans_from_the_probe() && (self.initial_steps().ilog2() > DEEPEST_SHORT || self.events().is_some())
+        {
             return self.spread(event, Rung::margin_spread, executor).unwrap_or(1.0);
         }
         let event = Asked::new(event, self, Measure::Mean);
@@ -41,7 +43,7 @@ impl<M: Sde> Probed<'_, M> {
         let [least, most] = DEPTHS;
         let depth = (self.initial_steps().ilog2() + 1).clamp(least, most);
         let probe = Probe::new(self, payoff, Measure::Cdf([f64::MIN, f64::MAX]));
-        let rung = probe.walk(&Findings::NONE, Euler, executor)(depth, BLOCK);
+        let rung = probe.walk_as(false, &Findings::NONE, Euler, executor)(depth, BLOCK);
         rung.ok().as_ref().map(of).filter(|spread| spread.is_normal())
     }
 }

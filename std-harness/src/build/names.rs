@@ -38,14 +38,34 @@ pub(super) enum Time {
 }
 
 /// The names of a model: its inputs, and its parameters.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Names {
     pub inputs: Vec<String>,
     /// In an order in which each uses only those before it.
     parameters: Vec<(String, Expr)>,
 }
 
+pub(super) fn is_a_name(name: &str) -> bool {
+    matches!(parse(name), Ok(Expr::Name(0, parsed)) if parsed == name) && !is_reserved(name)
+}
+
 impl Names {
+    /// So many inputs that no formula can name, and `name` for the sum of the first with these `weights`.
+    pub fn of_a_sum(inputs: usize, name: &str, weights: &[f64]) -> Self {
+        let inputs: Vec<String> = (0..inputs).map(|index| format!("#{index}")).collect();
+        let term = |(input, &weight): (&String, &f64)| {
+            (0, "+", Expr::Chain(Box::new(Expr::Name(0, input.clone())), vec![(0, "*", Expr::Number(weight))]))
+        };
+        let sum = Expr::Chain(Box::new(Expr::Number(0.0)), inputs.iter().zip(weights).map(term).collect());
+        Self { inputs, parameters: vec![(name.to_owned(), sum)] }
+    }
+
+    /// Adds an input that no formula can name, and returns its number.
+    pub fn add_hidden(&mut self) -> usize {
+        self.inputs.push(format!("#{}", self.inputs.len()));
+        self.inputs.len() - 1
+    }
+
     /// Names that the model itself gives.
     pub fn fixed(inputs: Vec<String>) -> Self {
         Self { inputs, parameters: Vec::new() }
@@ -53,11 +73,11 @@ impl Names {
 
     /// Checks a name that the user gives at `path`.
     fn check(&self, site: Site<'_, '_>, path: &[&str], name: &str) -> Result<(), Failure> {
-        if !matches!(parse(name), Ok(Expr::Name(0, parsed)) if parsed == name) || is_reserved(name) {
+        if !is_a_name(name) {
             let advice = "use letters, digits and `_`, and none of t, pi, and, or, not";
             return Err(site.blame(path, &format!("`{name}` cannot be a name; {advice}")));
         }
-        if self.inputs.iter().any(|known| known == name) {
+        if self.inputs.iter().chain(self.parameters.iter().map(|(known, _)| known)).any(|known| known == name) {
             return Err(site.blame(path, &format!("the name `{name}` is used twice; rename one")));
         }
         Ok(())
@@ -100,8 +120,16 @@ impl Names {
     /// A new graph.
     pub fn context(&self, site: Site<'_, '_>, time: Time) -> Context {
         let mut graph = Graph::new(site.spec.revision());
-        let inputs: Vec<Id> = (0..self.inputs.len()).map(|index| graph.input(index)).collect();
-        let mut scope: Scope = self.inputs.iter().cloned().zip(inputs.iter().map(|&id| Meaning::Number(id))).collect();
+        graph.tables = site.grids.clone();
+        let scope = self.scope_in(&mut graph, time);
+        let inputs = (0..self.inputs.len()).map(|index| graph.input(index)).collect();
+        Context { graph, scope, inputs }
+    }
+
+    /// The meaning of each name in `graph`. The inputs come first.
+    pub fn scope_in(&self, graph: &mut Graph, time: Time) -> Scope {
+        let input = |(index, name): (usize, &String)| (name.clone(), Meaning::Number(graph.input(index)));
+        let mut scope: Scope = self.inputs.iter().enumerate().map(input).collect();
         let time = match time {
             Time::Absent => None,
             Time::Variable => Some(graph.time()),
@@ -110,10 +138,10 @@ impl Names {
         scope.extend(time.map(|id| ("t".to_owned(), Meaning::Number(id))));
         for (name, expr) in &self.parameters {
             // Each was lowered once before, when it was added.
-            let meaning = Lowering::new(&mut graph, &scope).meaning(expr);
+            let meaning = Lowering::new(graph, &scope).meaning(expr);
             scope.extend(meaning.map(|meaning| (name.clone(), meaning)));
         }
-        Context { graph, scope, inputs }
+        scope
     }
 }
 
@@ -138,7 +166,7 @@ fn why_stuck<'p>(
 /// A graph, with a meaning for each name.
 pub(super) struct Context {
     pub graph: Graph,
-    scope: Scope,
+    pub scope: Scope,
     pub inputs: Vec<Id>,
 }
 
@@ -180,6 +208,20 @@ impl Context {
     }
 
     pub fn compile<'a>(&self, site: Site<'_, 'a>, roots: &[Id]) -> Result<Compiled<'a>, Failure> {
-        site.check(self.graph.compile(&self.inputs, roots, site.arena))
+        self.compile_on(site, &self.inputs, roots)
+    }
+
+    /// The program that computes `roots` from the values of the nodes `inputs`.
+    pub fn compile_on<'a>(&self, site: Site<'_, 'a>, inputs: &[Id], roots: &[Id]) -> Result<Compiled<'a>, Failure> {
+        let compiled = site.check(self.graph.compile(inputs, roots, site.arena))?;
+        Ok(Compiled { program: compiled.program.with_tables(site.tables), ..compiled })
+    }
+
+    /// The value of the formula at `path`, which must be a constant.
+    pub fn constant(&mut self, site: Site<'_, '_>, path: &[&str], formula: &Formula) -> Result<f64, Failure> {
+        let id = self.number(site, path, formula)?;
+        self.graph
+            .value(id)
+            .ok_or_else(|| site.blame(path, "this must not depend on a state, the time or a random number"))
     }
 }

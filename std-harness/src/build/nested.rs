@@ -42,8 +42,8 @@ fn compile<'a>(site: Site<'_, 'a>, context: &Context, outer: usize, loss: Id) ->
     let mut scenario = graph.needed(&[loss], |id| !varies[id]);
     scenario.retain(|&id| !varies[id]);
     let inner = if varies[loss] { inner } else { &[] };
-    let first = site.check(graph.compile(outer, &scenario, site.arena))?;
-    let second = site.check(graph.compile(&[&scenario[..], inner].concat(), &[loss], site.arena))?;
+    let first = context.compile_on(site, outer, &scenario)?;
+    let second = context.compile_on(site, &[&scenario[..], inner].concat(), &[loss])?;
     site.check(FormulaNested::new(first.program, site.arena.alloc_slice_copy(&first.outputs), second.single()))
 }
 

@@ -6,7 +6,7 @@ use crate::commands::resume::LongRun;
 use crate::commands::{compare, levels, paper, verify, with_plan};
 use crate::execute::{INTERRUPTED, Progress, Ranks, Threads};
 use crate::input::{Source, builtin};
-use crate::output::{Machine, advice, book, report, text, to_csv, to_json};
+use crate::output::{Machine, advice, book, main_table, report, text, to_json};
 use crate::{Failure, Spec, files};
 use arguments::{Arguments, Command, CompareArguments, LevelsArguments, PaperArguments, RunArguments};
 use clap::Parser;
@@ -160,10 +160,7 @@ impl<'a> Session<'a> {
         print(&if self.arguments.json { to_json(&record, &machine) } else { text::run(&record, &machine) })?;
         record.warnings.notable.iter().for_each(|warning| warn(warning));
         write_if(&target.report, || report::of_runs(&[&record], &text::run(&record, &machine)))?;
-        write_if(
-            &arguments.csv,
-            || if record.curve.is_empty() { to_csv(&record.levels) } else { to_csv(&record.curve) },
-        )?;
+        write_if(&arguments.csv, || main_table(&record))?;
         write_if(&arguments.figures, || book::csv(&record))?;
         let Some(advice) = advice::shortfall(&record, &machine) else { return Ok(DONE) };
         note("tolerance not reached", &advice);
@@ -247,7 +244,10 @@ impl<'a> Session<'a> {
 
     fn show(&self, problem: &str) -> Result<u8, Failure> {
         let source = Source::load(Path::new(problem))?.with(&self.arguments.set)?;
-        let filled = with_plan(source.read()?, &mut self.executor(), |planned, _| Ok(planned.filled_in()))?;
+        let spec = source.read()?;
+        let filled = with_plan(spec.clone(), &mut self.executor(), |planned, _| Ok(planned.filled_in()))?;
+        // Each of several outputs has a method of its own.
+        let filled = if spec.has_several_runs() { spec } else { filled };
         print(&if self.arguments.json { format!("{:#}\n", json!(filled)) } else { source.to_toml() })?;
         Ok(DONE)
     }

@@ -31,10 +31,9 @@ pub struct Comparison {
 }
 
 /// Runs `auto`, and each estimator with its defaults, on random and on Sobol' points. Of the problem's own settings only
-/// a `scheme` and a `revision` are kept, and of its confidences the first.
+/// a `scheme` and a `revision` are kept, and of its outputs the first.
 pub fn compare(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> Result<Comparison, Failure> {
-    let mut spec = spec.clone();
-    spec.quantity.keep_one_tail();
+    let spec = spec.item(0);
     with_plan_for(spec.clone(), goal, executor, |_, _| Ok(()))?;
     let goal = goal.max_work(goal.max_work.unwrap_or(WORK_LIMIT));
     let mut attempt = |method: Method| -> Result<Result<Timed, Error>, Failure> {

@@ -28,7 +28,8 @@ impl Planned<'_> {
 }
 
 fn with_levels(spec: &Spec) -> Spec {
-    Spec { method: Settings { needs_levels: true, ..spec.method }, ..spec.clone() }
+    let first = if spec.has_several_runs() { spec.item(0) } else { spec.clone() };
+    Spec { method: Settings { needs_levels: true, ..spec.method }, ..first }
 }
 
 /// Calls `work` with the sampler of `spec`, for tests and benchmarks.

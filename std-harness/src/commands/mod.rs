@@ -6,6 +6,7 @@ pub(crate) mod paper;
 mod planned;
 pub(crate) mod resume;
 pub mod run;
+mod several;
 pub(crate) mod verify;
 
 pub(crate) use planned::{Planned, with_plan, with_plan_for};

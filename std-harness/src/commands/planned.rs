@@ -4,14 +4,14 @@ use super::run::Outcome;
 use crate::Failure;
 use crate::build::{Arena, Built, build};
 use crate::execute::Schedule;
-use crate::output::book::{BookRecord, Output};
-use crate::output::{CurveRow, LevelRow, RESULT_FORMAT, RatesRecord, Remarks, RunRecord, Warnings};
+use crate::output::book::BookRecord;
+use crate::output::{CurveRow, LevelRow, Output, RESULT_FORMAT, RatesRecord, Remarks, RunRecord, Warnings};
 use crate::spec::{Goal, Phase, Quantity, Spec};
 use mlmc_kernel::book::Contribution;
 use mlmc_kernel::cdf::{self, CurvePoint};
 use mlmc_kernel::plan::{Plan, RunMemory};
 use mlmc_kernel::stats::LevelStats;
-use mlmc_kernel::{Error, Executor, Revision};
+use mlmc_kernel::{Error, Executor, Revision, Solution};
 
 /// A problem with the kernel's plan for it.
 #[derive(Clone, Copy)]
@@ -70,14 +70,26 @@ impl<'a> Planned<'a> {
 
     /// Runs this very plan through the `earlier` phases to `goal`.
     pub fn run(&self, earlier: &[Phase], goal: Goal, seed: u64, executor: &mut dyn Executor) -> Result<Outcome, Error> {
+        let mut schedule = Schedule::new(executor, earlier, goal);
+        let options = self.spec.method.options(schedule.goal(), seed);
+        let mut outcome = self.record(goal, seed, |memory| self.plan.run(options, memory, &mut schedule))?;
+        outcome.record.earlier = schedule.phases_of_the_last_run();
+        Ok(outcome)
+    }
+
+    /// Gives `run` the memory that this plan needs, and records its result.
+    pub fn record(
+        &self,
+        goal: Goal,
+        seed: u64,
+        run: impl FnOnce(RunMemory<'_>) -> Result<Solution, Error>,
+    ) -> Result<Outcome, Error> {
         let mut points = Vec::new();
         let mut storage = Vec::new();
         if let Quantity::Cdf { points: count, .. } = self.spec.quantity {
             points.resize(count as usize, CurvePoint::default());
             storage.resize(cdf::STORAGE, LevelStats::default());
         }
-        let mut schedule = Schedule::new(executor, earlier, goal);
-        let options = self.spec.method.options(schedule.goal(), seed);
         let mut contributions = vec![Contribution::default(); self.spec.book().map_or(0, |book| book.assets.len())];
         let mut report = None;
         let memory = RunMemory {
@@ -87,14 +99,14 @@ impl<'a> Planned<'a> {
             contributions: &mut contributions,
             report: Some(&mut report),
         };
-        let solution = self.plan.run(options, memory, &mut schedule)?;
+        let solution = run(memory)?;
         let record = RunRecord {
             format: RESULT_FORMAT,
             problem: self.spec.filled_in(*solution.method(), solution.revision()),
             automatic: self.plan.is_automatic(),
             seed,
             goal,
-            earlier: schedule.phases_of_the_last_run(),
+            earlier: Vec::new(),
             tol: solution.tolerance(),
             estimate: solution.value(),
             std_error: solution.std_error(),
@@ -117,6 +129,6 @@ impl<'a> Planned<'a> {
             notes: self.spec.notes().to_vec(),
             remarks: Remarks { unstopped_share: solution.unstopped_share(), better_steps: solution.better_steps() },
         };
-        Ok(Outcome { solution, points, report, contributions, record })
+        Ok(Outcome { solution, points, report, contributions, outputs: Vec::new(), record })
     }
 }

@@ -1,9 +1,11 @@
 //! `mlmc run` on several ranks, and with a checkpoint.
 
+use super::several::Several;
 use super::with_plan_for;
 use crate::Failure;
+use crate::build::Arena;
 use crate::digest::digest;
-use crate::execute::{Checkpoint, Identity, Threads};
+use crate::execute::{Checkpoint, Identity, Opened, Threads};
 use crate::output::RunRecord;
 use crate::spec::{Goal, Spec};
 use mlmc_kernel::Error;
@@ -27,6 +29,9 @@ impl LongRun<'_> {
         if spec.method().estimator().is_none() {
             spec.method.revision = spec.method.revision.or(opened.as_ref().and_then(|opened| opened.revision()));
         }
+        if spec.has_several_runs() {
+            return self.run_several(&spec, opened, executor);
+        }
         with_plan_for(spec, self.goal, executor, |favourite, executor| {
             let revision = favourite.plan.revision();
             let identity = || Identity { problem: digest(&favourite.filled_in()), seed: self.seed, revision };
@@ -49,6 +54,29 @@ impl LongRun<'_> {
             }
             Ok(record)
         })
+    }
+
+    /// The checkpoint logs all their rounds in turn, those of races too.
+    fn run_several(
+        &self,
+        spec: &Spec,
+        opened: Option<Opened>,
+        executor: &mut Threads,
+    ) -> Result<Option<RunRecord>, Failure> {
+        let arena = Arena::new();
+        let several = Several::new(spec, self.goal, &arena, executor)?;
+        let identity = Identity { problem: digest(spec), seed: self.seed, revision: spec.revision() };
+        executor.checkpoint =
+            opened.map(|opened| opened.claim(identity, self.goal, self.checkpoint_every)).transpose()?;
+        if let Some(checkpoint) = &mut executor.checkpoint {
+            checkpoint.aim_at(self.goal, false);
+        }
+        let outcome = several.run(self.goal, self.seed, executor);
+        executor.checkpoint.take().iter_mut().for_each(Checkpoint::save);
+        match outcome {
+            Err(Error::Interrupted) => Ok(None),
+            outcome => Ok(Some(spec.check(outcome)?.into_record())),
+        }
     }
 
     fn check_ranks_agree(&self, spec: &Spec, executor: &Threads) -> Result<(), Failure> {

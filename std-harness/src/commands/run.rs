@@ -1,6 +1,6 @@
 //! `mlmc run`, as a library call.
 
-use super::with_plan_for;
+use super::{several, with_plan_for};
 use crate::Failure;
 use crate::output::{RunRecord, digest, to_json};
 use crate::spec::{Goal, Spec};
@@ -12,6 +12,9 @@ use mlmc_kernel::{Executor, Solution};
 ///
 /// A run that falls short of the goal is no error: look at [`converged`](mlmc_kernel::Estimate::converged).
 pub fn run(spec: &Spec, goal: Goal, seed: u64, executor: &mut impl Executor) -> Result<Outcome, Failure> {
+    if spec.has_several_runs() {
+        return several::run(spec, goal, seed, executor);
+    }
     with_plan_for(spec.clone(), goal, executor, |planned, executor| planned.check(planned.solve(goal, seed, executor)))
 }
 
@@ -22,6 +25,7 @@ pub struct Outcome {
     pub(super) points: Vec<CurvePoint>,
     pub(super) report: Option<Report>,
     pub(super) contributions: Vec<Contribution>,
+    pub(super) outputs: Vec<(String, Solution)>,
     pub(super) record: RunRecord,
 }
 
@@ -29,6 +33,11 @@ impl Outcome {
     /// The answer, with its error, its levels and its method.
     pub fn solution(&self) -> &Solution {
         &self.solution
+    }
+
+    /// Each answer with its name, for a problem that has a list or `sensitivities`. The first is the [solution](Self::solution).
+    pub fn outputs(&self) -> impl Iterator<Item = (&str, &Solution)> {
+        self.outputs.iter().map(|(name, solution)| (name.as_str(), solution))
     }
 
     /// The points of a CDF; none for any other quantity.
@@ -41,7 +50,7 @@ impl Outcome {
         self.report.as_ref().map(|report| (report, &self.contributions[..]))
     }
 
-    /// The problem, with every choice filled in. It gives the same answer in every later version.
+    /// The problem, with every choice filled in unless it has several outputs. It gives the same answer in every later version.
     pub fn spec(&self) -> &Spec {
         &self.record.problem
     }

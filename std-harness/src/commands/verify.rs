@@ -81,6 +81,10 @@ fn rerun(name: &str, stored: &Value, executor: &mut impl Executor) -> Result<Rer
         return Ok(Rerun { result: to_value(&record), warning: None });
     }
     let run = StoredRun::deserialize(stored).map_err(unreadable)?;
+    if spec.has_several_runs() {
+        let record = super::several::run(&spec, run.goal, run.seed, executor)?.into_record();
+        return Ok(Rerun { result: to_value(&record), warning: None });
+    }
     let outcome = with_plan(spec, executor, |planned, executor| {
         let planned = Planned { plan: planned.plan.after(run.setup_work), ..planned };
         planned.check(planned.run(&run.earlier, run.goal, run.seed, executor))

@@ -11,7 +11,7 @@ mod schedule;
 mod signals;
 mod threads;
 
-pub(crate) use checkpoint::{Checkpoint, Identity};
+pub(crate) use checkpoint::{Checkpoint, Identity, Opened};
 pub use memory::Memory;
 pub(crate) use progress::Progress;
 pub(crate) use ranks::Ranks;

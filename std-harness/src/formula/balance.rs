@@ -39,6 +39,19 @@ impl Graph {
         Margins(margins)
     }
 
+    /// Whether `margin` reads no input that `moves`, but in the conditions that it counts.
+    pub fn is_flat(&self, margin: Id, moves: impl Fn(usize) -> bool) -> bool {
+        let is_a_count = |id: Id| match self.nodes[id] {
+            Node::Unary(Unary::Step, _) => true,
+            Node::Select(_, a, b) => self.value(a).is_some() && self.value(b).is_some(),
+            _ => false,
+        };
+        !self
+            .needed(&[margin], is_a_count)
+            .into_iter()
+            .any(|id| matches!(self.nodes[id], Node::Input(input) if moves(input)))
+    }
+
     /// The conditions that `margin` counts, if it is flat between them; otherwise none.
     fn counted(&self, margin: Id) -> Vec<Id> {
         let condition = |id: Id| match self.nodes[id] {

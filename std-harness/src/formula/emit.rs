@@ -86,6 +86,7 @@ impl Task {
             (Node::Unary(function, a), _) => Instruction::Unary(function, slot(a)),
             (Node::Binary(function, a, b), _) => Instruction::Binary(function, slot(a), slot(b)),
             (Node::Select(a, b, c), _) => Instruction::Select(slot(a), slot(b), slot(c)),
+            (Node::Lookup(lookup, a, b), _) => Instruction::Lookup(lookup, slot(a), slot(b)),
             (Node::Input(_), _) => return Err(Error::invalid("formula", "one that uses only its own inputs")),
         })
     }

@@ -94,6 +94,10 @@ impl Splitter<'_> {
                 self.branches(lead, &parts[a], &parts[b])
             }
             Node::Binary(_, a, b) => self.union(&parts[a], &parts[b]),
+            Node::Lookup(_, a, b) => {
+                let own = self.union(&ALWAYS, &parts[a]);
+                self.union(&own, &parts[b])
+            }
             Node::Select(margin, then, otherwise) => self.branches(margin, &parts[then], &parts[otherwise]),
         }
     }

@@ -1,9 +1,11 @@
 //! Formulas as one graph, in which constants are folded and equal terms are shared.
 
+use super::Grid;
 use mlmc_kernel::Revision;
-use mlmc_kernel::formula::{Binary, Unary};
+use mlmc_kernel::formula::{Binary, Lookup, Unary};
 use std::collections::HashMap;
 use std::ops::Range;
+use std::rc::Rc;
 
 /// A node. Its operands have smaller numbers.
 pub type Id = usize;
@@ -18,6 +20,7 @@ pub(super) enum Node {
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
     Select(Id, Id, Id),
+    Lookup(Lookup, Id, Id),
 }
 
 impl Node {
@@ -25,7 +28,7 @@ impl Node {
         match self {
             Self::Constant(_) | Self::Input(_) | Self::Time => vec![],
             Self::Affine(a, ..) | Self::Unary(_, a) => vec![a],
-            Self::Binary(_, a, b) => vec![a, b],
+            Self::Binary(_, a, b) | Self::Lookup(_, a, b) => vec![a, b],
             Self::Select(a, b, c) => vec![a, b, c],
         }
     }
@@ -45,11 +48,12 @@ pub struct Graph {
     /// Whether a formula may round a little differently, where that saves an instruction or a division. That suits a model,
     /// in which no exact tie matters.
     pub is_loose: bool,
+    pub tables: Rc<[Grid]>,
 }
 
 impl Graph {
     pub fn new(revision: Revision) -> Self {
-        Self { nodes: Vec::new(), known: HashMap::new(), power: revision.power(), is_loose: false }
+        Self { nodes: Vec::new(), known: HashMap::new(), power: revision.power(), is_loose: false, tables: Rc::new([]) }
     }
 
     fn add(&mut self, node: Node) -> Id {
@@ -159,8 +163,44 @@ impl Graph {
         }
     }
 
+    /// A table of one number takes any `y`.
+    pub(super) fn lookup(&mut self, lookup: Lookup, x: Id, y: Id) -> Id {
+        match (self.value(x), self.value(y)) {
+            (Some(x), Some(y)) => self.constant(self.look_up(lookup, x, y)),
+            _ => self.add(Node::Lookup(lookup, x, y)),
+        }
+    }
+
+    fn look_up(&self, lookup: Lookup, x: f64, y: f64) -> f64 {
+        let tables: Result<Vec<_>, _> = self.tables.iter().map(Grid::table).collect();
+        lookup.apply(&tables.unwrap_or_default(), x, y)
+    }
+
+    /// The value of `root` at the time 0, for these `inputs`. One that is missing is NaN.
+    pub fn at_the_start(&self, root: Id, inputs: &[f64]) -> f64 {
+        let mut values = vec![f64::NAN; root + 1];
+        for id in self.needed(&[root], |_| false) {
+            values[id] = match self.nodes[id] {
+                Node::Constant(bits) => f64::from_bits(bits),
+                Node::Input(index) => inputs.get(index).copied().unwrap_or(f64::NAN),
+                Node::Time => 0.0,
+                Node::Affine(a, factor, shift) => values[a] * f64::from_bits(factor) + f64::from_bits(shift),
+                Node::Unary(function, a) => function.apply(values[a]),
+                Node::Binary(function, a, b) => function.apply(values[a], values[b]),
+                Node::Select(margin, a, b) => values[if values[margin] > 0.0 { a } else { b }],
+                Node::Lookup(lookup, a, b) => self.look_up(lookup, values[a], values[b]),
+            };
+        }
+        values[root]
+    }
+
+    /// Whether `root` depends on the time.
+    pub fn reads_time(&self, root: Id) -> bool {
+        self.downstream(|node| node == Node::Time)[root]
+    }
+
     /// A margin that is above 0 where `margin` is not.
-    pub(super) fn opposite(&mut self, margin: Id) -> Id {
+    pub fn opposite(&mut self, margin: Id) -> Id {
         // The tiny term makes it positive at equality, and is lost in rounding elsewhere.
         self.affine(margin, -1.0, f64::MIN_POSITIVE)
     }

@@ -8,20 +8,6 @@ use super::{Expr, Fault};
 use crate::failure::suggestion;
 use mlmc_kernel::formula::{Binary, Unary};
 
-const FUNCTIONS: [(&str, Unary); 11] = [
-    ("abs", Unary::Abs),
-    ("sqrt", Unary::Sqrt),
-    ("exp", Unary::Exp),
-    ("log", Unary::Ln),
-    ("ln", Unary::Ln),
-    ("sin", Unary::Sin),
-    ("cos", Unary::Cos),
-    ("sinh", Unary::Sinh),
-    ("cosh", Unary::Cosh),
-    ("tanh", Unary::Tanh),
-    ("normcdf", Unary::NormalCdf),
-];
-
 /// Whether a user's own name cannot be `name`. Functions are told apart by their parentheses.
 pub fn is_reserved(name: &str) -> bool {
     ["t", "pi", "and", "or", "not"].contains(&name)
@@ -41,7 +27,12 @@ pub struct Margins {
 }
 
 impl Margins {
-    fn negated(self) -> Self {
+    /// Those of the condition that `margin` is above 0.
+    pub fn above_zero(graph: &mut Graph, margin: Id) -> Self {
+        Self { holds: margin, fails: graph.opposite(margin) }
+    }
+
+    pub fn negated(self) -> Self {
         Self { holds: self.fails, fails: self.holds }
     }
 }
@@ -123,7 +114,13 @@ impl<'a> Lowering<'a> {
             Expr::Name(_, name) if name == "pi" => Ok(Meaning::Number(self.graph.constant(std::f64::consts::PI))),
             Expr::Name(at, name) => {
                 self.scope.iter().find(|(known, _)| known == name).map(|(_, meaning)| *meaning).ok_or_else(|| {
-                    let names: Vec<&str> = self.scope.iter().map(|(name, _)| name.as_str()).chain(["pi"]).collect();
+                    let names: Vec<&str> = self
+                        .scope
+                        .iter()
+                        .map(|(name, _)| name.as_str())
+                        .filter(|name| !name.starts_with('#'))
+                        .chain(["pi"])
+                        .collect();
                     Fault::new(*at, format!("unknown name `{name}`; {}", suggestion(name, &names)))
                 })
             }
@@ -177,7 +174,7 @@ impl<'a> Lowering<'a> {
             let unit = self.units.get(self.comparisons.len()).copied().unwrap_or(1.0);
             self.comparisons.push(strict);
             strict = self.graph.affine(strict, 1.0 / unit, 0.0);
-            let margins = Margins { holds: strict, fails: self.graph.opposite(strict) };
+            let margins = Margins::above_zero(self.graph, strict);
             let margins = if matches!(*operator, ">" | "<" | "!=") { margins } else { margins.negated() };
             all = Some(all.map_or(margins, |all| self.join("and", all, margins)));
             left = right;
@@ -186,8 +183,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn call(&mut self, at: usize, name: &str, arguments: &[Expr]) -> Result<Meaning, Fault> {
-        let function = FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| *function);
-        let id = match (name, function, arguments) {
+        let id = match (name, self.graph.function(name), arguments) {
             ("not", _, [condition]) => {
                 return self.condition(condition, at).map(|margins| Meaning::Condition(margins.negated()));
             }
@@ -207,15 +203,21 @@ impl<'a> Lowering<'a> {
                 let first = self.number(first)?;
                 rest.iter().try_fold(first, |a, b| self.number(b).map(|b| self.graph.binary(function, a, b)))?
             }
-            (_, Some(function), [a]) => self.number(a).map(|a| self.graph.unary(function, a))?,
-            (_, Some(_), _) => return Err(Fault::new(at, format!("`{name}` takes one argument"))),
+            (_, Some(function), _) if arguments.len() == function.arguments() => {
+                let arguments: Vec<Id> = arguments.iter().map(|one| self.number(one)).collect::<Result<_, _>>()?;
+                function.call(self.graph, &arguments)
+            }
+            (_, Some(function), _) => {
+                let count = if function.arguments() == 1 { "one argument" } else { "two arguments" };
+                return Err(Fault::new(at, format!("`{name}` takes {count}")));
+            }
             ("if", ..) => return Err(Fault::new(at, "`if` takes three arguments: if(condition, then, otherwise)")),
             ("min" | "max", ..) => return Err(Fault::new(at, format!("`{name}` takes two arguments or more"))),
             _ if self.scope.iter().any(|(known, _)| known == name) => {
                 return Err(Fault::new(at, format!("`{name}` is no function; write `{name}*(…)` for a product")));
             }
             _ => {
-                let names: Vec<&str> = FUNCTIONS.iter().map(|(name, _)| *name).chain(["if", "min", "max"]).collect();
+                let names: Vec<&str> = self.graph.function_names();
                 return Err(Fault::new(at, format!("unknown function `{name}`; {}", suggestion(name, &names))));
             }
         };

@@ -1,7 +1,9 @@
 //! From the text of formulas to the kernel's programs.
 
 mod balance;
+mod derive;
 mod emit;
+mod functions;
 mod gates;
 mod graph;
 mod lower;
@@ -11,8 +13,9 @@ mod walls;
 
 pub use bumpalo::Bump as Arena;
 pub use emit::Compiled;
+pub use functions::{Grid, is_a_function};
 pub use graph::{Graph, Id};
-pub use lower::{Lowering, Meaning, Scope, is_reserved};
+pub use lower::{Lowering, Margins, Meaning, Scope, is_reserved};
 pub use parse::{Expr, parse};
 
 /// What is wrong with a formula, and at which byte of it.

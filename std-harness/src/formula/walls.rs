@@ -86,29 +86,12 @@ impl Graph {
         let holds_somewhere = width > 0.0 || (width == 0.0 && first.is_closed && second.is_closed);
         let parts = self.needed(&[first.node], |_| false);
         let has = |test: fn(Node) -> bool| parts.iter().any(|&id| test(self.nodes[id]));
-        let jumps = has(|node| matches!(node, Node::Select(..) | Node::Unary(Unary::Step, _)));
+        let jumps = has(|node| matches!(node, Node::Select(..) | Node::Unary(Unary::Step | Unary::Floor, _)));
         if !is_a_band || !holds_somewhere || jumps || !has(|node| matches!(node, Node::Input(_))) {
             return None;
         }
         let value = self.at_the_start(first.node, start);
         edges.into_iter().find(|edge| edge.side * (value - edge.level) < 0.0)
-    }
-
-    /// The value of `root` at the time 0, for these `inputs`.
-    fn at_the_start(&self, root: Id, inputs: &[f64]) -> f64 {
-        let mut values = vec![f64::NAN; root + 1];
-        for id in self.needed(&[root], |_| false) {
-            values[id] = match self.nodes[id] {
-                Node::Constant(bits) => f64::from_bits(bits),
-                Node::Input(index) => inputs.get(index).copied().unwrap_or(f64::NAN),
-                Node::Time => 0.0,
-                Node::Affine(a, factor, shift) => values[a] * f64::from_bits(factor) + f64::from_bits(shift),
-                Node::Unary(function, a) => function.apply(values[a]),
-                Node::Binary(function, a, b) => function.apply(values[a], values[b]),
-                Node::Select(margin, a, b) => values[if values[margin] > 0.0 { a } else { b }],
-            };
-        }
-        values[root]
     }
 
     fn plainest(&mut self, margin: Id) -> Vec<Id> {

@@ -3,6 +3,8 @@
 mod book;
 pub mod builtin;
 mod correlation;
+mod course;
+mod extras;
 mod method;
 mod model;
 mod quantity;
@@ -16,6 +18,7 @@ pub use text::read_text;
 
 use crate::Failure;
 use crate::spec::{FORMAT, Origin, Spec};
+use mlmc_kernel::Revision;
 use section::Section;
 use serde::{Deserialize, Deserializer};
 use std::path::Path;
@@ -33,14 +36,20 @@ fn read(source: &Source) -> Result<Spec, Failure> {
     let quantity = quantity::read(&mut quantity_section, &model, model::first_state(&model_section))?;
     origin.notes.extend(quantity::doubt(&quantity, &model).map(|note| format!("{}: {note}", origin.name)));
     let method = method::read(&mut method_section)?;
+    let mut spec = Spec { format: FORMAT, model, quantity, sensitivities: Vec::new(), method, origin };
+    spec.sensitivities = quantity::sensitivities(&mut quantity_section, &spec)?;
+    if spec.needs_the_probe() && *spec.method.revision.get_or_insert(Revision::NEWEST) == Revision::FIRST {
+        let message = "revision 1 has no dates, walls, tables, random starts, typed jumps or several outputs; leave `revision` out";
+        return Err(method_section.blame("revision", message));
+    }
     for section in [model_section, quantity_section, method_section, root] {
         section.finish()?;
     }
-    Ok(Spec { format: FORMAT, model, quantity, method, origin })
+    Ok(spec)
 }
 
 impl Spec {
-    /// Reads the text of a problem file. The files of a book are looked for in the working directory.
+    /// Reads the text of a problem file. The files of a book or a table are looked for in the working directory.
     pub fn from_toml(text: &str) -> Result<Self, Failure> {
         read(&Source::parse("problem", text.trim_start_matches('\u{feff}'), Path::new(""))?)
     }

@@ -1,28 +1,30 @@
 //! Reads `[model]`.
 
-use super::section::{FORMULA, Section, formula_of, number_of, numbers_of};
-use super::{book, correlation};
+use super::section::{FORMULA, Section, formula_of, list_of, number_of, numbers_of};
+use super::{book, correlation, extras};
 use crate::Failure;
 use crate::spec::{
-    Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Origin, Parameters, PerAsset, Sde, State,
+    BatesJumps, Calculus, Correlation, Formula, Gbm, Heston, JumpDiffusion, List, Model, Nested, Origin, Parameters,
+    PerAsset, Sde, State,
 };
+use mlmc_kernel::events::Boundary;
+use mlmc_kernel::solve::Named;
 use std::collections::BTreeMap;
-use toml::Value;
 
 pub(super) const MAX_ASSETS: usize = 1000;
 const MAX_PARAMETERS: usize = 1000;
 /// The most states, Brownian motions, outer normals and inner normals.
-const MAX_SIZE: usize = 64;
+pub(super) const MAX_SIZE: usize = 64;
 
 /// Reads the keys of one type, and notes the files that it opens and what the user should know.
 type ReadModel = fn(&mut Section<'_>, &mut Origin) -> Result<Model, Failure>;
 
 const MODELS: &[(&str, ReadModel)] = &[
     ("gbm", |model, origin| gbm(model, origin).map(Model::Gbm)),
-    ("heston", |model, _| heston(model).map(Model::Heston)),
-    ("jump-diffusion", |model, _| jump_diffusion(model).map(Model::JumpDiffusion)),
-    ("sde", |model, _| sde(model).map(Model::Sde)),
-    ("nested", |model, _| nested(model).map(Model::Nested)),
+    ("heston", |model, origin| heston(model, origin).map(Model::Heston)),
+    ("jump-diffusion", |model, origin| jump_diffusion(model, origin).map(Model::JumpDiffusion)),
+    ("sde", |model, origin| sde(model, origin).map(Model::Sde)),
+    ("nested", |model, origin| nested(model, origin).map(Model::Nested)),
     ("nested-quadratic", |model, _| Ok(Model::NestedQuadratic { tau: model.number("tau")? })),
     ("portfolio", |model, origin| book::read(model, origin).map(|book| Model::Portfolio(book.into()))),
     ("skewed-error", |_, _| Ok(Model::SkewedError)),
@@ -53,6 +55,7 @@ fn gbm(model: &mut Section<'_>, origin: &mut Origin) -> Result<Gbm, Failure> {
         volatility: per_asset(model, "volatility")?,
         maturity: model.number("maturity")?,
         correlation: Correlation::Pairwise(0.0),
+        extras: extras::of_paths(model, origin)?,
     };
     let assets = gbm.assets();
     for (key, count) in
@@ -67,7 +70,7 @@ fn gbm(model: &mut Section<'_>, origin: &mut Origin) -> Result<Gbm, Failure> {
     Ok(gbm)
 }
 
-fn heston(model: &mut Section<'_>) -> Result<Heston, Failure> {
+fn heston(model: &mut Section<'_>, origin: &mut Origin) -> Result<Heston, Failure> {
     Ok(Heston {
         spot: model.number("spot")?,
         drift: model.number("drift")?,
@@ -77,10 +80,23 @@ fn heston(model: &mut Section<'_>) -> Result<Heston, Failure> {
         vbar: model.number("vbar")?,
         xi: model.number("xi")?,
         rho: model.number("rho")?,
+        jumps: bates_jumps(model)?,
+        extras: extras::of_paths(model, origin)?,
     })
 }
 
-fn jump_diffusion(model: &mut Section<'_>) -> Result<JumpDiffusion, Failure> {
+fn bates_jumps(model: &mut Section<'_>) -> Result<Option<BatesJumps>, Failure> {
+    if ["jump_rate", "jump_mean", "jump_variance"].map(|key| model.raw(key)).iter().all(Option::is_none) {
+        return Ok(None);
+    }
+    Ok(Some(BatesJumps {
+        jump_rate: model.number("jump_rate")?,
+        jump_mean: model.number("jump_mean")?,
+        jump_variance: model.number("jump_variance")?,
+    }))
+}
+
+fn jump_diffusion(model: &mut Section<'_>, origin: &mut Origin) -> Result<JumpDiffusion, Failure> {
     Ok(JumpDiffusion {
         spot: model.number("spot")?,
         drift: model.number("drift")?,
@@ -90,25 +106,19 @@ fn jump_diffusion(model: &mut Section<'_>) -> Result<JumpDiffusion, Failure> {
         jump_variance: model.number("jump_variance")?,
         jump_rate: model.formula("jump_rate")?,
         max_jump_rate: model.optional_number("max_jump_rate")?,
+        extras: extras::of_paths(model, origin)?,
     })
 }
 
 fn parameters(model: &mut Section<'_>) -> Result<Parameters, Failure> {
-    let mut section = model.open("parameters")?;
-    if section.keys().count() > MAX_PARAMETERS {
-        let message = format!("there are more than the limit of {MAX_PARAMETERS} parameters; use fewer");
-        return Err(model.blame("parameters", &message));
-    }
-    section.keys().map(|name| Ok((name.to_owned(), section.formula(name)?))).collect()
+    model.formulas("parameters", MAX_PARAMETERS)
 }
 
 /// A list of formulas, or one formula for a model with one Brownian motion.
 fn diffusion(state: &mut Section<'_>) -> Result<Vec<Formula>, Failure> {
     // A result has always stored these as text.
     let as_text = |value| Some(Formula::Text(formula_of(value)?.text().into_owned()));
-    let convert =
-        |value| Value::as_array(value).map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(as_text).collect();
-    let row: Vec<Formula> = state.optional("diffusion", FORMULA, convert)?.unwrap_or_default();
+    let row: Vec<Formula> = state.optional("diffusion", FORMULA, |value| list_of(value, as_text))?.unwrap_or_default();
     if row.len() > MAX_SIZE {
         let message = format!("there are more than the limit of {MAX_SIZE} Brownian motions; use fewer");
         return Err(state.blame("diffusion", &message));
@@ -116,7 +126,31 @@ fn diffusion(state: &mut Section<'_>) -> Result<Vec<Formula>, Failure> {
     Ok(row)
 }
 
-fn sde(model: &mut Section<'_>) -> Result<Sde, Failure> {
+fn state(table: &mut Section<'_>) -> Result<State, Failure> {
+    const BOUNDARY: &str = "\"reflect\" or \"absorb\", or a list of one for the lower and one for the upper wall";
+    let by_name = |value: &toml::Value| Some(Boundary::ALL.iter().find(|(name, _)| Some(*name) == value.as_str())?.1);
+    let state = State {
+        initial: table.formula("initial")?,
+        drift: table.optional_formula("drift")?,
+        diffusion: diffusion(table)?,
+        lower: table.optional_formula("lower")?,
+        upper: table.optional_formula("upper")?,
+        boundary: table
+            .optional("boundary", BOUNDARY, |value| list_of(value, by_name).filter(|list| !list.is_empty()))?
+            .map(List::of),
+    };
+    let walls = [&state.lower, &state.upper].into_iter().flatten().count();
+    match state.boundary.as_ref().map_or(0, |boundary| boundary.all().len()) {
+        0 if walls > 0 => Err(table.missing("boundary", BOUNDARY)),
+        kinds if kinds > walls => {
+            Err(table
+                .blame("boundary", "`boundary` is for more walls than there are; give `lower` or `upper`, or both"))
+        }
+        _ => Ok(state),
+    }
+}
+
+fn sde(model: &mut Section<'_>, origin: &mut Origin) -> Result<Sde, Failure> {
     let maturity = model.number("maturity")?;
     let mut tables = model.open_required("state")?;
     let mut names: Vec<&str> = tables.keys().collect();
@@ -128,11 +162,7 @@ fn sde(model: &mut Section<'_>) -> Result<Sde, Failure> {
     let mut noises = 0;
     for name in names {
         let mut table = tables.open(name)?;
-        let state = State {
-            initial: table.formula("initial")?,
-            drift: table.optional_formula("drift")?,
-            diffusion: diffusion(&mut table)?,
-        };
+        let state = state(&mut table)?;
         let entries = state.diffusion.len();
         if noises > 0 && entries > 0 && entries != noises {
             let message = format!(
@@ -145,21 +175,27 @@ fn sde(model: &mut Section<'_>) -> Result<Sde, Failure> {
         table.finish()?;
         states.insert(name.to_owned(), state);
     }
-    Ok(Sde { maturity, parameters: parameters(model)?, state: states })
-}
-
-fn normals<'s>(model: &mut Section<'s>, key: &'s str) -> Result<Vec<String>, Failure> {
-    model.required(key, &format!("a list of at most {MAX_SIZE} names of standard normals"), |value| {
-        let list = value.as_array().filter(|list| list.len() <= MAX_SIZE)?;
-        list.iter().map(|name| name.as_str().map(str::to_owned)).collect()
+    let calculus =
+        model.optional_choice("calculus", &[("ito", Calculus::Ito), ("stratonovich", Calculus::Stratonovich)])?;
+    Ok(Sde {
+        maturity,
+        parameters: parameters(model)?,
+        state: states,
+        calculus: calculus.unwrap_or(Calculus::Ito),
+        extras: extras::of_paths(model, origin)?,
     })
 }
 
-fn nested(model: &mut Section<'_>) -> Result<Nested, Failure> {
+fn normals<'s>(model: &mut Section<'s>, key: &'s str) -> Result<Vec<String>, Failure> {
+    extras::normals(model, key, MAX_SIZE)?.ok_or_else(|| model.missing(key, "a list of names of standard normals"))
+}
+
+fn nested(model: &mut Section<'_>, origin: &mut Origin) -> Result<Nested, Failure> {
     Ok(Nested {
         outer: normals(model, "outer")?,
         inner: normals(model, "inner")?,
         parameters: parameters(model)?,
         loss: model.formula("loss")?,
+        extras: extras::of_a_nest(model, origin)?,
     })
 }

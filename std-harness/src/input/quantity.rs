@@ -1,13 +1,18 @@
 //! Reads `[quantity]`.
 
-use super::section::{Section, number_of, numbers_of};
+use super::course;
+use super::section::{Section, formula_of, list_of, number_of, numbers_of};
 use crate::failure::{Failure, suggestion};
-use crate::spec::{Model, PathValue, Quantity, Tails, Underlying, Written};
-use mlmc_kernel::models::{Knock, Right};
+use crate::spec::{
+    BarrierKind, Course, Dates, Formula, List, Model, PathValue, Quantity, Sensitivity, Spec, Underlying, Written,
+};
+use mlmc_kernel::models::Right;
 use mlmc_kernel::solve::Named;
 
 const USUAL_POINTS: u32 = 101;
 const MAX_POINTS: u32 = 100_000;
+/// The most items of a list, and the most outputs with their derivatives.
+const MAX_OUTPUTS: usize = 1000;
 
 struct Reader<'a, 's> {
     section: &'a mut Section<'s>,
@@ -24,43 +29,65 @@ const DIGITAL: Type = ("digital", |reader| {
     Ok(Quantity::Digital { option: reader.right()?, strike: reader.strike()?, written: reader.written()? })
 });
 const ASIAN: Type = ("asian", |reader| {
-    Ok(Quantity::Asian { option: reader.right()?, strike: reader.strike()?, written: reader.written()? })
-});
-const LOOKBACK: Type =
-    ("lookback", |reader| Ok(Quantity::Lookback { option: reader.right()?, written: reader.written()? }));
-const BARRIER: Type = ("barrier", |reader| {
-    Ok(Quantity::Barrier {
+    Ok(Quantity::Asian {
         option: reader.right()?,
         strike: reader.strike()?,
-        kind: reader.section.choice("kind", Knock::ALL)?,
-        barrier: reader.section.number("barrier")?,
         written: reader.written()?,
+        dates: reader.dates()?,
     })
 });
+const LOOKBACK: Type = ("lookback", |reader| {
+    Ok(Quantity::Lookback { option: reader.right()?, written: reader.written()?, dates: reader.dates()? })
+});
+const BARRIER: Type = ("barrier", |reader| reader.barrier());
 const FORMULA: Type = ("formula", |reader| reader.path_value().map(Quantity::Formula));
-const PROBABILITY: Type = ("probability", |reader| {
-    Ok(Quantity::Probability {
-        event: reader.section.formula("event")?,
-        stop: reader.section.optional_formula("stop")?,
-    })
-});
+const PROBABILITY: Type = ("probability", |reader| reader.probability());
 const LOSS_PROBABILITY: Type =
-    ("loss-probability", |reader| Ok(Quantity::LossProbability { threshold: reader.section.number("threshold")? }));
+    ("loss-probability", |reader| Ok(Quantity::LossProbability { threshold: reader.numbers("threshold")? }));
 const VAR: Type = ("var", |reader| Ok(Quantity::Var { of: reader.value_if_paths()?, probability: reader.tails()? }));
 const CVAR: Type = ("cvar", |reader| Ok(Quantity::Cvar { of: reader.value_if_paths()?, probability: reader.tails()? }));
 const CDF: Type = ("cdf", |reader| reader.cdf());
 
 pub(super) fn read(section: &mut Section<'_>, model: &Model, first_state: Option<&str>) -> Result<Quantity, Failure> {
     let types: &[Type] = match model {
-        Model::Gbm(_) | Model::Heston(_) | Model::Sde(_) => {
+        Model::Gbm(_) | Model::Heston(_) | Model::JumpDiffusion(_) | Model::Sde(_) => {
             &[DIGITAL, CALL, PUT, ASIAN, LOOKBACK, BARRIER, FORMULA, PROBABILITY, VAR, CVAR, CDF]
         }
-        Model::JumpDiffusion(_) => &[CALL, PUT, DIGITAL, FORMULA, PROBABILITY],
         Model::Nested(_) | Model::NestedQuadratic { .. } | Model::Portfolio(_) => &[LOSS_PROBABILITY, VAR, CVAR, CDF],
         Model::SkewedError => &[LOSS_PROBABILITY],
     };
     let first_state = first_state.filter(|_| matches!(model, Model::Sde(_)));
-    section.choice("type", types)?(&mut Reader { section, model, first_state })
+    let quantity = section.choice("type", types)?(&mut Reader { section, model, first_state })?;
+    match (&quantity, quantity.lists().len()) {
+        (Quantity::Cdf { .. }, 1..) => Err(section.blame("value", "a `cdf` takes one `value`; run each on its own")),
+        (_, 2..) => Err(section.blame("value", "only one key can be a list; give one `value`, or one tail")),
+        _ => Ok(quantity),
+    }
+}
+
+/// `sensitivities`, of a problem that is read but for them.
+pub(super) fn sensitivities(section: &mut Section<'_>, spec: &Spec) -> Result<Vec<Sensitivity>, Failure> {
+    const KEY: &str = "sensitivities";
+    let one =
+        |value| list_of(value, |name| name.as_str().map(str::to_owned)).filter(|names| matches!(names.len(), 1 | 2));
+    let wanted = "a list of names, in which a pair such as [\"spot\", \"spot\"] is a second derivative";
+    let all = section.optional(KEY, wanted, |value| list_of(value, one))?.unwrap_or_default();
+    let is_a_mean = !spec.is_risk_measure() && !matches!(spec.quantity, Quantity::Cdf { .. }) && spec.book().is_none();
+    if !all.is_empty() && !is_a_mean {
+        return Err(section
+            .blame(KEY, "only a mean or a probability has `sensitivities`, and not under a portfolio; remove them"));
+    }
+    if (1 + all.len()) * spec.items() > MAX_OUTPUTS {
+        return Err(section
+            .blame(KEY, &format!("with these there are more than the limit of {MAX_OUTPUTS} outputs; use fewer")));
+    }
+    for name in all.iter().flatten() {
+        spec.size_of(name).map_err(|known| {
+            let known: Vec<&str> = known.iter().map(String::as_str).collect();
+            section.blame(KEY, &format!("this problem has no number `{name}`; {}", suggestion(name, &known)))
+        })?;
+    }
+    Ok(all.into_iter().map(List::of).collect())
 }
 
 /// A note on a tail that is probably meant the other way round.
@@ -78,14 +105,28 @@ fn complement(share: f64) -> f64 {
     format!("{:.15}", 1.0 - share).parse().unwrap_or(f64::NAN)
 }
 
-impl Reader<'_, '_> {
-    /// `probability`, or else `confidence`. A book can have a list.
-    fn tails(&mut self) -> Result<Tails, Failure> {
-        let is_book = matches!(self.model, Model::Portfolio(_));
-        let wanted = if is_book { "a finite number, or a list of them" } else { "a finite number, without quotes" };
-        let convert = |value| number_of(value).map(|one| vec![one]).or(numbers_of(value).filter(|_| is_book));
-        let probability = self.section.optional("probability", wanted, convert)?;
-        let confidence = self.section.optional("confidence", wanted, convert)?;
+const NUMBERS: &str = "a finite number without quotes, or a list of up to 1,000";
+
+/// One item, or a list of outputs.
+fn items_of<'v, T>(value: &'v toml::Value, convert: fn(&'v toml::Value) -> Option<T>) -> Option<Vec<T>> {
+    list_of(value, convert).filter(|items| (1..=MAX_OUTPUTS).contains(&items.len()))
+}
+
+impl<'s> Reader<'_, 's> {
+    fn numbers(&mut self, key: &'s str) -> Result<List<f64>, Failure> {
+        self.section.required(key, NUMBERS, |value| items_of(value, number_of)).map(List::of)
+    }
+
+    fn formulas(&mut self, key: &'s str) -> Result<List<Formula>, Failure> {
+        let wanted = "a formula in quotes or a finite number, or a list of up to 1,000";
+        self.section.required(key, wanted, |value| items_of(value, formula_of)).map(List::of)
+    }
+
+    /// `probability`, or else `confidence`.
+    fn tails(&mut self) -> Result<List<f64>, Failure> {
+        let convert = |value| items_of(value, number_of);
+        let probability = self.section.optional("probability", NUMBERS, convert)?;
+        let confidence = self.section.optional("confidence", NUMBERS, convert)?;
         let is_set = |key: &str| self.section.source.origin.is_set(&["quantity", key]);
         let tails = match (probability, confidence) {
             (Some(_), Some(_)) if is_set("probability") == is_set("confidence") => {
@@ -102,11 +143,45 @@ impl Reader<'_, '_> {
             }
             (None, None) => return Err(self.section.missing("probability", "the tail's, or `confidence`, as in 0.99")),
         };
-        Ok(if let [one] = tails[..] { Tails::One(one) } else { Tails::Several(tails) })
+        Ok(List::of(tails))
     }
 
-    fn strike(&mut self) -> Result<f64, Failure> {
-        self.section.number("strike")
+    fn strike(&mut self) -> Result<List<f64>, Failure> {
+        self.numbers("strike")
+    }
+
+    fn dates(&mut self) -> Result<Option<Dates>, Failure> {
+        course::dates(self.section, self.model.maturity().unwrap_or_default())
+    }
+
+    fn course(&mut self) -> Result<Course, Failure> {
+        course::read(self.section, self.model.maturity().unwrap_or_default())
+    }
+
+    fn barrier(&mut self) -> Result<Quantity, Failure> {
+        let option = self.right()?;
+        let strike = self.strike()?;
+        let kind = self.section.choice("kind", BarrierKind::ALL)?;
+        let barrier = if let BarrierKind::Single(_) = kind {
+            List::One(self.section.number("barrier")?)
+        } else {
+            let is_a_range = |levels: &Vec<f64>| matches!(levels[..], [lower, upper] if lower < upper);
+            let wanted = "the lower and the upper level, as in [90, 110]";
+            List::of(self.section.required("barrier", wanted, |value| numbers_of(value).filter(is_a_range))?)
+        };
+        let rebate = self.section.optional_number("rebate")?.unwrap_or(0.0);
+        Ok(Quantity::Barrier { option, strike, kind, barrier, rebate, written: self.written()?, dates: self.dates()? })
+    }
+
+    fn probability(&mut self) -> Result<Quantity, Failure> {
+        let event = self.formulas("event")?;
+        let course = self.course()?;
+        if course.pays_on_dates() {
+            return Err(self
+                .section
+                .blame("at", "a `probability` has no payments; remove `pay`, or use type = \"formula\""));
+        }
+        Ok(Quantity::Probability { event, course })
     }
 
     fn right(&mut self) -> Result<Right, Failure> {
@@ -138,7 +213,7 @@ impl Reader<'_, '_> {
     }
 
     fn path_value(&mut self) -> Result<PathValue, Failure> {
-        Ok(PathValue { value: self.section.formula("value")?, stop: self.section.optional_formula("stop")? })
+        Ok(PathValue { value: self.formulas("value")?, course: self.course()? })
     }
 
     fn value_if_paths(&mut self) -> Result<Option<PathValue>, Failure> {

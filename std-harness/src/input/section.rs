@@ -4,12 +4,13 @@ use super::Source;
 use crate::failure::{Failure, nearest, suggestion};
 use crate::spec::Formula;
 use mlmc_kernel::solve::Named;
+use std::collections::BTreeMap;
 use toml::{Table, Value};
 
 /// One table of a problem.
 pub struct Section<'s> {
     pub source: &'s Source,
-    path: Vec<&'s str>,
+    path: Vec<String>,
     table: Option<&'s Table>,
     /// The keys that were asked for. Any other is unknown.
     known: Vec<&'s str>,
@@ -27,6 +28,11 @@ pub fn numbers_of(value: &Value) -> Option<Vec<f64>> {
     value.as_array()?.iter().map(number_of).collect::<Option<Vec<f64>>>().filter(|list| !list.is_empty())
 }
 
+/// The items of a list, or one in its place.
+pub fn list_of<'v, T>(value: &'v Value, convert: impl Fn(&'v Value) -> Option<T>) -> Option<Vec<T>> {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(convert).collect()
+}
+
 /// A formula, from a string or a plain number.
 pub fn formula_of(value: &Value) -> Option<Formula> {
     value.as_str().map(|text| Formula::Text(text.to_owned())).or(number_of(value).map(Formula::Number))
@@ -42,7 +48,11 @@ impl<'s> Section<'s> {
 
     /// `message`, at `key`.
     pub fn blame(&self, key: &str, message: &str) -> Failure {
-        self.source.origin.blame(&[&self.path[..], &[key]].concat(), message)
+        self.source.origin.blame(&[&self.path()[..], &[key]].concat(), message)
+    }
+
+    fn path(&self) -> Vec<&str> {
+        self.path.iter().map(String::as_str).collect()
     }
 
     /// The value as it was written, without counting the key as known.
@@ -146,7 +156,30 @@ impl<'s> Section<'s> {
     /// The table under `key`, which may be left out. [`finish`](Self::finish) it once it is read.
     pub fn open(&mut self, key: &'s str) -> Result<Self, Failure> {
         let table = self.optional(key, &format!("a table, as in [{key}]"), Value::as_table)?;
-        Ok(Self { source: self.source, path: [&self.path[..], &[key]].concat(), table, known: Vec::new() })
+        Ok(self.below(&[key], table))
+    }
+
+    fn below(&self, keys: &[&str], table: Option<&'s Table>) -> Self {
+        let path = self.path.iter().cloned().chain(keys.iter().map(|&key| key.to_owned())).collect();
+        Self { source: self.source, path, table, known: Vec::new() }
+    }
+
+    /// The tables of the list under `key`, which may be left out and has `most` at most. They count from 1.
+    pub fn open_each(&mut self, key: &'s str, most: usize) -> Result<Vec<Self>, Failure> {
+        let wanted = format!("at most {most} tables, each under [[{}.{key}]]", self.path.join("."));
+        let tables =
+            self.optional(key, &wanted, |value| list_of(value, Value::as_table).filter(|list| list.len() <= most))?;
+        let open = |(number, table): (usize, &'s Table)| self.below(&[key, &number.to_string()], Some(table));
+        Ok((1..).zip(tables.unwrap_or_default()).map(open).collect())
+    }
+
+    /// The formulas in the table under `key`, by their names. There may be `most` at most.
+    pub fn formulas(&mut self, key: &'s str, most: usize) -> Result<BTreeMap<String, Formula>, Failure> {
+        let mut section = self.open(key)?;
+        if section.keys().count() > most {
+            return Err(self.blame(key, &format!("`{key}` has more than the limit of {most} entries; use fewer")));
+        }
+        section.keys().map(|name| Ok((name.to_owned(), section.formula(name)?))).collect()
     }
 
     /// As [`open`](Self::open), for a table that must be there.
@@ -156,7 +189,7 @@ impl<'s> Section<'s> {
 
     /// Whether `key` is left over from the kind of section that `--set` has replaced.
     pub fn is_outdated(&self, key: &str) -> bool {
-        self.source.is_outdated(&self.path, key)
+        self.source.is_outdated(&self.path(), key)
     }
 
     /// Refuses a key that nobody has asked for.

@@ -72,8 +72,15 @@ impl Source {
             .filter(|(_, sections)| (1..MOST_KEYS).contains(&sections.len()))
             .ok_or_else(|| fail("name the section and the key"))?;
         let mut table = &mut self.table;
-        for section in sections {
-            let entry = table.entry(section).or_insert_with(|| Table::new().into());
+        let mut sections = sections.iter();
+        while let Some(section) = sections.next() {
+            let mut entry = table.entry(section).or_insert_with(|| Table::new().into());
+            if let Value::Array(items) = entry {
+                let number = sections.next().and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
+                let lacking =
+                    || fail(&format!("`{section}` is a list; follow it by an item's number, from 1, and a key"));
+                entry = number.and_then(|index| items.get_mut(index)).ok_or_else(lacking)?;
+            }
             table = entry
                 .as_table_mut()
                 .ok_or_else(|| fail(&format!("`{section}` is not a section; name a section and a key")))?;

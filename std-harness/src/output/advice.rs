@@ -18,7 +18,12 @@ const FAR_BIAS: f64 = 4.0;
 
 /// The advice, if the run fell short.
 pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
-    let mut cause = cause(record, record.projected_work?, machine);
+    let Some(projected) = record.projected_work else {
+        return record
+            .later_shortfall()
+            .map(|(output, run)| format!("{}: {}", output.name, of_a_later_output(run.stop)));
+    };
+    let mut cause = cause(record, projected, machine);
     if is_searching(record) && matches!(record.stop, Stop::WorkLimit | Stop::TooMuchWork) {
         cause += ". The estimate is only where the search for the quantile stands, which starts at the mean loss";
     }
@@ -29,6 +34,20 @@ pub fn shortfall(record: &RunRecord, machine: &Machine) -> Option<String> {
         Stop::WorkLimit | Stop::FewEvents => format!("{cause}. Besides, {steps}. {remedy}"),
         _ => format!("{steps}, so the estimate cannot be trusted. {remedy}"),
     })
+}
+
+fn of_a_later_output(stop: Stop) -> &'static str {
+    match stop {
+        Stop::WorkLimit => "--max-work, which holds for each output, is spent; raise it",
+        Stop::TooMuchWork => "the tolerance needs too much work; loosen it, or go on anyway with --max-work",
+        Stop::FewEvents => {
+            "too few samples differ from 0 to tell its error. Either it is 0, or it comes from a rare event; raise `pilot` in \
+             [method] to look further, or remove this output"
+        }
+        _ => {
+            "its bias does not fall far enough, as at a kink of the answer; loosen the tolerance, or remove this output"
+        }
+    }
 }
 
 /// Whether the search for a quantile is far from its end. It then projects only the run that it is in.

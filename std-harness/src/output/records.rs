@@ -1,6 +1,7 @@
 //! The stored form of results. `docs/command-line.md` describes each field.
 
-use super::book::{BookRecord, Output};
+use super::Output;
+use super::book::BookRecord;
 use crate::spec::{Goal, Phase, Spec};
 use mlmc_kernel::cdf::CurvePoint;
 use mlmc_kernel::{Revision, Stop, Warning};
@@ -65,7 +66,7 @@ pub struct Remarks {
     pub better_steps: Option<u32>,
 }
 
-fn by_code<S: serde::Serializer>(stop: &Stop, serializer: S) -> Result<S::Ok, S::Error> {
+pub(super) fn by_code<S: serde::Serializer>(stop: &Stop, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(stop.code())
 }
 

@@ -1,6 +1,6 @@
 //! Results for people.
 
-use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, book, digest};
+use super::{LevelRow, LevelsRecord, Machine, RatesRecord, RunRecord, book, digest, outputs};
 use mlmc_kernel::{Revision, Rounded};
 
 /// A CDF is shown at both its ends, with at most this many intervals between them.
@@ -50,7 +50,7 @@ pub fn rate(rate: Option<f64>) -> String {
 
 /// The name of a result's method among others.
 pub fn label(record: &RunRecord) -> String {
-    format!("{}{}", if record.automatic { "auto: " } else { "" }, record.problem.method())
+    format!("{}{}", if record.automatic { "auto: " } else { "" }, record.method())
 }
 
 fn footer(method: &str, revision: Revision, seed: u64, machine: &Machine, digest: &str) -> String {
@@ -78,7 +78,9 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
     let show = |value: f64| to_error(value, record.rms_error);
     let status = if record.converged { "" } else { "; tolerance NOT reached" };
     let quantity = format!("quantity      {}", record.problem.describe());
-    let answer = if record.curve.is_empty() {
+    let answer = if let Some(outputs) = outputs::text(record) {
+        format!("{outputs}\n{quantity}\n\nThe run of the first output:")
+    } else if record.curve.is_empty() {
         let [value, error, low, high] =
             [record.estimate, record.rms_error, record.interval[0], record.interval[1]].map(show);
         let first_line = format!("{value} ± {error} (RMS error{status})");
@@ -93,7 +95,7 @@ pub fn run(record: &RunRecord, machine: &Machine) -> String {
     } else {
         format!("{}\n{quantity}\nlargest error {} (RMS{status})", curve(record), show(record.rms_error))
     };
-    let method = record.problem.method().to_string() + if record.automatic { " (chosen by auto)" } else { "" };
+    let method = record.method().to_string() + if record.automatic { " (chosen by auto)" } else { "" };
     let unstopped = record.remarks.unstopped_share.map_or(String::new(), |share| {
         let decimals = usize::from(!(0.05..0.95).contains(&share));
         format!("\nnot stopped   roughly {:.decimals$}% of the paths, by 1,024 coarse trial paths", 100.0 * share)

@@ -1,17 +1,26 @@
 //! A problem as plain typed data. It serialises to the keys of a problem file.
 
 mod book;
+mod course;
 mod goal;
+mod list;
 mod model;
 mod origin;
+mod outputs;
 mod quantity;
 mod wording;
 
 pub use book::{AssetRow, Book, Inner, Monitoring, PositionKind, PositionRow, TRADING_DAYS, Terms};
+pub use course::{Clause, Course, Dates};
 pub use goal::{Goal, Phase};
-pub use model::{Correlation, Formula, Gbm, Heston, JumpDiffusion, Model, Nested, Parameters, PerAsset, Sde, State};
+pub use list::List;
+pub use model::{
+    BatesJumps, Calculus, Correlation, Extras, Formula, Gbm, Heston, Jump, JumpDiffusion, Model, Nested, Parameters,
+    PerAsset, Sde, State, Table, Values,
+};
 pub use origin::{Change, Origin};
-pub use quantity::{PathValue, Quantity, Tails, Underlying, Written};
+pub use outputs::{Sensitivity, risk_name};
+pub use quantity::{BarrierKind, PathValue, Quantity, Underlying, Written};
 pub use wording::{better_steps, in_file_terms};
 
 use crate::Failure;
@@ -28,14 +37,38 @@ pub const FORMAT: u32 = 1;
 ///
 /// It is read from TOML, or deserialised from any format with the keys of a problem file. It holds its tables, and
 /// needs no file after that. The `Spec` of a result has every choice filled in.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct Spec {
     pub(crate) format: u32,
     pub(crate) model: Model,
     pub(crate) quantity: Quantity,
+    pub(crate) sensitivities: Vec<Sensitivity>,
     pub(crate) method: Settings,
-    #[serde(skip)]
     pub(crate) origin: Origin,
+}
+
+impl Serialize for Spec {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Asked<'a> {
+            #[serde(flatten)]
+            quantity: &'a Quantity,
+            #[serde(skip_serializing_if = "<[_]>::is_empty")]
+            sensitivities: &'a [Sensitivity],
+        }
+
+        #[derive(Serialize)]
+        #[serde(rename = "Spec")]
+        struct File<'a> {
+            format: u32,
+            model: &'a Model,
+            quantity: Asked<'a>,
+            method: &'a Settings,
+        }
+
+        let quantity = Asked { quantity: &self.quantity, sensitivities: &self.sensitivities };
+        File { format: self.format, model: &self.model, quantity, method: &self.method }.serialize(serializer)
+    }
 }
 
 /// The `[method]` of a problem.
@@ -103,6 +136,24 @@ impl Spec {
         self.quantity.describe(&self.model)
     }
 
+    /// Whether its paths have dates, walls, a random start, or jumps that the first release does not know.
+    pub(crate) fn has_events(&self) -> bool {
+        let is_of_the_end = match &self.quantity {
+            Quantity::Call { .. } | Quantity::Put { .. } | Quantity::Digital { .. } => true,
+            Quantity::Formula(_) | Quantity::Probability { .. } => self.quantity.stop().is_none(),
+            _ => false,
+        };
+        self.model.has_events()
+            || self.quantity.has_events()
+            || (matches!(self.model, Model::JumpDiffusion(_)) && !is_of_the_end)
+    }
+
+    /// Whether it has a key that only the rules from revision 2 on can take.
+    pub(crate) fn needs_the_probe(&self) -> bool {
+        let has_tables = self.model.extras().is_some_and(|extras| !extras.table.is_empty());
+        self.has_events() || has_tables || self.has_several_runs()
+    }
+
     pub(crate) fn is_risk_measure(&self) -> bool {
         !self.quantity.tails().is_empty()
     }
@@ -126,6 +177,12 @@ impl Spec {
         result.map_err(|error| {
             let mut failure = match error {
                 Error::Undefined { state, .. } => self.undefined(state),
+                Error::RateOutOfRange { jump, .. } => self.rate_out_of_range(jump),
+                Error::StartOutside { state, .. } => {
+                    let name = &self.model.states()[state as usize];
+                    let message = format!("`{name}` starts outside its walls, at least on some paths; move `initial`, or the walls");
+                    self.origin.blame(&["model", "state", name, "initial"], &message)
+                }
                 _ => self.origin.explain(error),
             };
             failure.is_of_the_method = matches!(error, Error::Unstable { .. } | Error::Unresolvable | Error::BeyondLimit { .. });
@@ -135,6 +192,20 @@ impl Spec {
             }
             failure
         })
+    }
+
+    /// Blames the `jump` with this number. That of a built-in model follows those that are typed.
+    fn rate_out_of_range(&self, jump: u32) -> Failure {
+        let is_typed = self.model.extras().is_some_and(|extras| (jump as usize) < extras.jump.len());
+        let number = (jump + 1).to_string();
+        let (path, bound) = match is_typed {
+            true => (vec!["model", "jump", &number, "rate"], "max_rate"),
+            false => (vec!["model", "jump_rate"], "max_jump_rate"),
+        };
+        let message = format!(
+            "on some paths this rate is below 0 or above `{bound}`; raise `{bound}`, or keep the rate within it by min and max"
+        );
+        self.origin.blame(&path, &message)
     }
 
     /// Blames the formulas of `state`, or else those of the quantity.

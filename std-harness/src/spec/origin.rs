@@ -5,7 +5,7 @@ use crate::Failure;
 use mlmc_kernel::Error;
 use std::ops::Range;
 use std::path::PathBuf;
-use toml::de::DeTable;
+use toml::de::{DeArray, DeTable};
 
 /// An excerpt of a line is cut after this many characters.
 const SHOWN_CHARACTERS: usize = 120;
@@ -87,12 +87,24 @@ impl Origin {
         let mut found = Found::default();
         let Ok(document) = DeTable::parse(&self.text) else { return found };
         let mut table = Some(document.get_ref());
+        let mut list: Option<&DeArray<'_>> = None;
         for name in path {
-            let Some((key, value)) = table.and_then(|table| table.iter().find(|(key, _)| key.get_ref() == name)) else {
-                break;
+            // The items of a list count from 1.
+            let item = list.zip(name.parse::<usize>().ok()).and_then(|(list, number)| list.get(number.checked_sub(1)?));
+            let entry = table.and_then(|table| table.iter().find(|(key, _)| key.get_ref() == name));
+            let (span, value) = match (item, entry) {
+                (Some(item), _) => (item.span(), item),
+                (_, Some((key, value))) => (key.span(), value),
+                // A single table may stand for a list of one.
+                _ if *name == "1" && table.is_some() => {
+                    found.keys += 1;
+                    continue;
+                }
+                _ => break,
             };
             table = value.get_ref().as_table();
-            found = Found { span: Some(key.span()), keys: found.keys + 1 };
+            list = value.get_ref().as_array();
+            found = Found { span: Some(span), keys: found.keys + 1 };
         }
         found
     }

@@ -1,6 +1,6 @@
 //! The `[quantity]` of a problem, and how it reads to a person. `docs/problem-files.md` describes each key.
 
-use super::{Formula, Model, by_name};
+use super::{Course, Dates, Formula, List, Model, by_name};
 use mlmc_kernel::models::{Knock, Right};
 use mlmc_kernel::plan::Measure;
 use mlmc_kernel::solve::Named;
@@ -13,30 +13,34 @@ const SHOWN_CHARACTERS: usize = 100;
 #[serde(tag = "type", rename_all = "kebab-case")]
 pub enum Quantity {
     Call {
-        strike: f64,
+        strike: List<f64>,
         #[serde(flatten)]
         written: Written,
     },
     Put {
-        strike: f64,
+        strike: List<f64>,
         #[serde(flatten)]
         written: Written,
     },
     Digital {
         #[serde(serialize_with = "by_name")]
         option: Right,
-        strike: f64,
+        strike: List<f64>,
         #[serde(flatten)]
         written: Written,
     },
     Asian {
+        #[serde(flatten)]
+        dates: Option<Dates>,
         #[serde(serialize_with = "by_name")]
         option: Right,
-        strike: f64,
+        strike: List<f64>,
         #[serde(flatten)]
         written: Written,
     },
     Lookback {
+        #[serde(flatten)]
+        dates: Option<Dates>,
         #[serde(serialize_with = "by_name")]
         option: Right,
         #[serde(flatten)]
@@ -45,32 +49,37 @@ pub enum Quantity {
     Barrier {
         #[serde(serialize_with = "by_name")]
         option: Right,
-        strike: f64,
+        strike: List<f64>,
         #[serde(serialize_with = "by_name")]
-        kind: Knock,
-        barrier: f64,
+        kind: BarrierKind,
+        /// One level, or the lower and the upper one of a double barrier.
+        barrier: List<f64>,
+        #[serde(skip_serializing_if = "is_zero")]
+        rebate: f64,
+        #[serde(flatten)]
+        dates: Option<Dates>,
         #[serde(flatten)]
         written: Written,
     },
     Formula(PathValue),
     Probability {
-        event: Formula,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        stop: Option<Formula>,
+        event: List<Formula>,
+        #[serde(flatten)]
+        course: Course,
     },
     LossProbability {
-        threshold: f64,
+        threshold: List<f64>,
     },
     // These three are of a nested model's loss, or else of a value of the path.
     Var {
         #[serde(flatten)]
         of: Option<PathValue>,
-        probability: Tails,
+        probability: List<f64>,
     },
     Cvar {
         #[serde(flatten)]
         of: Option<PathValue>,
-        probability: Tails,
+        probability: List<f64>,
     },
     Cdf {
         #[serde(flatten)]
@@ -80,27 +89,26 @@ pub enum Quantity {
     },
 }
 
-/// The probabilities of the tails at which a risk measure is taken.
-#[derive(Clone, Debug, Serialize)]
-#[serde(untagged)]
-pub enum Tails {
-    One(f64),
-    Several(Vec<f64>),
+fn is_zero(number: &f64) -> bool {
+    *number == 0.0
 }
 
-impl Tails {
-    fn all(&self) -> &[f64] {
-        match self {
-            Self::One(tail) => std::slice::from_ref(tail),
-            Self::Several(tails) => tails,
-        }
-    }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BarrierKind {
+    Single(Knock),
+    DoubleOut,
+    DoubleIn,
 }
 
-impl std::fmt::Display for Tails {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.all().iter().map(f64::to_string).collect::<Vec<_>>().join(" and "))
-    }
+impl Named for BarrierKind {
+    const ALL: &'static [(&'static str, Self)] = &[
+        ("up-and-out", Self::Single(Knock::UpAndOut)),
+        ("down-and-out", Self::Single(Knock::DownAndOut)),
+        ("up-and-in", Self::Single(Knock::UpAndIn)),
+        ("down-and-in", Self::Single(Knock::DownAndIn)),
+        ("double-out", Self::DoubleOut),
+        ("double-in", Self::DoubleIn),
+    ];
 }
 
 /// What every option has.
@@ -123,16 +131,16 @@ pub enum Underlying {
 /// A formula at the maturity, or when a condition first holds.
 #[derive(Clone, Debug, Serialize)]
 pub struct PathValue {
-    pub value: Formula,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub stop: Option<Formula>,
+    pub value: List<Formula>,
+    #[serde(flatten)]
+    pub course: Course,
 }
 
 impl Quantity {
-    /// What is asked of the payoff or the loss.
+    /// What is asked of the payoff or the loss, for the first item of a list.
     pub fn measure(&self) -> Measure {
         match *self {
-            Self::LossProbability { threshold } => Measure::Above(threshold),
+            Self::LossProbability { ref threshold } => Measure::Above(*threshold.first()),
             Self::Var { .. } => Measure::ValueAtRisk(self.tails()[0]),
             Self::Cvar { .. } => Measure::Shortfall(self.tails()[0]),
             Self::Cdf { range, .. } => Measure::Cdf(range),
@@ -145,10 +153,42 @@ impl Quantity {
         if let Self::Var { probability, .. } | Self::Cvar { probability, .. } = self { probability.all() } else { &[] }
     }
 
-    /// Drops all tails but the first.
-    pub fn keep_one_tail(&mut self) {
-        if let Self::Var { probability, .. } | Self::Cvar { probability, .. } = self {
-            *probability = Tails::One(probability.all()[0]);
+    /// The lengths of the lists whose items are outputs.
+    pub fn lists(&self) -> Vec<usize> {
+        let own = match self {
+            Self::Call { strike, .. }
+            | Self::Put { strike, .. }
+            | Self::Digital { strike, .. }
+            | Self::Asian { strike, .. }
+            | Self::Barrier { strike, .. } => strike.all().len(),
+            Self::Probability { event, .. } => event.all().len(),
+            Self::LossProbability { threshold } => threshold.all().len(),
+            _ => self.tails().len(),
+        };
+        [own].into_iter().chain(self.path_value().map(|of| of.value.all().len())).filter(|&length| length > 1).collect()
+    }
+
+    /// The items of its one list; 1 if it has none.
+    pub fn items(&self) -> usize {
+        self.lists().first().copied().unwrap_or(1)
+    }
+
+    /// Drops all items but one.
+    pub fn keep(&mut self, item: usize) {
+        match self {
+            Self::Call { strike, .. }
+            | Self::Put { strike, .. }
+            | Self::Digital { strike, .. }
+            | Self::Asian { strike, .. }
+            | Self::Barrier { strike, .. } => strike.keep(item),
+            Self::Formula(of) => of.value.keep(item),
+            Self::Probability { event, .. } => event.keep(item),
+            Self::LossProbability { threshold } => threshold.keep(item),
+            Self::Var { of, probability } | Self::Cvar { of, probability } => {
+                of.iter_mut().for_each(|of| of.value.keep(item));
+                probability.keep(item);
+            }
+            Self::Lookback { .. } | Self::Cdf { .. } => {}
         }
     }
 
@@ -164,13 +204,30 @@ impl Quantity {
         }
     }
 
+    pub fn course(&self) -> Option<&Course> {
+        if let Self::Probability { course, .. } = self { Some(course) } else { Some(&self.path_value()?.course) }
+    }
+
     pub fn stop(&self) -> Option<&Formula> {
-        if let Self::Probability { stop, .. } = self { stop.as_ref() } else { self.path_value()?.stop.as_ref() }
+        self.course()?.stop.as_ref()
+    }
+
+    /// Those of a contract that is monitored on dates.
+    pub fn dates(&self) -> Option<&Dates> {
+        match self {
+            Self::Asian { dates, .. } | Self::Lookback { dates, .. } | Self::Barrier { dates, .. } => dates.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// Whether it has dates or a memory.
+    pub fn has_events(&self) -> bool {
+        self.dates().is_some() || self.course().is_some_and(Course::has_events)
     }
 
     /// One line that says what is estimated.
     pub fn describe(&self, model: &Model) -> String {
-        let of = self.path_value().map_or("loss".to_owned(), |of| one_line(&of.value));
+        let of = self.path_value().map_or("loss".to_owned(), |of| all_of(&of.value));
         let option = |name: String, written: &Written| written.describe(&name, model);
         let what = match self {
             Self::Call { strike, written } => option(format!("call with strike {strike}"), written),
@@ -180,15 +237,19 @@ impl Quantity {
                     format!("{} {} {strike}", written.name(model), if *right == Right::Call { '>' } else { '<' });
                 format!("P[{event}]{}", written.discount())
             }
-            Self::Asian { option: right, strike, written } => {
+            Self::Asian { option: right, strike, written, .. } => {
                 option(format!("Asian {} with strike {strike}", right.name()), written)
             }
-            Self::Lookback { option: right, written } => option(format!("lookback {}", right.name()), written),
-            Self::Barrier { option: right, strike, kind, barrier, written } => {
-                option(format!("{} {} with strike {strike} and barrier {barrier}", kind.name(), right.name()), written)
+            Self::Lookback { option: right, written, .. } => option(format!("lookback {}", right.name()), written),
+            Self::Barrier { option: right, strike, kind, barrier, rebate, written, .. } => {
+                let rebate = if *rebate == 0.0 { String::new() } else { format!(" and rebate {rebate}") };
+                option(
+                    format!("{} {} with strike {strike} and barrier {barrier}{rebate}", kind.name(), right.name()),
+                    written,
+                )
             }
             Self::Formula(_) => format!("E[{of}]"),
-            Self::Probability { event, .. } => format!("P[{}]", one_line(event)),
+            Self::Probability { event, .. } => format!("P[{}]", all_of(event)),
             Self::LossProbability { threshold } => format!("P[loss > {threshold}]"),
             Self::Var { probability, .. } => format!("VaR of {of}, exceeded with probability {probability},"),
             Self::Cvar { probability, .. } => {
@@ -202,7 +263,17 @@ impl Quantity {
             (Model::Portfolio(book), ..) => format!(" at the horizon t = {}", book.horizon),
             _ => return what.trim_end_matches(',').to_owned(),
         };
-        what + &when
+        let on_dates = match (self.dates(), self.course()) {
+            (Some(dates), _) => format!(", monitored on {} dates", dates.count()),
+            (_, Some(course)) => match (course.pays_on_dates(), course.stops_on_dates()) {
+                (true, true) => ", with payments and stops on dates".to_owned(),
+                (true, false) => ", with payments on dates".to_owned(),
+                (false, true) => ", with stops on dates".to_owned(),
+                (false, false) => String::new(),
+            },
+            _ => String::new(),
+        };
+        what + &when + &on_dates
     }
 }
 
@@ -231,8 +302,12 @@ fn article_ending(noun: &str) -> &'static str {
     if noun.starts_with(['A', 'u']) { "n" } else { "" }
 }
 
+fn all_of(formulas: &List<Formula>) -> String {
+    one_line(&Formula::Text(formulas.all().iter().map(Formula::text).collect::<Vec<_>>().join("; ")))
+}
+
 /// The text of a formula, without line breaks and not too long for a terminal.
-fn one_line(formula: &Formula) -> String {
+pub(super) fn one_line(formula: &Formula) -> String {
     let text = formula.text().split_whitespace().collect::<Vec<_>>().join(" ");
     let shown: String = text.chars().filter(|c| !c.is_control()).take(SHOWN_CHARACTERS).collect();
     if shown.len() < text.len() { shown + "…" } else { shown }

@@ -6,7 +6,7 @@ use crate::brownian::Bridge;
 use crate::estimators::JumpCount;
 use crate::estimators::preintegration::{Outcome, integrate, steer};
 use crate::math::{LANES, Lanes, Real, entry, power_of_two, sqrt};
-use crate::path::{COARSE, Company, Crossings, FINE, Paths, Payoff, Walker, Watch};
+use crate::path::{COARSE, Company, Crossings, FINE, Paths, Payoff, Walker, Watch, draw_leading};
 use crate::random::Streams;
 use crate::risk::Probe;
 use crate::sde::Sde;
@@ -35,6 +35,8 @@ pub(in crate::plan::probe) struct Far<'a> {
     /// A function of the payment.
     pub probe: Probe,
     pub jumps: Option<JumpLaw<'a>>,
+    /// The leading normals of the model's events, if they are moved too.
+    pub of_events: usize,
     /// Whether it is the change of that function if the steps are halved.
     pub is_a_correction: bool,
     /// If the payment is the term of preintegration, its typical root.
@@ -43,12 +45,16 @@ pub(in crate::plan::probe) struct Far<'a> {
 
 impl Far<'_> {
     pub fn of(probe: Probe) -> Self {
-        Self { probe, jumps: None, is_a_correction: false, root: None }
+        Self { probe, jumps: None, of_events: 0, is_a_correction: false, root: None }
+    }
+
+    pub fn with_the_events_of(self, model: &impl Sde) -> Self {
+        Self { of_events: model.events().map_or(0, |events| events.leading_normals()), ..self }
     }
 
     /// The normals that come before those of the windows.
     fn normals(&self) -> usize {
-        if self.jumps.is_some() { JumpCount::NORMALS } else { 0 }
+        if self.jumps.is_some() { JumpCount::NORMALS } else { self.of_events }
     }
 }
 
@@ -71,7 +77,7 @@ pub(in crate::plan::probe) fn behind_a_gate<M: Sde, P: Payoff>(
     workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let climb = if workspace.simd().is_vector() { climb_on::<M, P, LANES> } else { climb_on::<M, P, 1> };
-    climb(paths, gate, depth, far, workspace)
+    climb(paths, gate, depth, far.with_the_events_of(paths.model), workspace)
 }
 
 fn climb_on<M: Sde, P: Payoff, const N: usize>(
@@ -148,7 +154,14 @@ pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     let short = (0..SHORT_WINDOWS).map(|window| depth.saturating_sub(1 + HALVINGS_APART * window));
     let look = if workspace.simd().is_vector() { in_window::<M, P, LANES> } else { in_window::<M, P, 1> };
     let mut windows = [0].into_iter().chain(short.filter(|&halvings| halvings > 0 && far.jumps.is_none()));
-    windows.try_fold(Tails::NONE, |found, halvings| look(paths, [depth, halvings], far, found, workspace.lend()))
+    let found = windows
+        .try_fold(Tails::NONE, |found, halvings| look(paths, [depth, halvings], far, found, workspace.lend()))?;
+    let far = far.with_the_events_of(paths.model);
+    if far.of_events == 0 {
+        return Ok(found);
+    }
+    // This look has its own limit of work.
+    Ok(found.or_heavier(look(paths, [depth, 0], far, Tails::NONE, workspace)?))
 }
 
 /// The heaviest of `found` and the tails over a window that is the whole time after so many `halvings`.
@@ -269,9 +282,11 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
     fn draw(&mut self, streams: &Streams<N>, normals: &mut [Lanes<N>]) {
         let steps = self.windows.group_steps().max(1) as u64;
         let noises = self.windows.end().len().max(1);
-        let (of_jumps, normals) = normals.split_at_mut_checked(self.far.normals()).unwrap_or_default();
-        if !of_jumps.is_empty() {
-            copy(of_jumps, &JumpCount::normals(streams));
+        let (own, normals) = normals.split_at_mut_checked(self.far.normals()).unwrap_or_default();
+        if self.far.jumps.is_some() {
+            copy(own, &JumpCount::normals(streams));
+        } else {
+            draw_leading(streams, noises, own);
         }
         self.windows.restart();
         for (place, normals) in self.places.clone().zip(normals.chunks_exact_mut(noises)) {
@@ -284,7 +299,8 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
     }
 
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
-        let (of_jumps, moves) = moves.split_at_checked(self.far.normals()).unwrap_or_default();
+        let (own, moves) = moves.split_at_checked(self.far.normals()).unwrap_or_default();
+        copy(self.walker.moves_of_events(), own);
         if let Some(root) = self.far.root {
             return self.integrated(streams, moves, root, payments);
         }
@@ -303,7 +319,7 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
         });
         if let Some(jumps) = self.far.jumps {
             let [count, size] = JumpCount::normals(streams);
-            let [count, size] = [count + entry(of_jumps, 0), size + entry(of_jumps, 1)];
+            let [count, size] = [count + entry(own, 0), size + entry(own, 1)];
             let factor = Lanes::from_fn(|lane| jumps.factor([count.0[lane], size.0[lane]]));
             self.walker.paths.iter_mut().filter_map(|path| path.states.first_mut()).for_each(|price| *price *= factor);
         }

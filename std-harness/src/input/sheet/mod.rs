@@ -2,10 +2,12 @@
 
 mod csv_file;
 pub mod dates;
+mod grid;
 mod header;
 mod numbers;
 mod workbook;
 
+pub use grid::read_grid;
 pub use header::{Column, Layout};
 
 use crate::Failure;

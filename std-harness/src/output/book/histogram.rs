@@ -1,6 +1,7 @@
 //! The plot of a book's losses. Its places are shares of the width, so its text keeps its size on any screen.
 
-use super::record::{Distribution, Output};
+use super::record::Distribution;
+use crate::output::Output;
 use crate::output::figure::round_ticks;
 use crate::output::report::escape;
 use crate::output::text::to_error;

@@ -5,8 +5,9 @@ mod html;
 mod record;
 
 pub use html::lead;
-pub use record::{BookRecord, Output};
+pub use record::BookRecord;
 
+use super::Output;
 use super::text::{table, to_error};
 use super::{RunRecord, to_csv};
 use crate::Failure;

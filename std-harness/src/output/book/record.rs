@@ -1,19 +1,9 @@
 //! The stored form of a book's result. `docs/portfolio.md` describes each field.
 
-use crate::output::RunRecord;
-use crate::spec::Spec;
+use crate::output::{Output, RunRecord};
+use crate::spec::{Spec, risk_name};
 use mlmc_kernel::book::{self, Figure, Report};
 use serde::Serialize;
-
-/// One of several answers.
-#[derive(Clone, Debug, Serialize)]
-pub struct Output {
-    pub name: String,
-    pub estimate: f64,
-    pub rms_error: f64,
-    pub interval: [f64; 2],
-    pub converged: bool,
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Contribution {
@@ -38,12 +28,6 @@ pub struct BookRecord {
     pub distribution: Option<Distribution>,
 }
 
-/// As in `CVaR 97.5%`.
-fn name(is_conditional: bool, probability: f64) -> String {
-    let confidence = format!("{:.9}", 100.0 * (1.0 - probability));
-    format!("{}VaR {}%", if is_conditional { "C" } else { "" }, confidence.trim_end_matches('0').trim_end_matches('.'))
-}
-
 impl Output {
     /// Both measures at each tail, the one that was asked for first.
     pub fn of_book(report: &Report, spec: &Spec) -> Vec<Self> {
@@ -52,7 +36,14 @@ impl Output {
             [is_conditional, !is_conditional].map(|is_conditional| {
                 let figure = if is_conditional { tail.shortfall } else { tail.value_at_risk };
                 let Figure { value, rms_error, interval, converged, .. } = figure;
-                Self { name: name(is_conditional, probability), estimate: value, rms_error, interval, converged }
+                Self {
+                    name: risk_name(is_conditional, probability),
+                    estimate: value,
+                    rms_error,
+                    interval,
+                    converged,
+                    run: None,
+                }
             })
         };
         report.tails().iter().zip(spec.quantity.tails()).flat_map(of_tail).collect()
@@ -69,7 +60,7 @@ impl BookRecord {
         });
         Self {
             value: report.value(),
-            contributions_to: spec.quantity.tails().first().map_or(String::new(), |&tail| name(true, tail)),
+            contributions_to: spec.quantity.tails().first().map_or(String::new(), |&tail| risk_name(true, tail)),
             contributions: contributions.collect(),
             distribution: report.histogram().map(|histogram| Distribution {
                 range: histogram.range,
@@ -85,11 +76,12 @@ impl RunRecord {
     pub fn risk_measures(&self) -> Vec<Output> {
         let quantity = &self.problem.quantity;
         let own = |&probability: &f64| Output {
-            name: name(quantity.is_conditional(), probability),
+            name: risk_name(quantity.is_conditional(), probability),
             estimate: self.estimate,
             rms_error: self.rms_error,
             interval: self.interval,
             converged: self.converged,
+            run: None,
         };
         if self.outputs.is_empty() { quantity.tails().iter().map(own).collect() } else { self.outputs.clone() }
     }

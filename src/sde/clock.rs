@@ -7,9 +7,9 @@
 //!
 //! A pole in time is a point of the grid too. The pace falls to 0 there, just fast enough to leave the coefficients finite.
 
+use super::SLACK;
 use crate::Simd;
 use crate::math::{Real, ln, max, sqrt, vectorised};
-use crate::sde::SLACK;
 
 /// Jumps on a grid of up to 2⁴ steps stay where they are.
 const COARSE_DEPTH: u32 = 4;
@@ -27,6 +27,11 @@ const LEAST_CLEARANCE: f64 = 1e-100;
 const INSET: f64 = 1e-12;
 /// The grades of a piece that has no pole.
 const UNGRADED: [f32; 2] = [1.0; 2];
+
+/// With more pieces than this, a reading searches for its own and does not try each.
+const FEW_PIECES: usize = 4;
+/// A tight grid is taken if none of its steps is more than this many times the mean.
+const TIGHT_PACE: f64 = 2.0;
 
 /// The time from one jump to the next.
 #[derive(Clone, Copy, Debug)]
@@ -48,12 +53,17 @@ impl Default for Piece {
 }
 
 impl Piece {
-    pub(super) fn at(jump: f64) -> Self {
+    pub(crate) fn at(jump: f64) -> Self {
         Self::graded(jump, UNGRADED)
     }
 
-    pub(super) fn graded(jump: f64, grades: [f32; 2]) -> Self {
+    pub(crate) fn graded(jump: f64, grades: [f32; 2]) -> Self {
         Self { start: 0.0, jump, pace: 0.0, grades }
+    }
+
+    /// Where its jump lies on a grid of so many equal `steps`.
+    fn place(&self, maturity: f64, steps: u32) -> f64 {
+        self.jump / maturity * f64::from(steps)
     }
 }
 
@@ -93,20 +103,23 @@ impl Graded {
 }
 
 /// What a model's coefficients need to run in the solver's time.
-pub(super) struct Reading<T> {
+pub(crate) struct Reading<T> {
     pub time: T,
     pub pace: T,
     pub root_of_pace: T,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Clock<'a> {
+pub(crate) struct Clock<'a> {
     /// There are none without a jump.
     pieces: &'a [Piece],
     maturity: f64,
     /// The grade just before the maturity, and whether any grade is above 1.
     last_grade: f32,
     is_graded: bool,
+    /// Whether equal steps in τ are unequal in t, and a bound on t′.
+    is_uneven: bool,
+    fastest_pace: f64,
     /// The steps of the coarsest grid that has every jump.
     pub steps: u32,
 }
@@ -114,11 +127,12 @@ pub(super) struct Clock<'a> {
 impl<'a> Clock<'a> {
     /// The model's own time.
     pub fn plain(maturity: f64) -> Self {
-        Self { pieces: &[], maturity, last_grade: 1.0, is_graded: false, steps: 1 }
+        Self { pieces: &[], maturity, last_grade: 1.0, is_graded: false, is_uneven: false, fastest_pace: 1.0, steps: 1 }
     }
 
     /// The clock for the jumps at which `pieces` start. One of them must start at 0. One at the maturity only gives its grade.
-    pub fn new(pieces: &'a mut [Piece], maturity: f64) -> Self {
+    /// It has two steps for each piece, unless it `may_be_tight` and one will do.
+    pub fn new(pieces: &'a mut [Piece], maturity: f64, may_be_tight: bool) -> Self {
         let pieces = distinct(pieces, SLACK * maturity);
         let is_graded = pieces.iter().any(|piece| piece.grades != UNGRADED);
         let last_grade = pieces.last().filter(|last| last.jump >= maturity).map_or(1.0, |last| last.grades[0]);
@@ -127,24 +141,22 @@ impl<'a> Clock<'a> {
         if pieces.len() < 2 && !is_graded {
             return Self::plain(maturity);
         }
-        let place = |piece: &Piece, steps: u32| piece.jump / maturity * f64::from(steps);
-        let nearest = |place: f64| libm::round(place);
-        let is_whole = |place: f64| (place - nearest(place)).abs() < SLACK;
+        let is_whole = |place: f64| (place - libm::round(place)).abs() < SLACK;
         let mut grids = (0..=COARSE_DEPTH).map(|depth| 1 << depth);
-        let fitting = grids.find(|&steps| pieces.iter().all(|piece| is_whole(place(piece, steps))));
-        let steps = fitting.unwrap_or((2 * pieces.len() as u32).checked_next_power_of_two().unwrap_or(1 << 31));
-        let mut index = 0;
-        for (later, piece) in (1..pieces.len() as u32).rev().zip(pieces.iter_mut().skip(1)) {
-            // The nearest point of the grid that leaves each piece a step.
-            index = (nearest(place(piece, steps)) as u32).max(index + 1).min(steps - later);
-            piece.start = maturity * f64::from(index) / f64::from(steps);
-        }
-        let mut next = Piece { start: maturity, ..Piece::at(maturity) };
-        for piece in pieces.iter_mut().rev() {
-            piece.pace = (next.jump - piece.jump) / (next.start - piece.start);
-            next = *piece;
-        }
-        Self { pieces, maturity, last_grade, is_graded, steps }
+        let fitting = grids.find(|&steps| pieces.iter().all(|piece| is_whole(piece.place(maturity, steps))));
+        let roomy = (2 * pieces.len() as u32).checked_next_power_of_two().unwrap_or(1 << 31);
+        let is_tight = may_be_tight && lay_out(pieces, maturity, roomy / 2) <= TIGHT_PACE;
+        let steps = fitting.unwrap_or(if is_tight { roomy / 2 } else { roomy });
+        let fastest_pace = lay_out(pieces, maturity, steps);
+        let is_uneven = is_graded || pieces.iter().any(|piece| (piece.pace - 1.0).abs() > EVEN);
+        let clock = Self { pieces, maturity, last_grade, is_graded, is_uneven, fastest_pace, steps };
+        // The pace of a graded piece is at most the sum of its grades times the mean.
+        let graded = clock.graded().map(|graded| graded.piece.pace * (graded.grades[0] + graded.grades[1]));
+        Self { fastest_pace: graded.fold(fastest_pace, max), ..clock }
+    }
+
+    pub fn maturity(&self) -> f64 {
+        self.maturity
     }
 
     /// The times at which its pieces start.
@@ -152,10 +164,8 @@ impl<'a> Clock<'a> {
         [0.0].into_iter().chain(self.pieces.iter().skip(1).map(|piece| piece.jump))
     }
 
-    /// A bound on t′. That of a graded piece is at most the sum of its grades times the mean.
     pub fn fastest_pace(&self) -> f64 {
-        let graded = self.graded().map(|graded| graded.piece.pace * (graded.grades[0] + graded.grades[1]));
-        self.pieces.iter().map(|piece| piece.pace).chain(graded).fold(1.0, max)
+        self.fastest_pace
     }
 
     fn graded(&self) -> impl Iterator<Item = Graded> {
@@ -187,9 +197,8 @@ impl<'a> Clock<'a> {
         self.pieces.is_empty()
     }
 
-    /// Whether equal steps in τ are unequal in t.
     pub fn is_uneven(&self) -> bool {
-        self.is_graded || self.pieces.iter().any(|piece| (piece.pace - 1.0).abs() > EVEN)
+        self.is_uneven
     }
 
     /// `own` where `tau` has reached `start`, but for rounding, and `earlier` elsewhere.
@@ -198,26 +207,36 @@ impl<'a> Clock<'a> {
         (tau + (SLACK * self.maturity - start)).if_above(T::constant(0.0), own, earlier)
     }
 
+    /// The reading at `tau`, but for the grades. Each piece after the first starts this much later.
     #[inline(always)]
-    fn time<T: Real>(&self, tau: T, delay: f64) -> T {
-        let mut time = tau * self.pieces.first().map_or(1.0, |piece| piece.pace);
-        for piece in self.pieces.iter().skip(1) {
-            time = self.from(piece.start, tau, (tau - piece.start) * piece.pace + (piece.jump + delay), time);
+    fn read<T: Real>(&self, tau: T, delay: f64) -> Reading<T> {
+        if self.pieces.len() > FEW_PIECES {
+            let [start, jump, pace, root_of_pace] = tau.stepwise(true, |tau| {
+                let begun = self.pieces.partition_point(|piece| tau + (SLACK * self.maturity - piece.start) > 0.0);
+                let piece = self.pieces.get(begun.saturating_sub(1)).copied().unwrap_or_default();
+                [piece.start, piece.jump + if begun > 1 { delay } else { 0.0 }, piece.pace, sqrt(piece.pace)]
+            });
+            return Reading { time: (tau - start) * pace + jump, pace, root_of_pace };
         }
-        time
+        let first = self.pieces.first().map_or(1.0, |piece| piece.pace);
+        let mut reading =
+            Reading { time: tau * first, pace: T::constant(first), root_of_pace: T::constant(sqrt(first)) };
+        for piece in self.pieces.iter().skip(1) {
+            let time = (tau - piece.start) * piece.pace + (piece.jump + delay);
+            reading = Reading {
+                time: self.from(piece.start, tau, time, reading.time),
+                pace: self.from(piece.start, tau, T::constant(piece.pace), reading.pace),
+                root_of_pace: self.from(piece.start, tau, T::constant(sqrt(piece.pace)), reading.root_of_pace),
+            };
+        }
+        reading
     }
 
     /// The reading for a step that starts at `tau`.
     #[inline(never)]
     pub fn for_step<T: Real>(&self, tau: &T, simd: Simd) -> Reading<T> {
         vectorised!(simd, T, {
-            let mut pace = T::constant(self.pieces.first().map_or(1.0, |piece| piece.pace));
-            let mut root_of_pace = T::constant(self.pieces.first().map_or(1.0, |piece| sqrt(piece.pace)));
-            for piece in self.pieces.iter().skip(1) {
-                pace = self.from(piece.start, *tau, T::constant(piece.pace), pace);
-                root_of_pace = self.from(piece.start, *tau, T::constant(sqrt(piece.pace)), root_of_pace);
-            }
-            let mut time = self.time(*tau, DELAY * (SLACK * self.maturity));
+            let Reading { mut time, mut pace, mut root_of_pace } = self.read(*tau, DELAY * (SLACK * self.maturity));
             if self.is_graded {
                 self.grade(tau, true, [&mut time, &mut pace], simd);
                 root_of_pace = pace.sqrt();
@@ -230,13 +249,29 @@ impl<'a> Clock<'a> {
     #[inline(never)]
     pub fn for_payoff<T: Real>(&self, tau: &T, simd: Simd) -> T {
         vectorised!(simd, T, {
-            let mut time = self.time(*tau, 0.0);
+            let mut time = self.read(*tau, 0.0).time;
             if self.is_graded {
                 self.grade(tau, false, [&mut time, &mut T::constant(1.0)], simd);
             }
             self.from(self.maturity, *tau, T::constant(self.maturity), time)
         })
     }
+}
+
+/// Starts each piece on a grid of so many `steps`, and returns the fastest pace, or else 1.
+fn lay_out(pieces: &mut [Piece], maturity: f64, steps: u32) -> f64 {
+    let mut index = 0;
+    for (later, piece) in (1..pieces.len() as u32).rev().zip(pieces.iter_mut().skip(1)) {
+        // The nearest point of the grid that leaves each piece a step.
+        index = (libm::round(piece.place(maturity, steps)) as u32).max(index + 1).min(steps - later);
+        piece.start = maturity * f64::from(index) / f64::from(steps);
+    }
+    let mut next = Piece { start: maturity, ..Piece::at(maturity) };
+    for piece in pieces.iter_mut().rev() {
+        piece.pace = (next.jump - piece.jump) / (next.start - piece.start);
+        next = *piece;
+    }
+    pieces.iter().map(|piece| piece.pace).fold(1.0, max)
 }
 
 /// Sorts `pieces`, and keeps the first of those that start within `slack` of each other, with their highest grades.
