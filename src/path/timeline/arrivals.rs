@@ -100,9 +100,9 @@ impl<'a, const N: usize> Arrivals<'a, N> {
                 let own = leading.get(stream.first + 1 + counts[lane] as usize * row.len()..).unwrap_or_default();
                 row.iter_mut().zip(own).for_each(|(normal, own)| normal.0[lane] = own.0[lane]);
             }
-            for lane in 0..N {
-                counts[lane] += u64::from(is_due.0[lane] > 0.0);
-                self.total[lane] += u64::from(is_due.0[lane] > 0.0);
+            for ((count, total), is_due) in counts.iter_mut().zip(self.total.iter_mut()).zip(is_due.0) {
+                *count += u64::from(is_due > 0.0);
+                *total += u64::from(is_due > 0.0);
             }
             *next = choose(&is_due, &(*next + wait(stream, *row.last()?)), next);
             Some(is_due)

@@ -5,16 +5,16 @@
 //!
 //! Each run must converge, unless it is wrong and the judge has refused it. Its error counts all the same.
 
-use crate::score::{WRONG, is_covered, largest_error, on_all_cores};
+use crate::score::{WRONG, is_covered, largest_error, last_output, on_all_cores};
 use std_harness::output::RunRecord;
-use std_harness::{Failure, Goal, Outcome, Spec, run};
+use std_harness::{Failure, Goal, Spec, run};
 
 /// Seeds, the largest RMS error over the tolerance, and the least coverage.
 const STAGES: [(u64, f64, f64); 2] = [(200, 1.1, 0.92), (1000, 1.045, 0.936)];
 
 fn run_seeds(spec: &Spec, tol: f64, seeds: u64) -> Result<Vec<RunRecord>, Failure> {
     let runs = on_all_cores(1..seeds + 1, |seed, executor| run(spec, Goal::absolute(tol), seed, executor));
-    runs.into_iter().map(|outcome| outcome.map(Outcome::into_record)).collect()
+    runs.into_iter().map(|outcome| outcome.map(last_output)).collect()
 }
 
 fn passes(name: &str, spec: &Spec, exact: &dyn Fn(f64) -> f64, tol: f64) -> Result<bool, Failure> {

@@ -43,3 +43,13 @@ pub fn largest_error(record: &RunRecord, exact: &dyn Fn(f64) -> f64) -> f64 {
 pub fn is_covered(record: &RunRecord, exact: &dyn Fn(f64) -> f64) -> bool {
     points(record).iter().all(|point| (point.low..=point.high).contains(&exact(point.x)))
 }
+
+/// The record, with the answer of the last of its outputs that has a run of its own.
+pub fn last_output(outcome: std_harness::Outcome) -> RunRecord {
+    let mut record = outcome.into_record();
+    if let Some((output, run)) = record.runs().last().map(|(output, run)| (output.clone(), run.clone())) {
+        (record.estimate, record.interval, record.converged) = (output.estimate, output.interval, output.converged);
+        (record.tol, record.stop) = (run.tol, run.stop);
+    }
+    record
+}

@@ -24,6 +24,7 @@ pub struct Output {
 pub struct OwnRun {
     #[serde(serialize_with = "super::records::by_code")]
     pub stop: Stop,
+    pub tol: f64,
     pub method: Method,
     pub work: u64,
     pub rates: RatesRecord,
@@ -39,6 +40,7 @@ impl Output {
             converged: solution.converged(),
             run: Some(OwnRun {
                 stop: solution.stop(),
+                tol: solution.tolerance(),
                 method: *solution.method(),
                 work: solution.work(),
                 rates: solution.rates().into(),

@@ -6,6 +6,7 @@
 mod books;
 mod contracts;
 mod draw;
+mod events;
 mod exact;
 mod linear;
 mod nested;
@@ -14,7 +15,7 @@ mod rare;
 mod walls;
 
 use crate::Arguments;
-use crate::score::{WRONG, is_covered, largest_error, on_all_cores};
+use crate::score::{WRONG, is_covered, largest_error, last_output, on_all_cores};
 use draw::{Draw, Problem};
 use mlmc_kernel::Stop;
 use std::time::Instant;
@@ -55,8 +56,20 @@ const RARE: [Family; 5] = [
     ("rare-crash", rare::crash),
     ("rare-nested", rare::nested),
 ];
+const EVENTS: [Family; 10] = [
+    ("key-fixings", events::fixings),
+    ("key-walk", events::walk),
+    ("key-arrivals", events::arrivals),
+    ("key-ruin", events::ruin),
+    ("key-table", events::tabulated),
+    ("key-walled", events::walled),
+    ("key-start", events::random_start),
+    ("key-form", events::stratonovich),
+    ("key-row", events::row),
+    ("key-greeks", events::greeks),
+];
 /// The groups of families. A study has one problem of each for every so many of the first.
-const GROUPS: [(&[Family], u64); 3] = [(&FAMILIES, 1), (&BOOKS, 3), (&RARE, 10)];
+const GROUPS: [(&[Family], u64); 4] = [(&FAMILIES, 1), (&BOOKS, 3), (&RARE, 10), (&EVENTS, 2)];
 /// Each group has so many numbers of its own.
 const NUMBERS: u64 = 1_000_000;
 
@@ -112,7 +125,7 @@ fn attempt(arguments: &Arguments, number: u64, executor: &mut Threads) -> Trial 
     let seconds = start.elapsed().as_secs_f64();
     let family = family(number).0;
     let mut trial = Trial { family, verdict: Verdict::Refused, error: 0.0, is_covered: false, work: 0.0, seconds };
-    let details = match outcome.map(|outcome| outcome.into_record()) {
+    let details = match outcome.map(last_output) {
         Err(failure) => failure.to_string(),
         Ok(record) => {
             trial.error = largest_error(&record, &exact) / record.tol;
@@ -124,7 +137,7 @@ fn attempt(arguments: &Arguments, number: u64, executor: &mut Threads) -> Trial 
                 Stop::WorkLimit => Verdict::Slow,
                 _ => Verdict::Stopped,
             };
-            let method = record.problem.method();
+            let method = record.method();
             let steps = method.initial_steps().or(method.inner_samples()).unwrap_or(1);
             let ending = if record.converged { "" } else { record.stop.code() };
             let warnings = record.warnings.notable.len();
@@ -176,7 +189,7 @@ fn print_speeds(trials: &[&Trial]) {
     }
 }
 
-/// Whether the first `count` problems of the seed, with its books and rare events, meet the targets.
+/// Whether the first `count` problems of the seed, with those of the other groups, meet the targets.
 pub fn study(arguments: &Arguments, count: u64) -> bool {
     let is_wanted =
         |name: &str| arguments.names.is_empty() || arguments.names.iter().any(|start| name.starts_with(start));
