@@ -36,7 +36,7 @@ pub struct Options {
     /// The variances that the quantity has in tails which a run's samples may not have met.
     pub(crate) least_variance: LeastVariance,
     /// The work after which a relative tolerance is given up, if the estimate cannot be told from 0.
-    pub(crate) near_zero_work: f32,
+    pub(crate) near_zero_work: u32,
 }
 
 impl From<Tolerance> for Options {
@@ -62,7 +62,7 @@ impl Options {
             pilot: Self::DEFAULT_PILOT,
             revision: None,
             least_variance: LeastVariance::NONE,
-            near_zero_work: 1e9,
+            near_zero_work: 1_000_000_000,
         }
     }
 

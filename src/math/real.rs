@@ -20,6 +20,16 @@ pub(crate) mod sealed {
         where
             Self: Sized;
 
+        /// `self`, which is a function of two `arguments` that bends most at this `place`.
+        #[doc(hidden)]
+        #[inline(always)]
+        fn bending_at(self, _arguments: [Self; 2], _place: impl FnOnce() -> [f64; 2]) -> Self
+        where
+            Self: Sized,
+        {
+            self
+        }
+
         /// `self`, cut to lie between −`bound` and `bound`. A bound that is NaN may be ignored.
         #[doc(hidden)]
         #[inline(always)]

@@ -10,6 +10,7 @@ use super::walker::parts_of;
 use super::watch::{AnyWatcher, Watcher, any, choose};
 use super::{Form, Monitor, Path, Paths, Payoff, Walker, Watch};
 use crate::Error;
+use crate::estimators::JumpCount;
 use crate::events::Events;
 use crate::math::{Lanes, Real, vectorised};
 use crate::random::Streams;
@@ -184,6 +185,14 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
     /// What is added to the leading normals of the events in each walk from now on.
     pub fn moves_of_events(&mut self) -> &mut [Lanes<N>] {
         self.timeline.as_mut().map_or(&mut [], |timeline| timeline.moves)
+    }
+
+    /// In the next walk, one `kind` of jump has as many candidates as are exceeded with the chance that `normal` is.
+    pub fn fix_the_count(&mut self, kind: usize, normal: &Lanes<N>) {
+        let (Some(timeline), Some(events)) = (&mut self.timeline, self.problem.model.events()) else { return };
+        let mean = events.streams().nth(kind).map_or(0.0, |stream| stream.rate * events.clock.maturity());
+        let law = JumpCount::new(mean, 0);
+        timeline.fix_the_count(kind, &Lanes(normal.0.map(|normal| law.at(normal))));
     }
 
     /// From now on each path has a candidate for each kind of jump, however rare that is.

@@ -43,6 +43,10 @@ const CURVED: f64 = 0.03;
 const SURE_ERRORS: f64 = 3.0;
 /// The share of a payment that rounding may leave in a difference.
 const ROUNDING: f64 = 1e-14;
+/// The share of a limit of work that is kept for the check.
+const CHECK_WORK: f64 = 0.2;
+/// An event that no sample has met may have a chance of this over their number.
+const UNSEEN: f64 = 3.0;
 /// The stage, far beyond those of any run, from which the check derives its seed.
 const SEED_STAGE: u64 = 1 << 42;
 
@@ -129,6 +133,8 @@ type WithTask<'a> = &'a mut dyn FnMut(Task<'_>, &mut dyn Executor) -> Result<(),
 struct Differences<'a> {
     plan: Plan<'a>,
     family: &'a dyn Family,
+    /// The usual size of the payments.
+    spread: f64,
     /// That of all pilots and runs so far.
     work: u64,
 }
@@ -252,9 +258,11 @@ impl Plan<'_> {
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
         require(self.revision().plans_from_the_probe(), "revision", "2 for `sensitivities`")?;
-        let mut differences = Differences { plan: Plan { method: solution.method, ..*self }, family, work: 0 };
+        let mut differences =
+            Differences { plan: Plan { method: solution.method, ..*self }, family, spread: 0.0, work: 0 };
         let payments = differences.pilot(&[Point { shifts: [0.0; 2], weight: 1.0 }], executor)?;
         let spread = max(mean_size(&payments, 0.0), LEAST_SPREAD * solution.value.abs());
+        differences.spread = spread;
         let strictness = sqrt(min(solution.tolerance / max(solution.value.abs(), spread) / USUAL_TOLERANCE, 1.0));
         let strictness = if strictness.is_normal() { strictness } else { 1.0 };
         let mut width = |axis: usize, size: f64| {
@@ -297,7 +305,12 @@ impl Differences<'_> {
             Tolerance::Relative(share) => Tolerance::Relative(OWN_SHARE * share),
         };
         let divisor = stencil.divisor();
-        let own = self.run(&stencil.points(), divisor, Options { tolerance: own_tolerance, ..options }, executor)?;
+        let max_work = options.max_work.map(|limit| limit - CHECK_WORK * (limit - self.work as f64));
+        let own = Options { tolerance: own_tolerance, max_work, ..options };
+        let own = self.run(&stencil.points(), divisor, own, executor)?;
+        // Differences that cancel on all usual paths may not do so at a far kink.
+        let samples = own.levels().first().map_or(1, |level| level.stats().samples());
+        let unseen = UNSEEN * self.spread / samples as f64 / divisor;
         let tolerance = options.tolerance.at(own.value);
         let rounding = ROUNDING * value.abs() / divisor;
         let is_relative = matches!(options.tolerance, Tolerance::Relative(_));
@@ -308,7 +321,7 @@ impl Differences<'_> {
             return Ok((own, None));
         }
         if is_relative && own.value.abs() <= SURE_ERRORS * rounding && own.rms_error() <= rounding {
-            return Ok((Estimate { tolerance, bias: own.bias + rounding, stop: Stop::NearZero, ..own }, None));
+            return Ok((Estimate { tolerance, bias: own.bias + rounding + unseen, stop: Stop::NearZero, ..own }, None));
         }
         let aim = max(max(tolerance, own.rms_error()), f64::MIN_POSITIVE / divisor);
         let check = Options { tolerance: Tolerance::Absolute(CHECK_SHARE * aim), ..options };
@@ -319,6 +332,7 @@ impl Differences<'_> {
         };
         let [size, error] = [check.value.abs(), check.rms_error()];
         let bias = sqrt(own.bias * own.bias + size * size + error * error + rounding * rounding);
+        let bias = if own.stop == Stop::NearZero { max(bias, unseen) } else { bias };
         let estimate = Estimate { tolerance, bias, ..own };
         let is_curved =
             size > SURE_ERRORS * (error + rounding) && size > CURVED * max(estimate.value.abs(), estimate.std_error);

@@ -10,8 +10,8 @@ use core::ops::Range;
 
 /// An output after the first is not chased toward 0 for more than this many times the work of the first, or else for some
 /// hundredths of a second.
-const PATIENCE: f32 = 10.0;
-const LEAST_PATIENCE: f32 = 3e7;
+const PATIENCE: u32 = 10;
+const LEAST_PATIENCE: u32 = 30_000_000;
 
 /// The walks that the outputs of a row have shared so far.
 pub struct Row<'a> {
@@ -38,7 +38,8 @@ impl<'a> Row<'a> {
 
     /// The `options` of an output that follows the `first`.
     pub fn secondary(options: Options, first: &Solution) -> Options {
-        Options { near_zero_work: (PATIENCE * first.work() as f32).max(LEAST_PATIENCE), ..options }
+        let work = u32::try_from(first.work()).unwrap_or(u32::MAX);
+        Options { near_zero_work: work.saturating_mul(PATIENCE).max(LEAST_PATIENCE), ..options }
     }
 
     /// Runs the `plan` of an `output`. They must come in their order, and with one seed.

@@ -235,6 +235,9 @@ impl Channel {
 
 #[inline(always)]
 fn on_vectors<R>(simd: Simd, work: impl FnOnce() -> R) -> R {
+    if !HAS_VECTORS {
+        return work();
+    }
     vectorised!(simd, Lanes<LANES>, work())
 }
 

@@ -207,12 +207,25 @@ impl<'a> Clock<'a> {
         (tau + (SLACK * self.maturity - start)).if_above(T::constant(0.0), own, earlier)
     }
 
+    #[inline(always)]
+    fn pieces_begun(&self, tau: f64) -> usize {
+        let has_begun = |piece: &Piece| tau + (SLACK * self.maturity - piece.start) > 0.0;
+        // Dates mostly lie at equal distances, and then the search is among a few pieces.
+        let guess = (tau * (self.pieces.len() as f64 / self.maturity)) as usize;
+        let first = guess.saturating_sub(1);
+        let near = self.pieces.get(first..).unwrap_or_default().iter().take(FEW_PIECES);
+        match near.filter(|piece| has_begun(piece)).count() {
+            0 | FEW_PIECES => self.pieces.partition_point(has_begun),
+            count => first + count,
+        }
+    }
+
     /// The reading at `tau`, but for the grades. Each piece after the first starts this much later.
     #[inline(always)]
     fn read<T: Real>(&self, tau: T, delay: f64) -> Reading<T> {
         if self.pieces.len() > FEW_PIECES {
             let [start, jump, pace, root_of_pace] = tau.stepwise(true, |tau| {
-                let begun = self.pieces.partition_point(|piece| tau + (SLACK * self.maturity - piece.start) > 0.0);
+                let begun = self.pieces_begun(tau);
                 let piece = self.pieces.get(begun.saturating_sub(1)).copied().unwrap_or_default();
                 [piece.start, piece.jump + if begun > 1 { delay } else { 0.0 }, piece.pace, sqrt(piece.pace)]
             });

@@ -34,7 +34,7 @@ pub use stepper::Scheme;
 pub(crate) use stepper::Stepper;
 pub use stratonovich::Stratonovich;
 pub(crate) use switches::{SLACK, for_each_switch};
-pub(crate) use trace::{Dependence, Trace, reads_time};
+pub(crate) use trace::{Dependence, Trace, reads_time, speeds_of_clocks};
 
 use crate::Simd;
 use crate::events::Events;

@@ -216,3 +216,16 @@ impl Dependence {
         })
     }
 }
+
+/// For each state that has a constant drift and no noise, and so tells the time, that drift. Any other has 0.
+pub(crate) fn speeds_of_clocks<'a>(model: &impl Sde, workspace: &mut Workspace<'a>) -> Result<&'a [f64], Error> {
+    let speeds: &mut [f64] = workspace.zeroed(model.states())?;
+    let mut workspace = workspace.lend();
+    let mut tracer = Tracer::new(model, &mut workspace)?;
+    let (drifts, noise) = tracer.coefficients(0.0).split_at_checked(model.states()).unwrap_or_default();
+    for (index, (speed, drift)) in speeds.iter_mut().zip(drifts).enumerate() {
+        let is_quiet = noise.iter().skip(index).step_by(drifts.len()).all(|own| own.sources == 0 && own.value == 0.0);
+        *speed = if is_quiet && drift.sources == 0 { drift.value } else { 0.0 };
+    }
+    Ok(speeds)
+}

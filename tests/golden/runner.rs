@@ -13,6 +13,8 @@ use mlmc_kernel::sde::{Correlation, Noise, Scheme};
 use mlmc_kernel::stats::LevelStats;
 use mlmc_kernel::*;
 
+#[path = "events.rs"]
+mod events;
 #[path = "../../examples/selective/rod.rs"]
 mod rod;
 
@@ -195,5 +197,6 @@ pub fn write_lines(out: &mut dyn Write, workspace: Workspace<'_>) -> Result<(), 
     lines.streams()?;
     lines.paths()?;
     lines.stopped()?;
-    lines.nested()
+    lines.nested()?;
+    lines.events()
 }

@@ -3,6 +3,7 @@
 
 mod bridge;
 mod driver;
+mod events;
 mod judge;
 mod math;
 mod moments;

@@ -215,3 +215,12 @@ fn lanes_have_the_bits_of_scalars_on_every_instruction_set() {
         }
     }
 }
+
+#[test]
+fn the_arctangent_is_within_eight_ulp() {
+    let sizes = (-3000..3000).map(|step| libm::exp2(f64::from(step) / 100.0));
+    for x in sizes.flat_map(|size| [size, -size]) {
+        let exact = libm::atan(x);
+        assert!(mlmc_kernel::math::Real::atan(x).to_bits().abs_diff(exact.to_bits()) <= 8, "{x}");
+    }
+}

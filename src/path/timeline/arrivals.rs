@@ -19,6 +19,10 @@ pub(super) struct Arrivals<'a, const N: usize> {
     pub total: &'a mut [u64; N],
     /// That of the candidate that was drawn last.
     pub row: &'a mut [Lanes<N>],
+    /// The kind whose count is given, and that count.
+    fixed_kind: Option<usize>,
+    fixed_count: &'a mut Lanes<N>,
+    maturity: f64,
     simd: Simd,
 }
 
@@ -28,6 +32,13 @@ fn wait<const N: usize>(stream: &Stream<'_>, normal: Lanes<N>) -> Lanes<N> {
     (LEAST_WAIT - (-normal).normal_cdf().ln()) * (1.0 / (stream.rate + LEAST_RATE))
 }
 
+/// The time of the first of `count` candidates that lie at random between `now` and the `end`.
+#[inline(never)]
+fn first_of<const N: usize>(count: &Lanes<N>, now: &Lanes<N>, end: f64, normal: &Lanes<N>) -> Lanes<N> {
+    let share = 1.0 - ((-*normal).normal_cdf().ln() / *count).exp();
+    count.if_above(Lanes::constant(0.5), *now + (end - *now) * share + LEAST_WAIT, Lanes::constant(f64::INFINITY))
+}
+
 impl<'a, const N: usize> Arrivals<'a, N> {
     pub fn new(events: &Events<'_>, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
         Ok(Self {
@@ -35,6 +46,9 @@ impl<'a, const N: usize> Arrivals<'a, N> {
             counts: workspace.take(events.jumps.len())?,
             total: workspace.take_one()?,
             row: workspace.take(events.streams().map(|stream| stream.row_length()).max().unwrap_or(0))?,
+            fixed_kind: None,
+            fixed_count: workspace.take_one()?,
+            maturity: events.clock.maturity(),
             simd: workspace.simd(),
         })
     }
@@ -43,13 +57,20 @@ impl<'a, const N: usize> Arrivals<'a, N> {
     pub fn begin(&mut self, events: &Events<'_>, leading: &[Lanes<N>], is_hastened: bool) {
         self.counts.fill([0; N]);
         *self.total = [0; N];
-        for (next, stream) in self.next.iter_mut().zip(events.streams()) {
+        for (kind, (next, stream)) in self.next.iter_mut().zip(events.streams()).enumerate() {
             vectorised!(self.simd, Lanes<N>, *next = wait(&stream, entry(leading, stream.first)));
-            if is_hastened && stream.rate > 0.0 {
+            if self.fixed_kind == Some(kind) {
+                *next = first_of(self.fixed_count, &Lanes::ZERO, self.maturity, &entry(leading, stream.first));
+            } else if is_hastened && stream.rate > 0.0 {
                 // A wait has no memory, so its remainder is a wait that ends before the maturity.
-                *next = *next % events.clock.maturity() + LEAST_WAIT;
+                *next = *next % self.maturity + LEAST_WAIT;
             }
         }
+    }
+
+    pub fn fix_the_count(&mut self, kind: usize, count: &Lanes<N>) {
+        self.fixed_kind = Some(kind);
+        *self.fixed_count = *count;
     }
 
     /// The time of the next candidate of any kind.
@@ -104,7 +125,13 @@ impl<'a, const N: usize> Arrivals<'a, N> {
                 *count += u64::from(is_due > 0.0);
                 *total += u64::from(is_due > 0.0);
             }
-            *next = choose(&is_due, &(*next + wait(stream, *row.last()?)), next);
+            let later = if self.fixed_kind == Some(kind) {
+                let left = Lanes::from_fn(|lane| self.fixed_count.0[lane] - counts[lane] as f64);
+                first_of(&left, next, self.maturity, row.last()?)
+            } else {
+                *next + wait(stream, *row.last()?)
+            };
+            *next = choose(&is_due, &later, next);
             Some(is_due)
         })
     }

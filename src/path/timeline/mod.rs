@@ -250,6 +250,10 @@ impl<'a, const N: usize> Timeline<'a, N> {
         run(jump.event.action, call, states, &is_taken, &mut Lanes::constant(NO_EDGE));
     }
 
+    pub fn fix_the_count(&mut self, kind: usize, count: &Lanes<N>) {
+        self.arrivals.fix_the_count(kind, count);
+    }
+
     pub fn candidates(&self, live: usize) -> u64 {
         self.arrivals.total.iter().take(live).sum()
     }

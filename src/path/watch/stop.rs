@@ -35,18 +35,27 @@ impl Stop {
         vectorised!(tools.monitor.simd, Lanes<N>, {
             copy(tools.scratch, path.states);
             tools.stepper.advance(path.scheme, interval.start, interval.length, path.states, dw);
-            let runs = &mut *path.track.statistic;
+            let runs = &*path.track.statistic;
             for (state, &before) in path.states.iter_mut().zip(tools.scratch.iter()) {
                 *state = runs.if_above(Lanes::ZERO, *state, before);
             }
             *path.track.time = runs.if_above(Lanes::ZERO, *interval.end, *path.track.time);
-            tools.monitor.watched(path.track.time, path.states, path.track.watched);
             match self {
-                Self::Beyond => *runs = path.track.watched.if_above(Lanes::ZERO, Lanes::ZERO, *runs),
+                Self::Beyond => stop_beyond(tools.monitor, path, interval.end),
                 Self::Shifted => stop_near_boundary(tools, path, interval.length),
             }
         });
     }
+}
+
+/// Stops the lanes that are beyond the boundary at this `time`. A clock is read far faster for one time than for those of all stops.
+#[inline(always)]
+fn stop_beyond<P: Payoff, const N: usize>(monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, time: &Lanes<N>) {
+    let mut watched = Lanes::ZERO;
+    monitor.watched(time, path.states, &mut watched);
+    let runs = &mut *path.track.statistic;
+    *path.track.watched = runs.if_above(Lanes::ZERO, watched, *path.track.watched);
+    *runs = watched.if_above(Lanes::ZERO, Lanes::ZERO, *runs);
 }
 
 /// Stops the lanes that are within the mean overshoot of a step of length `h`, and puts them on the boundary.
@@ -56,6 +65,7 @@ fn stop_near_boundary<M: Sde, P: Payoff, const N: usize>(
     path: &mut Path<'_, N>,
     h: &Lanes<N>,
 ) {
+    tools.monitor.watched(path.track.time, path.states, path.track.watched);
     tools.stepper.coefficients(path.track.time, path.states, tools.scratch);
     tools.monitor.load_watched(path.track.time, path.states, tools.scratch);
     let monitor = &*tools.monitor;
@@ -94,9 +104,8 @@ impl<const N: usize> Watcher<N> for Stop {
     }
 
     #[inline(always)]
-    fn after_event<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, _: &Lanes<N>) {
-        monitor.watched(path.track.time, path.states, path.track.watched);
-        *path.track.statistic = path.track.watched.if_above(Lanes::ZERO, Lanes::ZERO, *path.track.statistic);
+    fn after_event<P: Payoff>(self, monitor: &mut Monitor<'_, P, N>, path: &mut Path<'_, N>, time: &Lanes<N>) {
+        stop_beyond(monitor, path, time);
     }
 
     fn has_stopped(self, path: &Path<'_, N>) -> bool {

@@ -1,6 +1,6 @@
 //! Sends the paths of a probe into their tails: along lines, and to each gate.
 
-use super::tails::{self, Far, JumpLaw, Margin, Sum};
+use super::tails::{self, Counts, Far, JumpLaw, Margin, Sum};
 use super::{BEYOND_RESOLVED, Findings, Probe, ProbePaths};
 use crate::estimators::Preintegration;
 use crate::math::{normal_cdf, power_of_two};
@@ -29,6 +29,8 @@ pub enum Gate<P> {
     AtTheEnd(P),
     /// A part of a coefficient counts whenever it holds.
     OnTheWay(P),
+    /// A part of an action counts if it holds on a date of the schedule that has so many after it.
+    OnDates(P, usize),
 }
 
 /// The conditions of a problem's formulas.
@@ -150,14 +152,17 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         let sums = sums.iter().flatten();
         let has_more = self.gates.has_more || sums.clone().any(|sum| sum.has_more);
         let parts = sums.flat_map(|&Counted { sum, gates, .. }| (0..gates).map(move |number| (sum, number)));
-        let traced = parts.map(|part| (self.payoff, Some(part), part.0.is_of_coefficients));
-        let listed = self.gates.listed.iter().map(|gate| match gate {
-            Gate::AtTheEnd(margin) => (margin, None, false),
-            Gate::OnTheWay(margin) => (margin, None, true),
+        let traced = parts.map(|part| {
+            (self.payoff, Some(part), if part.0.is_of_coefficients { Counts::OnTheWay } else { Counts::AtTheEnd })
         });
-        tails::with_gates(found, listed.chain(traced), has_more, |(payoff, part, takes_the_highest)| {
+        let listed = self.gates.listed.iter().map(|gate| match gate {
+            Gate::AtTheEnd(margin) => (margin, None, Counts::AtTheEnd),
+            Gate::OnTheWay(margin) => (margin, None, Counts::OnTheWay),
+            Gate::OnDates(margin, later) => (margin, None, Counts::OnDates(*later)),
+        });
+        tails::with_gates(found, listed.chain(traced), has_more, |(payoff, part, counts)| {
             let payoff = Asked::new(payoff, paths.model, Measure::Mean);
-            let gate = Margin { paths: Paths::new(paths.model, &payoff, paths.scheme)?, part, takes_the_highest };
+            let gate = Margin { paths: Paths::new(paths.model, &payoff, paths.scheme)?, part, counts };
             behind(&gate, executor)
         })
     }
@@ -165,7 +170,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
     /// Whether a coefficient is known to have a condition on the states.
     pub(super) fn has_switching_terms(&self, findings: &Findings, executor: &mut dyn Executor) -> Result<bool, Error> {
         let [_, coefficients] = self.sums(findings, executor)?;
-        let is_listed = self.gates.listed.iter().any(|gate| matches!(gate, Gate::OnTheWay(_)));
+        let is_listed = self.gates.listed.iter().any(|gate| !matches!(gate, Gate::AtTheEnd(_)));
         Ok(is_listed || coefficients.is_some_and(|sum| sum.gates > 0))
     }
 

@@ -124,6 +124,12 @@ impl Sealed for Marked {
         values(self.value).map(|value| self.either(Self::constant(0.0), value))
     }
 
+    fn bending_at(self, [x, y]: [Self; 2], place: impl FnOnce() -> [f64; 2]) -> Self {
+        let [along_x, along_y] = place();
+        let peak = (x - along_x).bent(self.value).both((y - along_y).bent(self.value), self.value);
+        self.either(peak, self.value)
+    }
+
     fn exp_ln(self, exponent: Self) -> Self {
         self.bent(self.value).either(exponent.bent(exponent.value), self.value.exp_ln(exponent.value))
     }
@@ -170,7 +176,8 @@ pub(super) struct Landmarks<'a, M> {
     model: &'a M,
     states: &'a mut [Marked],
     registers: &'a mut [Marked],
-    is_in_time: bool,
+    /// The speed of each state, if they are those in the time.
+    speeds: Option<&'a [f64]>,
 }
 
 impl<'a, M: Sde> Landmarks<'a, M> {
@@ -179,13 +186,13 @@ impl<'a, M: Sde> Landmarks<'a, M> {
             model,
             states: workspace.take(model.states())?,
             registers: workspace.take(model.registers())?,
-            is_in_time: false,
+            speeds: None,
         })
     }
 
-    /// Those in the time instead, which then takes the place of state 0. The states stay near their start.
-    pub fn in_time(self) -> Self {
-        Self { is_in_time: true, ..self }
+    /// Those in the time instead, which then takes the place of state 0. The states start near their own start, at these `speeds`.
+    pub fn in_time(self, speeds: &'a [f64]) -> Self {
+        Self { speeds: Some(speeds), ..self }
     }
 
     /// The one that follows `last` at this `time`, or else the first.
@@ -217,15 +224,15 @@ impl<'a, M: Sde> Landmarks<'a, M> {
 
     /// The first from `least_key` on, from the start plus `offset`.
     fn seen_from(&mut self, offset: &Vector, time: f64, least_key: u64) -> Landmark {
+        let time = if self.speeds.is_some() { Marked::state(0, offset[0], least_key) } else { Marked::constant(time) };
         for (index, state) in self.states.iter_mut().enumerate() {
-            *state = if self.is_in_time {
-                Marked::constant(near_initial(self.model, index))
-            } else {
-                Marked::state(index, self.model.initial(index) + entry(offset, index), least_key)
+            *state = match self.speeds.map(|speeds| entry(speeds, index)) {
+                Some(0.0) => Marked::constant(near_initial(self.model, index)),
+                Some(speed) => time * speed + self.model.initial(index),
+                None => Marked::state(index, self.model.initial(index) + entry(offset, index), least_key),
             };
         }
         let mut first = Landmark::NONE;
-        let time = if self.is_in_time { Marked::state(0, offset[0], least_key) } else { Marked::constant(time) };
         self.model.coefficients(&mut Point::new(&time, self.states, self.registers, Simd::SCALAR), &mut first);
         first
     }

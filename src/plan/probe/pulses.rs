@@ -4,7 +4,7 @@ use super::ascent::Vector;
 use super::landmarks::{Landmarks, MOST_LANDMARKS};
 use crate::math::power_of_two;
 use crate::plan::Probed;
-use crate::sde::{Scheme, Sde, Stepper, near_initial, reads_time};
+use crate::sde::{Scheme, Sde, Stepper, near_initial, reads_time, speeds_of_clocks};
 use crate::{Error, Workspace};
 use core::ops::Range;
 
@@ -16,14 +16,24 @@ const HEIGHT: f64 = 10.0;
 /// The depth that resolves each pulse; 0 if there is none.
 pub(super) fn resolving_depth<M: Sde>(probed: &Probed<'_, M>, mut workspace: Workspace<'_>) -> Result<u32, Error> {
     let model = probed.given();
-    if !reads_time(model, workspace.lend())? {
+    if model.known_beforehand().is_plain {
         return Ok(0);
     }
     let mut workspace = workspace.on_one_lane();
-    let mut landmarks = Landmarks::new(model, &mut workspace)?.in_time();
+    let speeds = speeds_of_clocks(model, &mut workspace)?;
+    let has_a_clock = speeds.iter().any(|&speed| speed != 0.0);
+    if !has_a_clock && !reads_time(model, workspace.lend())? {
+        return Ok(0);
+    }
+    let mut landmarks = Landmarks::new(model, &mut workspace)?.in_time(speeds);
     let mut stepper = Stepper::<_, f64>::new(model, &[Scheme::Euler], &mut workspace)?;
     let states: &mut [f64] = workspace.take(model.states())?;
-    states.iter_mut().enumerate().for_each(|(index, state)| *state = near_initial(model, index));
+    let mut read = |time: f64, coefficients: &mut [f64]| {
+        for (index, (state, &speed)) in states.iter_mut().zip(speeds).enumerate() {
+            *state = if speed == 0.0 { near_initial(model, index) } else { model.initial(index) + speed * time };
+        }
+        stepper.coefficients(&time, states, coefficients);
+    };
     let tops: &mut [f64] = workspace.take(model.states() * (model.noises() + 1))?;
     let rows: &mut [f64] = workspace.take(tops.len())?;
     let clock = probed.dated(&[]).clock;
@@ -40,15 +50,17 @@ pub(super) fn resolving_depth<M: Sde>(probed: &Probed<'_, M>, mut workspace: Wor
         if clock.jumps().chain([maturity]).any(|knot| (knot - time).abs() < step(DEPTHS.start)) {
             continue;
         }
-        stepper.coefficients(&time, states, tops);
+        read(time, tops);
         let mut falls_within = |depth: u32, factor: f64| {
             [-1.0, 1.0].into_iter().all(|side| {
-                stepper.coefficients(&(time + side * step(depth)), states, rows);
+                read(time + side * step(depth), rows);
                 tops.iter().zip(&*rows).any(|(top, beside)| top.abs() > factor * beside.abs())
             })
         };
         if falls_within(DEPTHS.start, HEIGHT) {
-            depth = depth.max(DEPTHS.into_iter().find(|&depth| !falls_within(depth, 2.0)).unwrap_or(DEPTHS.end));
+            // A pole in a state is for the guards, and a stop or a jump may keep the state from it.
+            let of_a_pole = if has_a_clock { 0 } else { DEPTHS.end };
+            depth = depth.max(DEPTHS.into_iter().find(|&depth| !falls_within(depth, 2.0)).unwrap_or(of_a_pole));
         }
     }
     Ok(depth)

@@ -1,7 +1,7 @@
 //! Searches for the tilt of paths, or of a nested model's scenarios.
 
 use super::far::far_depth;
-use super::tails::{self, Errand, Far, JumpLaw, Normals, Scatter, Seeker, scatter_paths, scatter_scenarios};
+use super::tails::{self, Counts, Errand, Far, JumpLaw, Normals, Scatter, Seeker, scatter_paths, scatter_scenarios};
 use super::{Findings, Gates, Probe};
 use crate::nested::{MOST_INNER_SAMPLES, Nested};
 use crate::path::{Payoff, stops_at_walls};
@@ -84,7 +84,8 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
                 let run = |errand: Errand<'_>, memory: Workspace<'_>| {
                     scatter_paths(errand, paths, Some(gate), setting, memory)
                 };
-                let stage: Stage = if gate.takes_the_highest { Seeker::cover_on_the_way } else { Seeker::cover };
+                let stage: Stage =
+                    if gate.counts != Counts::AtTheEnd { Seeker::cover_on_the_way } else { Seeker::cover };
                 advance(seeker, stage, executor, &run)
             })?;
             advance(seeker, Seeker::finish, executor, &ungated).map(|_| gated)

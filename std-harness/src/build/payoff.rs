@@ -136,7 +136,7 @@ impl<'a> Setting<'_, '_, 'a> {
         let mut gates = Vec::new();
         let mut has_more = false;
         let mut add =
-            |mut context: Context, end: &End, amount, margin, kind: fn(AnyPayoff<'a>) -> Gate<AnyPayoff<'a>>| {
+            |mut context: Context, end: &End, amount, margin, kind: &dyn Fn(AnyPayoff<'a>) -> Gate<AnyPayoff<'a>>| {
                 let compile = |context: &Context, gate| self.compile(context, end, gate, None);
                 let (found, more) = context.gates(amount, margin, compile, |gate| model.spread_of(gate, executor));
                 gates.extend(found.into_iter().map(kind));
@@ -149,18 +149,18 @@ impl<'a> Setting<'_, '_, 'a> {
                 let stopped = context.graph.unary(Unary::Step, *number);
                 amount = context.graph.binary(Binary::Add, amount, stopped);
             }
-            add(context, &end, amount, margin, Gate::AtTheEnd);
+            add(context, &end, amount, margin, &Gate::AtTheEnd);
         }
-        if site.spec.quantity.course().is_some_and(|course| !course.at.is_empty()) {
+        let has_own_clauses = site.spec.quantity.course().is_some_and(|course| !course.at.is_empty());
+        let clauses = if has_own_clauses { terms.course.at.len() } else { 0 };
+        for index in 0..clauses {
             let mut context = terms.names.context(site, Time::Variable);
             let mut sum = context.graph.constant(1.0);
-            for index in 0..terms.course.at.len() {
-                for (_, value) in terms.changes(site, index, &mut context)?.assignments {
-                    sum = context.graph.binary(Binary::Add, sum, value);
-                }
+            for (_, value) in terms.changes(site, index, &mut context)?.assignments {
+                sum = context.graph.binary(Binary::Add, sum, value);
             }
             let end = self.end(&mut context, None)?;
-            add(context, &end, sum, None, Gate::OnTheWay);
+            add(context, &end, sum, None, &|margin| Gate::OnDates(margin, clauses - 1 - index));
         }
         let mut context = terms.names.context(site, Time::Variable);
         let own_scope = std::mem::take(&mut context.scope);
@@ -175,7 +175,7 @@ impl<'a> Setting<'_, '_, 'a> {
         if !roots.is_empty() {
             let switching = switching_terms(&mut context, &roots);
             let end = self.end(&mut context, None)?;
-            add(context, &end, switching, None, Gate::OnTheWay);
+            add(context, &end, switching, None, &Gate::OnTheWay);
         }
         Ok(Gates { listed: site.arena.alloc_slice_copy(&gates), has_more })
     }

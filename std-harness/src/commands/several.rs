@@ -41,6 +41,21 @@ fn name_of(sensitivity: &Sensitivity) -> String {
     format!("{order}/{}", sensitivity.all().iter().map(|name| format!("d {name}")).collect::<Vec<_>>().join(" "))
 }
 
+/// Tells why the number of this `name` cannot move both ways, as a derivative by it needs.
+fn check_that_it_moves(spec: &Spec, name: &str, executor: &mut dyn Executor) -> Result<(), Failure> {
+    /// Below any width of a difference, as a share of the number.
+    const NUDGE: f64 = 1e-8;
+    let size = spec.size_of(name).ok().filter(|&size| size > 0.0).unwrap_or(1.0);
+    for (side, word) in [(1.0, "larger"), (-1.0, "smaller")] {
+        build(spec.item(0).shifted(name, side * NUDGE * size), &Arena::new(), executor).map_err(|cause| {
+            Failure::new(format!(
+                "{cause}\nThat is so if `{name}` is any {word}, which the sensitivity by `{name}` needs"
+            ))
+        })?;
+    }
+    Ok(())
+}
+
 /// A problem whose items are all known to be sound.
 pub struct Several<'a> {
     spec: &'a Spec,
@@ -53,6 +68,10 @@ impl<'a> Several<'a> {
         let items: Vec<Built<'a>> =
             (0..spec.items()).map(|item| build(spec.item(item), arena, executor)).collect::<Result<_, _>>()?;
         spec.check(items[0].problem.admit(goal.options()))?;
+        spec.sensitivities
+            .iter()
+            .flat_map(Sensitivity::all)
+            .try_for_each(|name| check_that_it_moves(spec, name, executor))?;
         let can_share = spec.items() > 1 && spec.model.maturity().is_some() && !spec.is_risk_measure();
         let row = if can_share { build_row(spec.clone(), arena, executor)? } else { items[0].problem };
         Ok(Self { spec, items, row })

@@ -150,6 +150,10 @@ fn log10(graph: &mut Graph, x: Id) -> Id {
 
 /// It has the sign of the `divisor`.
 fn remainder(graph: &mut Graph, x: Id, divisor: Id) -> Id {
+    // A product with 0 would hide the division by it.
+    if graph.value(divisor) == Some(0.0) {
+        return graph.constant(f64::NAN);
+    }
     let ratio = graph.binary(Binary::Div, x, divisor);
     let whole = graph.unary(Unary::Floor, ratio);
     let multiple = graph.binary(Binary::Mul, whole, divisor);

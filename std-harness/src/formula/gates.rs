@@ -1,7 +1,7 @@
 //! The conditions under which the parts of a formula count. The kernel climbs to each, to find a rare, large payment.
 
 use super::graph::{Graph, Id, Node};
-use mlmc_kernel::formula::{Binary, Unary};
+use mlmc_kernel::formula::{Binary, Lookup, Unary};
 
 /// The parts that are kept of each node, and the margins of each part. The first is enough for a term on each trading day of a year.
 const MOST_PARTS: usize = 256;
@@ -94,12 +94,28 @@ impl Splitter<'_> {
                 self.branches(lead, &parts[a], &parts[b])
             }
             Node::Binary(_, a, b) => self.union(&parts[a], &parts[b]),
-            Node::Lookup(_, a, b) => {
-                let own = self.union(&ALWAYS, &parts[a]);
+            Node::Lookup(lookup, a, b) => {
+                let flank = self.steepest_cell(lookup, [a, b]);
+                let own = self.union(&ALWAYS, &[flank]);
+                let own = self.union(&own, &parts[a]);
                 self.union(&own, &parts[b])
             }
             Node::Select(margin, then, otherwise) => self.branches(margin, &parts[then], &parts[otherwise]),
         }
+    }
+
+    /// The part of a table in which a narrow peak would lie, along the `arguments` that are not known beforehand.
+    fn steepest_cell(&mut self, lookup: Lookup, arguments: [Id; 2]) -> Part {
+        let cell = self.graph.tables[usize::from(lookup.table())].table().map(|table| table.steepest_cell());
+        let varies = self.graph.dependants(|_| true);
+        let mut margins = Part::new();
+        for (argument, [low, high]) in arguments.into_iter().zip(cell.unwrap_or_default()) {
+            if varies[argument] && low < high {
+                margins.extend([self.graph.affine(argument, 1.0, -low), self.graph.affine(argument, -1.0, high)]);
+            }
+        }
+        margins.sort_unstable();
+        margins
     }
 
     fn branches(&mut self, margin: Id, then: &[Part], otherwise: &[Part]) -> Parts {

@@ -4,6 +4,7 @@
 //! largest payment of a wide scatter. An event that goes with no such move is found only by a [climb] to its gate.
 
 mod climb;
+mod course;
 mod fit;
 mod jumps;
 mod parts;
@@ -12,6 +13,7 @@ mod scenarios;
 mod seek;
 mod windows;
 
+pub(super) use course::Counts;
 pub(in crate::plan) use jumps::JumpLaw;
 pub(crate) use parts::Code;
 pub(super) use parts::Sum;

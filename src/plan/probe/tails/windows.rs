@@ -1,5 +1,6 @@
 //! The tails of paths. The normals that are moved are the Brownian motions' increments over windows of time.
 
+use super::course::{Counts, Exit, Highest};
 use super::parts::{Margins, Sum};
 use super::{Errand, JumpLaw, Subject, climb, heaviest, scatter};
 use crate::brownian::Bridge;
@@ -37,6 +38,8 @@ pub(in crate::plan::probe) struct Far<'a> {
     pub jumps: Option<JumpLaw<'a>>,
     /// The leading normals of the model's events, if they are moved too.
     pub of_events: usize,
+    /// The kind of jump whose count is moved instead, by one normal.
+    pub counted: Option<usize>,
     /// Whether it is the change of that function if the steps are halved.
     pub is_a_correction: bool,
     /// If the payment is the term of preintegration, its typical root.
@@ -45,7 +48,7 @@ pub(in crate::plan::probe) struct Far<'a> {
 
 impl Far<'_> {
     pub fn of(probe: Probe) -> Self {
-        Self { probe, jumps: None, of_events: 0, is_a_correction: false, root: None }
+        Self { probe, jumps: None, of_events: 0, counted: None, is_a_correction: false, root: None }
     }
 
     pub fn with_the_events_of(self, model: &impl Sde) -> Self {
@@ -54,7 +57,7 @@ impl Far<'_> {
 
     /// The normals that come before those of the windows.
     fn normals(&self) -> usize {
-        if self.jumps.is_some() { JumpCount::NORMALS } else { self.of_events }
+        if self.jumps.is_some() { JumpCount::NORMALS } else { self.counted.map_or(self.of_events, |_| 1) }
     }
 }
 
@@ -64,8 +67,7 @@ pub(in crate::plan::probe) struct Margin<'a, M, P> {
     pub paths: Paths<'a, M, P>,
     /// A traced sum, and the number of one of its gates.
     pub part: Option<(Sum<'a>, usize)>,
-    /// Whether the most counts that it has been on the way, at the start of every other step.
-    pub takes_the_highest: bool,
+    pub counts: Counts,
 }
 
 /// The tails of the payment behind a `gate`, on `paths` of `depth`.
@@ -160,8 +162,13 @@ pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     if far.of_events == 0 {
         return Ok(found);
     }
-    // This look has its own limit of work.
-    Ok(found.or_heavier(look(paths, [depth, 0], far, Tails::NONE, workspace)?))
+    // Each of these looks has its own limit of work.
+    let mut of_events = look(paths, [depth, 0], far, Tails::NONE, workspace.lend())?;
+    for kind in 0..paths.model.events().map_or(0, |events| events.jumps.len()) {
+        let far = Far { of_events: 0, counted: Some(kind), ..far };
+        of_events = of_events.or_heavier(look(paths, [depth, 0], far, Tails::NONE, workspace.lend())?);
+    }
+    Ok(found.or_heavier(of_events))
 }
 
 /// The heaviest of `found` and the tails over a window that is the whole time after so many `halvings`.
@@ -176,7 +183,9 @@ fn in_window<M: Sde, P: Payoff, const N: usize>(
     // A path that can stop is surest to run at first, and any other remembers best what came last.
     let place = if paths.payoff.watch() == Watch::Stop { 0 } else { (1 << halvings) - 1 };
     let window = &mut Windows::<M, P, N>::new(paths, [depth, halvings], place..place + 1, far, &mut workspace)?;
-    heaviest(window, far.normals() + paths.model.noises(), found, workspace)
+    // The other looks have moved the Brownian path.
+    let of_the_path = if far.counted.is_some() { 0 } else { paths.model.noises() };
+    heaviest(window, far.normals() + of_the_path, found, workspace)
 }
 
 /// Its normals go by window, and then by Brownian motion.
@@ -191,7 +200,7 @@ struct Windows<'a, M, P, const N: usize> {
     far: Far<'a>,
     /// As in a [`Margin`].
     part: Option<Margins<'a>>,
-    takes_the_highest: bool,
+    counts: Counts,
     /// If it is wanted, the step in which each path was likeliest to stop.
     exit: Option<Exit<N>>,
     /// That of preintegration, if the payment is its term.
@@ -220,7 +229,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
             halvings,
             far,
             part: None,
-            takes_the_highest: false,
+            counts: Counts::AtTheEnd,
             exit: None,
         })
     }
@@ -272,7 +281,7 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
         let paths = gate.paths.with_crossings(Crossings::Drawn);
         Ok(Self {
             part: gate.part.map(|(sum, number)| Margins::new(sum, number, workspace)).transpose()?,
-            takes_the_highest: gate.takes_the_highest,
+            counts: gate.counts,
             ..Self::new(paths, [depth, halvings], 0..1 << halvings, far, workspace)?
         })
     }
@@ -283,7 +292,7 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
         let steps = self.windows.group_steps().max(1) as u64;
         let noises = self.windows.end().len().max(1);
         let (own, normals) = normals.split_at_mut_checked(self.far.normals()).unwrap_or_default();
-        if self.far.jumps.is_some() {
+        if self.far.jumps.is_some() || self.far.counted.is_some() {
             copy(own, &JumpCount::normals(streams));
         } else {
             draw_leading(streams, noises, own);
@@ -300,18 +309,21 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
 
     fn pay(&mut self, streams: &Streams<N>, moves: &[Lanes<N>], payments: &mut Lanes<N>) -> u64 {
         let (own, moves) = moves.split_at_checked(self.far.normals()).unwrap_or_default();
-        copy(self.walker.moves_of_events(), own);
+        match self.far.counted {
+            Some(kind) => self.walker.fix_the_count(kind, &(JumpCount::normals(streams)[0] + entry(own, 0))),
+            None => copy(self.walker.moves_of_events(), own),
+        }
         if let Some(root) = self.far.root {
             return self.integrated(streams, moves, root, payments);
         }
         let move_of = self.move_of(moves);
-        let mut highest = self.takes_the_highest.then_some(Lanes([f64::NEG_INFINITY; N]));
+        let mut highest = Highest::new(self.counts);
         self.exit = self.exit.map(|_| Exit::NONE);
         self.walker.reset();
         self.walker.drive(streams, |walker, first, _| {
             walker.bridge.shift(self.halvings, walker.simd, &move_of);
             match (&mut highest, &mut self.exit) {
-                (Some(highest), _) => walk_for_the_highest(walker, streams, first, self.part.as_mut(), highest),
+                (Some(highest), _) => highest.walk(walker, streams, first, self.part.as_mut()),
                 (None, Some(exit)) => exit.walk(walker, streams, first),
                 (None, None) => walker.walk_loaded(streams, first),
             }
@@ -327,7 +339,7 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
             (Some(part), Some(path)) => *payments = part.at(path.track.time, path.states, path.track.statistic),
             _ => self.walker.value(FINE, payments),
         }
-        *payments = self.far.probe.of(highest.unwrap_or(*payments));
+        *payments = self.far.probe.of(highest.map_or(*payments, |highest| highest.margin));
         if self.far.is_a_correction {
             let mut coarse = Lanes::ZERO;
             self.walker.value(COARSE, &mut coarse);
@@ -347,53 +359,5 @@ impl<M: Sde, P: Payoff, const N: usize> Subject<N> for Windows<'_, M, P, N> {
         let left = (maturity - exit.time + 0.5 * self.walker.h) * (power_of_two(self.halvings as i32) / maturity);
         let slides = of_the_end.abs().if_above(of_the_exits.abs(), Lanes::ZERO, left);
         slides.0.map(|slide| (slide as usize).min((1 << self.halvings) - 1))
-    }
-}
-
-/// The step in which a stop has taken the most of a path's weight.
-#[derive(Clone, Copy)]
-struct Exit<const N: usize> {
-    weight: Lanes<N>,
-    /// That of the step's end.
-    time: Lanes<N>,
-}
-
-impl<const N: usize> Exit<N> {
-    const NONE: Self = Self { weight: Lanes::ZERO, time: Lanes::ZERO };
-
-    /// Walks the loaded group, which starts at step `first`.
-    fn walk<M: Sde, P: Payoff>(&mut self, walker: &mut Walker<'_, M, P, N>, streams: &Streams<N>, first: u64) {
-        for pair in 0..walker.bridge.group_steps().div_ceil(2) {
-            let Some(before) = walker.paths.first().map(|path| *path.track.statistic) else { return };
-            walker.walk_pair(streams, first, pair);
-            let Some(track) = walker.paths.first().map(|path| &path.track) else { return };
-            let taken = before - *track.statistic;
-            self.time = taken.if_above(self.weight, *track.time, self.time);
-            self.weight = taken.max(self.weight);
-        }
-    }
-}
-
-/// Walks the loaded group, which starts at step `first`, and raises `highest` before each pair of steps: to the margin of the
-/// `part` if there is one, or else to the payoff.
-fn walk_for_the_highest<M: Sde, P: Payoff, const N: usize>(
-    walker: &mut Walker<'_, M, P, N>,
-    streams: &Streams<N>,
-    first: u64,
-    mut part: Option<&mut Margins<'_>>,
-    highest: &mut Lanes<N>,
-) {
-    let mut value = Lanes::ZERO;
-    for pair in 0..walker.bridge.group_steps().div_ceil(2) {
-        let time = Lanes([(first + 2 * pair as u64) as f64 * walker.h; N]);
-        let Some(path) = walker.paths.first() else { return };
-        match &mut part {
-            Some(part) => value = part.at(&time, path.states, &Lanes::ZERO),
-            None => walker.monitor.value(&time, path.states, &Lanes::ZERO, &mut value),
-        }
-        // How long a lane stands after its stop depends on the others.
-        let runs = if walker.problem.payoff.watch() == Watch::Stop { *path.track.statistic } else { Lanes([1.0; N]) };
-        *highest = runs.if_above(Lanes::ZERO, highest.max(value), *highest);
-        walker.walk_pair(streams, first, pair);
     }
 }

@@ -1,0 +1,59 @@
+//! Lists of outputs, sensitivities, and the recipes.
+
+use crate::assert_within;
+use crate::command::{Outcome, mlmc, with_file};
+use crate::events::{BROWNIAN, file, typed};
+
+/// Checks each output within four times the `tolerance`, a share of its answer.
+#[track_caller]
+fn assert_outputs(run: &Outcome, answers: &[f64], tolerance: f64) {
+    assert_eq!(run.status, 0, "{}", run.err);
+    let result = run.json();
+    let outputs = result["outputs"].as_array().cloned().unwrap_or_else(|| vec![result.clone()]);
+    assert_eq!((outputs.len(), &outputs[0]["estimate"]), (answers.len(), &result["estimate"]));
+    for (output, exact) in outputs.iter().zip(answers) {
+        let [estimate, error] = ["estimate", "rms_error"].map(|key| output[key].as_f64().unwrap());
+        assert!(error <= tolerance * estimate.abs(), "{output}");
+        assert_within(&output["name"].to_string(), estimate, *exact, tolerance * exact.abs());
+    }
+}
+
+#[test]
+fn each_strike_and_each_greek_meets_the_tolerance() {
+    let run = |name: &str| mlmc(&format!("run {} --json --rel-tol 1e-3", file(name)));
+    // By Black and Scholes's formulas.
+    assert_outputs(&run("strikes"), &[16.699448, 10.450584, 6.040088], 1e-3);
+    let greeks = run("digital-greeks");
+    assert_outputs(&greeks, &[0.334853, 0.0182126, 0.412607], 1e-3);
+    for output in [1, 2] {
+        assert!(greeks.json()["outputs"][output]["rates"]["beta"].as_f64().unwrap() > 1.0);
+    }
+}
+
+#[test]
+fn a_derivative_that_cancels_on_the_usual_paths_allows_for_a_far_edge() {
+    let run = with_file(typed(BROWNIAN, "x + 1 + (x > 4.5)", "sensitivities = [['x', 'x']]"), "run p.toml --json");
+    let [estimate, error] = ["estimate", "rms_error"].map(|key| run.json()["outputs"][1][key].as_f64().unwrap());
+    // 4.5 times the normal density there.
+    assert_within("gamma", estimate, 7.192_68e-5, error);
+}
+
+#[test]
+fn a_sensitivity_that_cannot_be_taken_is_named() {
+    with_file(typed(BROWNIAN, "x", "sensitivities = ['y']"), "run p.toml").assert_refused(&["p.toml:8:", "`y`"]);
+    let on_its_wall = "state.x = { initial = 0, diffusion = ['1'], lower = 0, boundary = 'reflect' }";
+    with_file(typed(on_its_wall, "x", "sensitivities = ['x']"), "run p.toml")
+        .assert_refused(&["p.toml:", "by `x`", "wall"]);
+}
+
+#[test]
+fn each_recipe_gives_what_its_page_says() {
+    // By Sobol' points on the exact law; finite differences; the integral for a mean first passage; and the law of an M/M/1 queue.
+    let answers: [&[f64]; 4] = [&[99.078], &[12.456, 0.70285, 27.318], &[25.15], &[1.0, 0.111_565]];
+    let page = std::fs::read_to_string("../docs/recipes.md").unwrap();
+    let recipes: Vec<&str> = page.split("```toml\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
+    assert_eq!(recipes.len(), answers.len());
+    for (recipe, answers) in recipes.into_iter().zip(answers) {
+        assert_outputs(&with_file(recipe, "run p.toml --json"), answers, 0.01);
+    }
+}
