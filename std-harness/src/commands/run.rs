@@ -70,3 +70,8 @@ impl Outcome {
         self.record
     }
 }
+
+/// Compiles each output of a problem, and runs none.
+pub fn check(spec: &Spec, executor: &mut dyn Executor) -> Result<(), Failure> {
+    several::Several::new(spec, Goal::default(), &crate::build::Arena::new(), executor).map(drop)
+}

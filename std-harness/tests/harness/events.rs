@@ -122,6 +122,15 @@ fn a_table_is_read_as_spreadsheets_save_it_and_kept_in_the_result() {
 }
 
 #[test]
+fn a_gap_in_the_first_row_of_a_table_is_no_title() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("p.toml"), typed(&format!("{BROWNIAN}\ntable.f.file = 'f.csv'"), "f(x)", ""))
+        .unwrap();
+    std::fs::write(folder.path().join("f.csv"), "t,vol\n,0.1\n1,0.2\n2,0.4\n").unwrap();
+    mlmc_in(folder.path(), "run p.toml").assert_refused(&["f.csv: row 2: column 1", "empty"]);
+}
+
+#[test]
 fn a_file_keeps_its_own_meaning_of_a_newer_name() {
     let model = "parameters = { floor = 2, stopped = 3 }\nstate.sign = { initial = 1, diffusion = ['0.1'] }";
     assert_gives(&typed(model, "sign + floor*stopped", ""), 7.0);

@@ -129,7 +129,10 @@ pub fn read_grid(place: &Place, name: &str) -> Result<(Table, Option<String>), F
         record.filled().count() - numbers + 2usize.saturating_sub(numbers)
     };
     let mut cells = place.read(name, &misfit)?;
-    let is_of_the_table = |record: &Record| record.filled().skip(1).any(looks_numeric);
+    // A lone number is no title, but a row with a gap.
+    let is_of_the_table = |record: &Record| {
+        record.filled().last().is_some_and(looks_numeric) || record.filled().skip(1).any(looks_numeric)
+    };
     let start = cells
         .records
         .iter()
