@@ -8,7 +8,7 @@
 
 use super::choice::{is_fatal, unless_unsuited};
 use super::task::Task;
-use super::{Plan, Problem, RunMemory};
+use super::{Findings, Plan, Problem, RunMemory};
 use crate::error::require;
 use crate::estimators::Combination;
 use crate::math::{max, min, sqrt};
@@ -135,6 +135,8 @@ struct Differences<'a> {
     family: &'a dyn Family,
     /// The usual size of the payments.
     spread: f64,
+    /// Whether rare payments outweigh the usual ones.
+    has_heavy_tails: bool,
     /// That of all pilots and runs so far.
     work: u64,
 }
@@ -202,24 +204,29 @@ impl Differences<'_> {
         ))
     }
 
-    /// One run of the differences at `points`, over `divisor`. An absolute tolerance is in the units of that.
+    /// One run of the differences at `points`, over `divisor`. An absolute tolerance is in the units of that. The run counts on a
+    /// `rare_share` of the payment's tails.
     fn run(
         &mut self,
         points: &[Point],
         divisor: f64,
+        rare_share: Option<f64>,
         options: Options,
         executor: &mut dyn Executor,
     ) -> Result<Estimate, Error> {
+        // Over that share, the differences have the tails that the probe has found.
+        let share = rare_share.unwrap_or(1.0);
+        let points: Points = points.iter().map(|&point| Point { weight: point.weight / share, ..point }).collect();
+        let divisor = divisor / share;
         let tolerance = match options.tolerance {
             Tolerance::Absolute(error) => Tolerance::Absolute(error * divisor),
             relative => relative,
         };
         let max_work = options.max_work.map(|limit| max(limit - self.work as f64, 1.0));
         let options = Options { tolerance, max_work, ..options };
-        // What the probe has found in the tails is of the payment, and not of its differences.
-        let plan = Plan { findings: None, ..self.plan };
+        let plan = Plan { findings: rare_share.and(self.plan.findings), ..self.plan };
         let mut found = Err(Error::invalid("sensitivities", "of some number"));
-        self.combine(points, &[], executor, &mut |task, executor| {
+        self.combine(&points, &[], executor, &mut |task, executor| {
             found = plan.judged_task(task, options, None, &mut RunMemory::default(), executor);
             Ok(())
         })?;
@@ -227,6 +234,10 @@ impl Differences<'_> {
         self.work = self.work.saturating_add(estimate.work);
         Ok(estimate.over(divisor))
     }
+}
+
+fn unit_of(number: f64) -> f64 {
+    if number == 0.0 { 1.0 } else { number.abs() }
 }
 
 fn narrowing(factor: f64) -> f64 {
@@ -258,15 +269,22 @@ impl Plan<'_> {
         executor: &mut dyn Executor,
     ) -> Result<Solution, Error> {
         require(self.revision().plans_from_the_probe(), "revision", "2 for `sensitivities`")?;
-        let mut differences =
-            Differences { plan: Plan { method: solution.method, ..*self }, family, spread: 0.0, work: 0 };
+        let mut differences = Differences {
+            plan: Plan { method: solution.method, ..*self },
+            family,
+            spread: 0.0,
+            has_heavy_tails: false,
+            work: 0,
+        };
         let payments = differences.pilot(&[Point { shifts: [0.0; 2], weight: 1.0 }], executor)?;
         let spread = max(mean_size(&payments, 0.0), LEAST_SPREAD * solution.value.abs());
         differences.spread = spread;
         let strictness = sqrt(min(solution.tolerance / max(solution.value.abs(), spread) / USUAL_TOLERANCE, 1.0));
         let strictness = if strictness.is_normal() { strictness } else { 1.0 };
+        let is_heavy = |found: &Findings| self.tails(found).variance() > found.usual_spread * found.usual_spread;
+        differences.has_heavy_tails = self.findings.as_ref().is_some_and(is_heavy);
         let mut width = |axis: usize, size: f64| {
-            let wide = WIDEST * strictness * if size == 0.0 { 1.0 } else { size.abs() };
+            let wide = WIDEST * strictness * unit_of(size);
             differences.width(axis, wide, MOVED_SHARE * strictness * spread, executor)
         };
         let widths = match by {
@@ -291,6 +309,19 @@ impl Plan<'_> {
 }
 
 impl Differences<'_> {
+    /// The share of a rare payment that the differences of `stencil` are taken to have: that which they have of the usual ones,
+    /// or else that of a payment in proportion to the numbers.
+    fn share_of_the_tails(&mut self, stencil: Stencil, executor: &mut dyn Executor) -> Result<f64, Error> {
+        let usual = self.pilot(&stencil.points(), executor)?;
+        let measured = if self.spread > 0.0 { mean_size(&usual, 0.0) / self.spread } else { 0.0 };
+        let sizes = match stencil.by {
+            By::One(size) | By::Twice(size) => [size; 2],
+            By::Both(sizes) => sizes,
+        };
+        let widths = [0, 1].map(|axis| stencil.widths[axis] / unit_of(sizes[axis]));
+        Ok(max(measured, Stencil { widths, ..stencil }.divisor()))
+    }
+
     /// The differences of `stencil` for a mean of this `value`, with their bias counted. If that is too large, there comes the factor
     /// by which the widths should shrink.
     fn checked_run(
@@ -307,7 +338,8 @@ impl Differences<'_> {
         let divisor = stencil.divisor();
         let max_work = options.max_work.map(|limit| limit - CHECK_WORK * (limit - self.work as f64));
         let own = Options { tolerance: own_tolerance, max_work, ..options };
-        let own = self.run(&stencil.points(), divisor, own, executor)?;
+        let rare_share = self.has_heavy_tails.then(|| self.share_of_the_tails(stencil, executor)).transpose()?;
+        let own = self.run(&stencil.points(), divisor, rare_share, own, executor)?;
         // Differences that cancel on all usual paths may not do so at a far kink.
         let samples = own.levels().first().map_or(1, |level| level.stats().samples());
         let unseen = UNSEEN * self.spread / samples as f64 / divisor;
@@ -326,7 +358,7 @@ impl Differences<'_> {
         let aim = max(max(tolerance, own.rms_error()), f64::MIN_POSITIVE / divisor);
         let check = Options { tolerance: Tolerance::Absolute(CHECK_SHARE * aim), ..options };
         let check = check.seed(derive_seed(options.seed, SEED_STAGE)).pilot(CHECK_PILOT);
-        let check = match self.run(&stencil.points_of_the_check(), 3.0 * divisor, check, executor) {
+        let check = match self.run(&stencil.points_of_the_check(), 3.0 * divisor, None, check, executor) {
             Err(error) if !is_fatal(&error) => return Ok((own, Some(NARROWING[1]))),
             check => check?,
         };

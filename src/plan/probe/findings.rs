@@ -33,7 +33,7 @@ pub struct Findings {
     /// Those of the payment, or of a nested model's loss.
     pub(in crate::plan) tails: Tails,
     /// The mean distance between the payments of two usual paths.
-    pub(super) usual_spread: f64,
+    pub(in crate::plan) usual_spread: f64,
     /// Those that a method may dilute: of one inner sample, or of a path with jumps. Or else those of preintegration's term.
     pub(in crate::plan) diluted_tails: Tails,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.

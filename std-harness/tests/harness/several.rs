@@ -39,6 +39,14 @@ fn a_derivative_that_cancels_on_the_usual_paths_allows_for_a_far_edge() {
 }
 
 #[test]
+fn a_derivative_has_its_part_of_a_rare_large_payment() {
+    let model =
+        format!("{BROWNIAN}\nparameters.a = 1\nstate.n.initial = 0\njump = [{{ rate = 2e-5, set.n = 'n + 1' }}]");
+    let problem = typed(&model, "a*(1 + 0.1*x + 1e4*n)", "sensitivities = ['a']");
+    assert_outputs(&with_file(problem, "run p.toml --json --rel-tol 0.03"), &[1.2, 1.2], 0.03);
+}
+
+#[test]
 fn a_sensitivity_that_cannot_be_taken_is_named() {
     with_file(typed(BROWNIAN, "x", "sensitivities = ['y']"), "run p.toml").assert_refused(&["p.toml:8:", "`y`"]);
     let on_its_wall = "state.x = { initial = 0, diffusion = ['1'], lower = 0, boundary = 'reflect' }";
