@@ -10,7 +10,7 @@ use crate::{Error, Simd, Workspace};
 /// The most halvings of the time interval.
 pub const MAX_DEPTH: u32 = 48;
 /// Steps in a group: one Philox block gives four normals, which halve four steps.
-const GROUP: usize = 8;
+pub(crate) const GROUP: usize = 8;
 const GROUP_DEPTH: u32 = 3;
 
 /// The deviation, given its neighbours, of a midpoint that creates `depth`: √(span·2^(−depth−1)). At depth 0 it is that

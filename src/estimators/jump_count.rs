@@ -41,6 +41,11 @@ impl JumpCount {
         mean < MANY
     }
 
+    /// That of a count above 0.
+    pub fn chance_of_any(&self) -> f64 {
+        self.beyond[0]
+    }
+
     /// The two normals, as they are drawn.
     pub fn normals<const N: usize>(streams: &Streams<N>) -> [Lanes<N>; Self::NORMALS] {
         let mut normals = [Lanes::ZERO; 4];

@@ -30,6 +30,17 @@ impl<'a> Schedule<'a> {
         let is_sound = rises && dates.iter().all(|&date| date >= 0.0);
         require(is_sound, "dates", "times from 0 on, each later than the one before").map(|()| Self { dates, action })
     }
+
+    #[inline(always)]
+    pub(crate) fn dates_after(&self, time: f64) -> &'a [f64] {
+        // Dates mostly lie at equal distances, which spares the search.
+        let guess = self.dates.last().map_or(0, |last| (time / last * self.dates.len() as f64) as usize);
+        let (passed, later) = self.dates.split_at_checked(guess).unwrap_or((self.dates, &[]));
+        if passed.last().is_none_or(|&date| date <= time) && later.first().is_none_or(|&date| date > time) {
+            return later;
+        }
+        self.dates.get(self.dates.partition_point(|&date| date <= time)..).unwrap_or_default()
+    }
 }
 
 /// An action that is taken at the times of a Poisson process. Each path takes a step to each of those times.

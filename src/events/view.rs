@@ -2,7 +2,7 @@
 
 use super::{Event, Jump, Schedule, Walls};
 use crate::math::sqrt;
-use crate::sde::{Clock, Guard};
+use crate::sde::{Clock, Guard, SLACK};
 
 /// The normals of a path's first events are *leading* ones. Like those of its Brownian path they can be Sobol' points, and be
 /// moved into the tails. The start has its own, and the kinds of jumps share this many.
@@ -61,6 +61,12 @@ impl<'a> Events<'a> {
     /// Those of each schedule in turn.
     pub(crate) fn dates(&self) -> impl Iterator<Item = f64> + use<'a> {
         self.schedules.iter().flat_map(|schedule| schedule.dates.iter().copied())
+    }
+
+    /// The latest date that counts as reached at the solver's `time`.
+    #[inline(always)]
+    pub(crate) fn latest_date_at(&self, time: f64) -> f64 {
+        self.clock.own_time(time) + SLACK * self.clock.maturity()
     }
 
     pub(crate) fn start_normals(&self) -> usize {

@@ -89,13 +89,10 @@ impl Lookup {
         (!was_derived).then_some(self)
     }
 
-    /// What it reads of `tables`.
+    /// What it reads of its `table`.
     #[inline(always)]
-    pub fn apply<T: Real>(self, tables: &[Table<'_>], x: T, y: T) -> T {
-        match tables.get(usize::from(self.table)) {
-            Some(table) => table.read(x, y, self.is_derived),
-            None => T::constant(f64::NAN),
-        }
+    pub fn apply<T: Real>(self, table: &Table<'_>, x: T, y: T) -> T {
+        table.read(x, y, self.is_derived)
     }
 }
 
@@ -297,7 +294,8 @@ fn unary<T: Real>(function: Unary, x: &T, simd: Simd) -> T {
 
 #[inline(never)]
 fn look_up<T: Real>(lookup: Lookup, tables: &[Table<'_>], x: &T, y: &T, simd: Simd) -> T {
-    vectorised!(simd, T, lookup.apply(tables, *x, *y))
+    let Some(table) = tables.get(usize::from(lookup.table)) else { return T::constant(f64::NAN) };
+    vectorised!(simd, T, lookup.apply(table, *x, *y))
 }
 
 #[inline(never)]

@@ -27,6 +27,7 @@ mod dual;
 mod elementary;
 mod lanes;
 mod parted;
+mod peaks;
 mod real;
 mod simd;
 pub(crate) mod spline;
@@ -37,6 +38,9 @@ pub use elementary::{cos, cosh, exp, ln, max, min, normal_cdf, normal_density, p
 pub(crate) use elementary::{exp2, log2, power_of_two};
 pub use lanes::Lanes;
 pub(crate) use parted::Parted;
+#[doc(hidden)]
+pub use peaks::Peak;
+pub(crate) use peaks::Peaks;
 pub use real::Real;
 pub(crate) use real::{derived_operators, entry, sealed::Sealed};
 pub use simd::Simd;

@@ -3,7 +3,7 @@
 //! Code over [`Real`] has no branches, so every call of it gives the same parts in the same order.
 
 use super::real::{derived_operators, sealed::Sealed};
-use super::{Real, max, min};
+use super::{Peaks, Real, max, min};
 use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
 /// Each operation copies so many margins, whether or not they are used.
@@ -178,6 +178,17 @@ impl Sealed for Parted {
         all
     }
 
+    fn with_peaks(self, arguments: [Self; 2], peaks: &Peaks) -> Self {
+        let mut table = self.with(if peaks.has_more && self.has(VARIES) { IS_CUT } else { 0 });
+        for peak in peaks.iter() {
+            let flanks = arguments.iter().zip(peak.ends).flat_map(|(&own, [low, high])| {
+                [low.is_finite().then(|| own - low), high.is_finite().then(|| -own + high)]
+            });
+            flanks.filter_map(|flank| flank?.condition()).reduce(min).into_iter().for_each(|margin| table.push(margin));
+        }
+        table
+    }
+
     fn exp_ln(self, exponent: Self) -> Self {
         self.function(&exponent, f64::exp_ln).with(HAS_A_PEAK)
     }
@@ -253,6 +264,12 @@ mod tests {
         let time = Parted::input(0.5, [1.0; 3], false);
         assert!((2.0 * (at(1.0) - 3.0).positive_part()).gates().is_empty());
         assert!((at(1.0) + (time - 0.7).step()).gates().is_empty());
+    }
+
+    #[test]
+    fn each_peak_of_a_table_is_a_gate() {
+        let table = crate::math::Table::new(&[2.0, 3.0, 4.0], &[0.0, 1.0, 0.0]).unwrap();
+        assert_eq!(table.at(at(1.0)).gates(), [0.5, -0.25, -0.5]);
     }
 
     #[test]

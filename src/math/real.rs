@@ -20,10 +20,10 @@ pub(crate) mod sealed {
         where
             Self: Sized;
 
-        /// `self`, which is a function of two `arguments` that bends most at this `place`.
+        /// `self`, which is a function of two `arguments` that has these `peaks`.
         #[doc(hidden)]
         #[inline(always)]
-        fn bending_at(self, _arguments: [Self; 2], _place: impl FnOnce() -> [f64; 2]) -> Self
+        fn with_peaks(self, _arguments: [Self; 2], _peaks: &crate::math::Peaks) -> Self
         where
             Self: Sized,
         {

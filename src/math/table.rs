@@ -1,6 +1,7 @@
 //! Functions that are given by their values on a grid.
 
-use super::{Real, entry, max, min};
+use super::Real;
+use super::peaks::{Grid, Peak, Peaks};
 use crate::Error;
 use crate::error::require;
 
@@ -14,11 +15,8 @@ use crate::error::require;
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Table<'a> {
-    x: &'a [f64],
-    y: &'a [f64],
-    values: &'a [f64],
-    /// The first points of its steepest cell, along x and y.
-    steepest: [usize; 2],
+    grid: Grid<'a>,
+    peaks: Peaks,
 }
 
 /// Where a number lies on an axis.
@@ -59,48 +57,14 @@ impl<'a> Table<'a> {
         check_axis(x, "x").and(check_axis(y, "y"))?;
         let fits = x.len().checked_mul(y.len()) == Some(values.len()) && values.iter().all(|value| value.is_finite());
         require(fits, "values", "a finite number for each point")?;
-        let table = Self { x, y, values, steepest: [0; 2] };
-        let cells = |points: &[f64]| 0..points.len().saturating_sub(1).max(1);
-        let all = cells(x).flat_map(|row| cells(y).map(move |column| [row, column]));
-        let steepest = all.map(|cell| (table.steepness(cell), cell)).max_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(Self { steepest: steepest.map_or([0; 2], |(_, cell)| cell), ..table })
+        let grid = Grid { axes: [x, y], values };
+        Ok(Self { grid, peaks: Peaks::of(grid) })
     }
 
-    /// The ends of a `cell` along x and along y. They are the same on an axis of one point.
-    fn ends(&self, [row, column]: [usize; 2]) -> [[f64; 2]; 2] {
-        [(self.x, row), (self.y, column)]
-            .map(|(points, first)| [first, (first + 1).min(points.len() - 1)].map(|point| entry(points, point)))
-    }
-
-    /// The place and the value of each corner of a `cell`.
-    fn corners(&self, cell: [usize; 2]) -> [([f64; 2], f64); 4] {
-        let [x, y] = self.ends(cell);
-        [[0, 0], [0, 1], [1, 0], [1, 1]].map(|[down, across]| {
-            let [row, column] = [(cell[0] + down).min(self.x.len() - 1), (cell[1] + across).min(self.y.len() - 1)];
-            ([x[down], y[across]], entry(self.values, row * self.y.len() + column))
-        })
-    }
-
-    /// The range of the values of a `cell`, over its size.
-    fn steepness(&self, cell: [usize; 2]) -> f64 {
-        let values = self.corners(cell).map(|(_, value)| value);
-        let range = values.into_iter().fold(f64::MIN, max) - values.into_iter().fold(f64::MAX, min);
-        self.ends(cell)
-            .into_iter()
-            .filter(|[low, high]| low < high)
-            .fold(range, |slope, [low, high]| slope / (high - low))
-    }
-
-    /// The ends of the cell in which it is steepest, along x and along y. If it has a narrow peak, that is its flank.
+    /// All its peaks and pits.
     #[doc(hidden)]
-    pub fn steepest_cell(&self) -> [[f64; 2]; 2] {
-        self.ends(self.steepest)
-    }
-
-    /// The corner of that cell where it is largest in size.
-    fn peak(&self) -> [f64; 2] {
-        let corners = self.corners(self.steepest).into_iter();
-        corners.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map_or([0.0; 2], |(place, _)| place)
+    pub fn peaks(&self) -> impl Iterator<Item = Peak> + 'a {
+        self.grid.peaks()
     }
 
     /// Its value at `x`. A surface is read at its first y.
@@ -118,16 +82,17 @@ impl<'a> Table<'a> {
     /// Its value, or its derivative along each axis for which it `is_derived`.
     #[inline(always)]
     pub(crate) fn read<T: Real>(&self, x: T, y: T, is_derived: [bool; 2]) -> T {
-        let width = self.y.len();
-        let row = locate(self.x, x);
-        let column = locate(self.y, y);
+        let Grid { axes: [rows, columns], values } = self.grid;
+        let width = columns.len();
+        let row = locate(rows, x);
+        let column = locate(columns, y);
         // A corner beyond the last point of an axis has the share 0, so any finite number will do for it.
         let [near, beside, below, across] = (row.point * width as f64 + column.point).stepwise(false, |first| {
-            [0, 1, width, width + 1].map(|offset| self.values.get(first as usize + offset).copied().unwrap_or(0.0))
+            [0, 1, width, width + 1].map(|offset| values.get(first as usize + offset).copied().unwrap_or(0.0))
         });
         let upper = column.between(near, beside, is_derived[1]);
         let lower = column.between(below, across, is_derived[1]);
-        row.between(upper, lower, is_derived[0]).bending_at([x, y], || self.peak())
+        row.between(upper, lower, is_derived[0]).with_peaks([x, y], &self.peaks)
     }
 }
 

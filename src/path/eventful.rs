@@ -59,7 +59,7 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
         timeline.begin(events, streams);
         for (index, path) in self.paths.iter_mut().enumerate() {
             let has_started = timeline.start(events, index, path.states);
-            let at_once = [f64::NEG_INFINITY, timeline.own_time(events, 0.0)];
+            let at_once = [f64::NEG_INFINITY, events.latest_date_at(0.0)];
             if timeline.keep_dates(events, at_once, index, path.states, &Lanes::constant(1.0)) || has_started {
                 vectorised!(self.simd, Lanes<N>, watcher.start(&mut self.monitor, path, events.clock.maturity()));
             }
@@ -75,8 +75,7 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
         let last = first + self.bridge.group_steps().min(2) as u64;
         let times = [first, first + 1, last].map(|step| step as f64 * self.h);
         let Some(timeline) = &mut self.timeline else { return };
-        let own_times =
-            if events.schedules.is_empty() { times } else { times.map(|time| timeline.own_time(events, time)) };
+        let own_times = if events.schedules.is_empty() { times } else { times.map(|time| events.latest_date_at(time)) };
         timeline.enter(times, [2 * place, 2 * place + 1].map(|step| row(self.bridge.increments(), step, m)));
         for number in 0.. {
             let Some(timeline) = &mut self.timeline else { return };

@@ -1,5 +1,6 @@
 //! Paths of an SDE and what is paid on them.
 
+mod dated;
 mod dry_run;
 mod eventful;
 mod monitor;

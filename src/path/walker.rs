@@ -239,10 +239,15 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     /// Walks the loaded group, which starts at fine step `first`, with all that the payoff watches.
     #[inline(always)]
     pub fn walk_loaded(&mut self, streams: &Streams<N>, first: u64) {
-        if self.watcher().is_idle() && !self.problem.model.events().is_some_and(|events| events.interrupt_the_steps()) {
-            self.walk_group(first, 0);
-        } else {
-            (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair));
+        let events = self.problem.model.events().filter(Events::interrupt_the_steps);
+        match (events, events.and_then(|_| self.problem.model.without_its_clock())) {
+            (None, _) if self.watcher().is_idle() => self.walk_group(first, 0),
+            (Some(events), Some(model))
+                if self.watcher().is_idle() && events.can_be_refined() && !events.clock.is_graded() =>
+            {
+                self.walk_among_dates(&model, &events, first);
+            }
+            _ => (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair)),
         }
     }
 

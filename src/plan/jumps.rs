@@ -4,7 +4,7 @@ use super::builder::setting;
 use super::path_candidates::sobol;
 use super::paths::is_too_crude;
 use super::probe::{JumpLaw, Probe, Rarity};
-use super::{Builder, Candidates, Findings, Gate, Gates, Measure, Probed, Problem};
+use super::{Builder, Candidates, Findings, Gate, Gates, Measure, Probed, Problem, Viewer};
 use crate::error::require;
 use crate::estimators::{JumpCount, JumpDiffusion, Jumps};
 use crate::math::{Real, exp};
@@ -12,7 +12,7 @@ use crate::path::Payoff;
 use crate::sde::{Clock, Point, Scheme, Sde};
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
-use crate::{Error, Executor};
+use crate::{Error, Executor, Workspace};
 
 /// With fewer candidates on a path than this, two walks of which one has a jump beat one that seldom has.
 const FEW_JUMPS: f64 = 0.5;
@@ -42,6 +42,15 @@ impl<'a, M: Sde, P: Payoff, R: Payoff> JumpProblem<'a, M, P, R> {
         let mean = self.jumps.candidates_in(self.probe.model.maturity());
         mean > 0.0 && mean < count
     }
+
+    /// The count of the jumps on paths that go into the tails, for this `mean_count`, and the chance that such paths stand for.
+    fn searched_count(&self, mean_count: f64) -> Option<(JumpCount, f64)> {
+        // A rate that is out of range is the sampler's to refuse.
+        let is_in_range = mean_count > 0.0 && mean_count <= self.jumps.candidates_in(self.probe.model.maturity());
+        let has_one = self.has_fewer_candidates_than(FEW_JUMPS);
+        let chance = if has_one { 1.0 - exp(-mean_count) } else { 1.0 };
+        (self.probe.weighs_payments() && is_in_range).then(|| (JumpCount::new(mean_count, has_one.into()), chance))
+    }
 }
 
 impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
@@ -53,13 +62,9 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
             executor.measure(|workspace| self.jumps.rate_at_the_start(model, workspace))? * model.maturity();
         let candidates = self.jumps.candidates_in(model.maturity());
         let Jumps { mean, deviation, .. } = self.jumps;
-        // A rate that is out of range is the sampler's to refuse.
-        if self.probe.weighs_payments() && mean_count > 0.0 && mean_count <= candidates {
-            let has_one = self.has_fewer_candidates_than(FEW_JUMPS);
-            let count = &JumpCount::new(mean_count, has_one.into());
+        if let Some((count, chance)) = &self.searched_count(mean_count) {
             let tails = self.probe.tails_with(&findings, JumpLaw { count, mean, deviation }, executor)?;
-            findings =
-                findings.with_jump_tails(tails.times_as_likely(if has_one { 1.0 - exp(-mean_count) } else { 1.0 }));
+            findings = findings.with_jump_tails(tails.times_as_likely(*chance));
         }
         // The search takes each candidate for a jump.
         let takes_a_tilt =
@@ -81,6 +86,24 @@ impl<M: Sde, P: Payoff, R: Payoff> Problem for JumpProblem<'_, M, P, R> {
         let stratum = 1.0 - exp(-self.jumps.candidates_in(self.probe.model.maturity()));
         let gain = if method.stratified == Some(true) && stratum > 0.0 { 1.0 / stratum } else { 1.0 };
         findings.tails.or_heavier(findings.diluted_tails.averaged(gain))
+    }
+
+    fn show(
+        &self,
+        findings: &Findings,
+        _: &Method,
+        viewer: &mut Viewer<'_>,
+        mut memory: Workspace<'_>,
+    ) -> Result<(), Error> {
+        if !viewer.view.is_diluted && self.probe.weighs_payments() {
+            return self.probe.show(findings, (None, None), viewer, memory);
+        }
+        let model = self.probe.model;
+        let mean_count = self.jumps.rate_at_the_start(model, memory.lend())? * model.maturity();
+        let Some((count, chance)) = &self.searched_count(mean_count) else { return Ok(()) };
+        let Jumps { mean, deviation, .. } = self.jumps;
+        viewer.chance = *chance;
+        self.probe.show(findings, (Some(JumpLaw { count, mean, deviation }), None), viewer, memory)
     }
 
     fn candidates(&self, _: Option<&Findings>) -> Candidates {

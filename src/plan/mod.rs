@@ -37,7 +37,7 @@ pub use jumps::JumpProblem;
 pub use nested::NestedProblem;
 pub use paths::PathProblem;
 pub(crate) use probe::Code;
-pub use probe::{Findings, Gate, Gates, Horizon};
+pub use probe::{Findings, Gate, Gates, Horizon, Viewer};
 pub use probed::Probed;
 pub use row::Row;
 pub use task::RunMemory;
@@ -45,7 +45,7 @@ pub use timing::Timing;
 
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
-use crate::{Error, Estimate, Executor, Options, risk};
+use crate::{Error, Estimate, Executor, Options, Workspace, risk};
 use core::ops::Range;
 
 /// What is asked of a random number.
@@ -109,6 +109,11 @@ pub trait Problem {
     /// The tails of a mean under `method`.
     fn tails(&self, findings: &Findings, _method: &Method) -> Tails {
         findings.tails
+    }
+
+    /// Shows `viewer` a place of the search that has found those tails.
+    fn show(&self, _: &Findings, _: &Method, _viewer: &mut Viewer<'_>, _: Workspace<'_>) -> Result<(), Error> {
+        Ok(())
     }
 
     /// The tails of `probe` of a risk measure's loss, as level 0 of `method` has it.

@@ -3,16 +3,16 @@
 use super::builder::setting;
 use super::choice::named;
 use super::paths::{FOR_A_CURVE, curve_form};
-use super::probe::{Normals, Rarity, of_a_nested_model, seek_for_scenarios, spread_of_a_nested_model};
+use super::probe::{Normals, Rarity, of_a_nested_model, seek_for_scenarios, show_scenarios, spread_of_a_nested_model};
 use super::task::Task;
-use super::{Builder, Candidates, Findings, Gates, Measure, Problem};
+use super::{Builder, Candidates, Findings, Gates, Measure, Problem, Viewer};
 use crate::cdf::Distribution;
 use crate::math::{max, power_of_two, sqrt};
 use crate::nested::{self, CONFIDENCE, InnerValues, Lumps, MOST_INNER_SAMPLES, Nested, NestedLoss, NetGain, NetLoss};
 use crate::risk::{LOGISTIC_SCALE, Loss, Probe};
 use crate::solve::{Estimator, Method, Sampling};
 use crate::stats::Tails;
-use crate::{Error, Estimate, Executor, Sampler};
+use crate::{Error, Estimate, Executor, Sampler, Workspace};
 
 // The defaults are those of the papers' experiments: Giles and Haji-Ali's for N₀ and the r of `Resampled`, and
 // Haji-Ali, Spence and Teckentrup's for the r and θ of `Adaptive`.
@@ -22,6 +22,8 @@ const ADAPTIVE_STRICTNESS: f64 = 1.95;
 const ADAPTIVE_RANGE: f64 = 1.0;
 /// Level 0 has this many times the samples from which rare inner events show, so that the last levels have several.
 const BEYOND_LUMPS: u32 = 4;
+/// The normals in which the probe looks for a rare, large loss.
+const OF_THE_LOSS: Normals = Normals::Outer(Probe::Value, INNER_SAMPLES, Sampling::Random);
 
 /// A measure of a scenario's loss.
 #[derive(Debug)]
@@ -132,7 +134,7 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 
 impl<M: Nested> Problem for NestedProblem<'_, M> {
     fn probe(&self, wanted: &Method, limit: Option<f64>, executor: &mut dyn Executor) -> Result<Findings, Error> {
-        let tails = self.look(Normals::Outer(Probe::Value, INNER_SAMPLES, Sampling::Random), executor)?;
+        let tails = self.look(OF_THE_LOSS, executor)?;
         let diluted_tails = self.look(Normals::Inner, executor)?;
         let mut findings = self.lumps(executor)?.with_tails(tails, diluted_tails);
         if self.may_take_nets() && wanted.sampling != Some(Sampling::Random) {
@@ -157,6 +159,14 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
             return Tails::NONE;
         }
         findings.tails.or_heavier(findings.diluted_tails.averaged(method.inner_samples.unwrap_or(1).into()))
+    }
+
+    fn show(&self, _: &Findings, _: &Method, viewer: &mut Viewer<'_>, memory: Workspace<'_>) -> Result<(), Error> {
+        if self.measure != Measure::Mean || viewer.view.is_a_correction {
+            return Ok(());
+        }
+        let normals = if viewer.view.is_diluted { Normals::Inner } else { OF_THE_LOSS };
+        show_scenarios(self.model, self.gates, normals, viewer, memory)
     }
 
     fn tails_of_loss(

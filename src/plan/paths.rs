@@ -7,7 +7,7 @@ use super::path_candidates::{among_events, by_findings, by_structure, random, re
 use super::path_estimators::{EULER_FIRST, Subject, takes_milstein};
 use super::probe::Probe;
 use super::task::Task;
-use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem, Row};
+use super::{Builder, Candidates, Code, Findings, Gate, Gates, Horizon, Measure, Probed, Problem, Row, Viewer};
 use crate::cdf::{self, Cdf};
 use crate::error::{require, suited};
 use crate::estimators::{Refinement, STRATA, SquareRoot};
@@ -19,7 +19,7 @@ use crate::sde::Sde;
 use crate::solve::Estimator::{self, *};
 use crate::solve::Method;
 use crate::stats::Tails;
-use crate::{Error, Estimate, Executor, Warning};
+use crate::{Error, Estimate, Executor, Warning, Workspace};
 use core::ops::Range;
 
 /// The bias is fitted to the last corrections, so a sum is believed if so many of them compare resolved depths.
@@ -143,6 +143,18 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
             _ if findings.heston.is_some() => findings.tails.averaged(STRATA as f64),
             _ => findings.tails,
         }
+    }
+
+    fn show(
+        &self,
+        findings: &Findings,
+        method: &Method,
+        viewer: &mut Viewer<'_>,
+        memory: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let root = findings.typical_root.filter(|_| method.estimator == Some(Preintegration));
+        let is_searched = viewer.view.is_diluted == root.is_some() && (root.is_some() || self.probe.weighs_payments());
+        if is_searched { self.probe.show(findings, (None, root), viewer, memory) } else { Ok(()) }
     }
 
     /// A bridge over a long step can pay where no finer path does. The correction that takes this back again may be too rare

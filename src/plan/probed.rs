@@ -5,7 +5,7 @@ use crate::events::Events;
 use crate::math::Real;
 use crate::path::check_model;
 use crate::sde::{Clock, Demands, Dependence, Guard, Known, Noise, Piece, Point, Sde, Terms, commutes, with_walls};
-use crate::{Error, Executor, Simd};
+use crate::{Error, Executor};
 
 /// The most steps of level 0.
 const MOST_STEPS: u32 = 1 << 16;
@@ -179,9 +179,17 @@ impl<M: Sde> Sde for Probed<'_, M> {
     }
 
     #[inline(always)]
+    fn without_its_clock(&self) -> Option<Self> {
+        Some(Self { clock: Clock::plain(self.maturity()), ..*self })
+    }
+
+    #[inline(always)]
     fn pace(&self, [start, end]: [f64; 2]) -> f64 {
-        let own = |time: f64| self.clock.for_payoff(&time, Simd::SCALAR);
-        if self.clock.is_uneven() { (own(end) - own(start)) / (end - start) } else { 1.0 }
+        if self.clock.is_uneven() {
+            (self.clock.own_time(end) - self.clock.own_time(start)) / (end - start)
+        } else {
+            1.0
+        }
     }
 
     #[inline(always)]

@@ -103,6 +103,7 @@ impl Graded {
 }
 
 /// What a model's coefficients need to run in the solver's time.
+#[derive(Clone, Copy)]
 pub(crate) struct Reading<T> {
     pub time: T,
     pub pace: T,
@@ -256,6 +257,22 @@ impl<'a> Clock<'a> {
             }
             Reading { time, pace, root_of_pace }
         })
+    }
+
+    /// The same on a plain number, if the clock has no grades.
+    #[inline(always)]
+    pub fn for_even_step(&self, tau: f64) -> Reading<f64> {
+        self.read(tau, DELAY * (SLACK * self.maturity))
+    }
+
+    pub fn is_graded(&self) -> bool {
+        self.is_graded
+    }
+
+    /// The model's own time at the solver's time `tau`.
+    #[inline(always)]
+    pub fn own_time(&self, tau: f64) -> f64 {
+        if self.is_plain() { tau } else { self.for_payoff(&tau, Simd::SCALAR) }
     }
 
     /// The time for a payoff. It is exact at each jump and at the maturity, where a payoff may compare it.

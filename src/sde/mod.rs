@@ -16,9 +16,9 @@ mod stratonovich;
 mod switches;
 mod trace;
 
-pub(crate) use clock::Clock;
 #[doc(hidden)]
 pub use clock::Piece;
+pub(crate) use clock::{Clock, Reading};
 pub use commutation::commutes;
 pub use correlation::Correlation;
 pub(crate) use demands::Family;
@@ -104,6 +104,16 @@ pub trait Sde: Sync {
     #[doc(hidden)]
     #[inline(always)]
     fn events(&self) -> Option<Events<'_>> {
+        None
+    }
+
+    /// The same model on its own time, if it runs on the solver's.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn without_its_clock(&self) -> Option<Self>
+    where
+        Self: Sized,
+    {
         None
     }
 

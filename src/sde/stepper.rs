@@ -99,6 +99,24 @@ impl<'a, M: Sde, T: Real> Stepper<'a, M, T> {
         })
     }
 
+    /// A stepper of another `model` of the same sizes, on these buffers.
+    #[inline(always)]
+    pub fn lent_to<'b>(&'b mut self, model: &'b M) -> Stepper<'b, M, T> {
+        let Self { simd, noises, next, drivers, registers, duals, dual_registers, stages, unguarded, .. } = self;
+        Stepper {
+            model,
+            simd: *simd,
+            noises: *noises,
+            next,
+            drivers,
+            registers,
+            duals,
+            dual_registers,
+            stages,
+            unguarded,
+        }
+    }
+
     /// As [`Sde::pace`].
     #[inline(always)]
     pub fn pace(&self, step: [f64; 2]) -> f64 {

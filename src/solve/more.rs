@@ -67,15 +67,20 @@ pub fn each<M: Sde, P: Payoff>(
     })
 }
 
-/// The problems of a function of two numbers, around some.
+/// The problems of a function of one number, around some.
 struct Around<F> {
-    numbers: [f64; 2],
+    number: f64,
     problem_at: F,
 }
 
-impl<M: Sde, P: Payoff, F: Fn([f64; 2]) -> (M, P)> Family for Around<F> {
-    fn with_problem(&self, shifts: [f64; 2], executor: &mut dyn Executor, visit: WithProblem<'_>) -> Result<(), Error> {
-        let (model, payoff) = (self.problem_at)([0, 1].map(|axis| self.numbers[axis] + shifts[axis]));
+impl<M: Sde, P: Payoff, F: Fn(f64) -> (M, P)> Family for Around<F> {
+    fn with_problem(
+        &self,
+        [shift, _]: [f64; 2],
+        executor: &mut dyn Executor,
+        visit: WithProblem<'_>,
+    ) -> Result<(), Error> {
+        let (model, payoff) = (self.problem_at)(self.number + shift);
         with_probed(&model, executor, |model, executor| {
             let code = (model, &payoff);
             visit(&PathProblem::<M, P, false>::new(model, &payoff, Measure::Mean).traced(&code), executor)
@@ -83,16 +88,19 @@ impl<M: Sde, P: Payoff, F: Fn([f64; 2]) -> (M, P)> Family for Around<F> {
     }
 }
 
-fn derive(family: &dyn Family, by: By, options: Options, executor: &mut dyn Executor) -> Result<[Solution; 2], Error> {
-    let mut found = Err(Error::OutOfMemory);
-    family.with_problem([0.0; 2], executor, &mut |problem, executor| {
-        let plan = plan(problem, options, executor)?;
-        let mean = plan.run(options, RunMemory::default(), executor)?;
-        let derivative = plan.derivative(&mean, family, by, Row::secondary(options, &mean), executor)?;
-        found = Ok([mean, derivative]);
-        Ok(())
-    })?;
-    found
+impl<M: Sde, P: Payoff, F: Fn(f64) -> (M, P)> Around<F> {
+    fn derive(&self, by: By, options: Options, executor: &mut dyn Executor) -> Result<[Solution; 2], Error> {
+        finite(self.number, "number")?;
+        let mut found = Err(Error::OutOfMemory);
+        self.with_problem([0.0; 2], executor, &mut |problem, executor| {
+            let plan = plan(problem, options, executor)?;
+            let mean = plan.run(options, RunMemory::default(), executor)?;
+            let derivative = plan.derivative(&mean, self, by, Row::secondary(options, &mean), executor)?;
+            found = Ok([mean, derivative]);
+            Ok(())
+        })?;
+        found
+    }
 }
 
 /// The mean of the payoff under the model that `problem_at` gives for `number`, and its derivative by that number. The tolerance
@@ -117,9 +125,7 @@ pub fn sensitivity<M: Sde, P: Payoff>(
     options: impl Into<Options>,
     executor: &mut dyn Executor,
 ) -> Result<[Solution; 2], Error> {
-    let family =
-        Around { numbers: [finite(number, "number")?, 0.0], problem_at: |[number, _]: [f64; 2]| problem_at(number) };
-    derive(&family, By::One(number), options.into(), executor)
+    Around { number, problem_at }.derive(By::One(number), options.into(), executor)
 }
 
 /// As [`sensitivity`], with the second derivative.
@@ -129,7 +135,5 @@ pub fn second_sensitivity<M: Sde, P: Payoff>(
     options: impl Into<Options>,
     executor: &mut dyn Executor,
 ) -> Result<[Solution; 2], Error> {
-    let family =
-        Around { numbers: [finite(number, "number")?, 0.0], problem_at: |[number, _]: [f64; 2]| problem_at(number) };
-    derive(&family, By::Twice(number), options.into(), executor)
+    Around { number, problem_at }.derive(By::Twice(number), options.into(), executor)
 }

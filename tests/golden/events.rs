@@ -4,7 +4,7 @@ use super::Lines;
 use mlmc_kernel::events::{Boundary, Extended, Jump, Schedule, Walls};
 use mlmc_kernel::math::{Real, Table};
 use mlmc_kernel::sde::{Noise, Point, Sde, Stratonovich, Terms};
-use mlmc_kernel::solve::sensitivity;
+use mlmc_kernel::solve::{each, memory_for_each, sensitivity};
 use mlmc_kernel::*;
 
 /// dX = (level − X) dt + noise(X) dW.
@@ -63,5 +63,24 @@ impl Lines<'_, '_> {
             self.words(name, [own.value().to_bits(), own.rms_error().to_bits(), own.work()])?;
         }
         Ok(())
+    }
+
+    /// A row of calls on the sum of some fixings, under a model that has only dates.
+    pub(super) fn row(&mut self) -> Result<(), Error> {
+        let fixing = action! { states: [x, sum], set: { sum: sum + x } };
+        let schedules = [Schedule::new(&[0.3, 0.7, 1.0], &fixing)?];
+        let asset = sde! { maturity: 1.0, state x: { initial: 1.0, drift: -x, diffusion: [0.5] } };
+        let model = Extended::new(asset).with_memory(&[0.0]).with_schedules(&schedules)?;
+        let call =
+            |strike: f64| payoff! { states: [x, sum], parameters: [strike], amount: (sum - strike).positive_part() };
+        let options = Options::new(Tolerance::Absolute(0.05)).seed(7).pilot(64);
+        let mut workspace = self.workspace.lend();
+        let memory = workspace.zeroed(memory_for_each(2))?;
+        let mut sums = [0u64; 3];
+        each(&model, &[1.0, 2.0].map(call), options, memory, &mut Serial::new(workspace), |own| {
+            let words = [own.value().to_bits(), own.rms_error().to_bits(), own.work()];
+            sums.iter_mut().zip(words).for_each(|(sum, word)| *sum = sum.wrapping_add(word));
+        })?;
+        self.words("row", sums)
     }
 }

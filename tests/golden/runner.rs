@@ -198,5 +198,6 @@ pub fn write_lines(out: &mut dyn Write, workspace: Workspace<'_>) -> Result<(), 
     lines.paths()?;
     lines.stopped()?;
     lines.nested()?;
-    lines.events()
+    lines.events()?;
+    lines.row()
 }

@@ -11,7 +11,7 @@ use crate::events::action::{AnyAction, Call, Limits, Target};
 use crate::events::{Events, Stream};
 use crate::math::{Lanes, Real, entry, vectorised};
 use crate::random::Streams;
-use crate::sde::{SLACK, confine, with_walls};
+use crate::sde::{confine, with_walls};
 use crate::workspace::copy;
 use crate::{Error, Simd, Workspace};
 use arrivals::Arrivals;
@@ -49,11 +49,20 @@ impl<const N: usize> Actor<'_, N> {
         states: &[Lanes<N>],
         normals: &[Lanes<N>],
     ) -> Call<'c> {
+        vectorised!(self.simd, Lanes<N>, self.call_in_line(events, time, states, normals))
+    }
+
+    #[inline(always)]
+    fn call_in_line<'c>(
+        &'c mut self,
+        events: &Events<'c>,
+        time: &'c Lanes<N>,
+        states: &[Lanes<N>],
+        normals: &[Lanes<N>],
+    ) -> Call<'c> {
         let inputs = self.inputs.get_mut(..states.len() + normals.len()).unwrap_or_default();
-        vectorised!(self.simd, Lanes<N>, {
-            copy(inputs, states);
-            copy(inputs.get_mut(states.len()..).unwrap_or_default(), normals);
-        });
+        copy(inputs, states);
+        copy(inputs.get_mut(states.len()..).unwrap_or_default(), normals);
         let guards = events.guards.get(..events.stepped).unwrap_or_default();
         if !with_walls(guards).is_empty() {
             confine(guards, states, inputs, self.simd);
@@ -63,6 +72,7 @@ impl<const N: usize> Actor<'_, N> {
     }
 }
 
+#[inline(always)]
 fn run<const N: usize>(
     action: &dyn AnyAction,
     call: Call<'_>,
@@ -81,6 +91,9 @@ pub(super) struct Timeline<'a, const N: usize> {
     reflection: Reflection<'a, N>,
     /// It is lent while the paths step over it.
     stretch: Option<Stretch<'a, N>>,
+    /// Room for three numbers of a step, and its increments. On the stack they would straddle cache lines.
+    pub step: &'a mut [Lanes<N>],
+    date: &'a mut Lanes<N>,
     /// The numbers of one path, as they were.
     saved: &'a mut [Lanes<N>],
     /// For each path, the least size that a margin has had on a date.
@@ -111,6 +124,8 @@ impl<'a, const N: usize> Timeline<'a, N> {
             arrivals: Arrivals::new(events, workspace)?,
             reflection: Reflection::new(events, states * (noises + 1), workspace)?,
             stretch: Some(Stretch::new(noises, workspace)?),
+            step: workspace.take(3 + noises)?,
+            date: workspace.take_one()?,
             saved: workspace.take(path.numbers().count())?,
             nearest_edges: workspace.take_one()?,
             is_hastened: false,
@@ -147,15 +162,22 @@ impl<'a, const N: usize> Timeline<'a, N> {
         true
     }
 
-    /// The latest date that counts as reached at the solver's `time`.
-    pub fn own_time(&self, events: &Events<'_>, time: f64) -> f64 {
-        let own = if events.clock.is_plain() { time } else { events.clock.for_payoff(&time, self.actor.simd) };
-        own + SLACK * events.clock.maturity()
-    }
-
     /// Takes the actions of the dates after the first time and up to the second, and tells whether there were any.
     #[inline(never)]
     pub fn keep_dates(
+        &mut self,
+        events: &Events<'_>,
+        period: [f64; 2],
+        path: usize,
+        states: &mut [Lanes<N>],
+        is_due: &Lanes<N>,
+    ) -> bool {
+        vectorised!(self.actor.simd, Lanes<N>, any(is_due) && self.act_on_dates(events, period, path, states, is_due))
+    }
+
+    /// As [`keep_dates`](Self::keep_dates), where some lane `is_due`.
+    #[inline(always)]
+    pub fn act_on_dates(
         &mut self,
         events: &Events<'_>,
         [from, to]: [f64; 2],
@@ -165,10 +187,9 @@ impl<'a, const N: usize> Timeline<'a, N> {
     ) -> bool {
         let mut has_acted = false;
         for schedule in events.schedules {
-            let later = schedule.dates.get(schedule.dates.partition_point(|&date| date <= from)..).unwrap_or_default();
-            for &date in later.iter().take_while(|&&date| date <= to && any(is_due)) {
-                let time = Lanes::constant(date);
-                let call = self.actor.call(events, &time, states, &[]);
+            for &date in schedule.dates_after(from).iter().take_while(|&&date| date <= to) {
+                self.date.0.fill(date);
+                let call = self.actor.call_in_line(events, self.date, states, &[]);
                 run(schedule.action, call, states, is_due, &mut self.nearest_edges[path % 3]);
                 has_acted = true;
             }

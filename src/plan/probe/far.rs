@@ -1,6 +1,6 @@
 //! Sends the paths of a probe into their tails: along lines, and to each gate.
 
-use super::tails::{self, Counts, Far, JumpLaw, Margin, Sum};
+use super::tails::{self, Counts, Far, JumpLaw, Margin, Spot, Sum, Viewer};
 use super::{BEYOND_RESOLVED, Findings, Probe, ProbePaths};
 use crate::estimators::Preintegration;
 use crate::math::{normal_cdf, power_of_two};
@@ -13,7 +13,7 @@ use crate::plan::{Measure, Probed};
 use crate::sde::{Scheme, Sde};
 use crate::solve::{Estimator, Method};
 use crate::stats::Tails;
-use crate::{Error, Executor, risk};
+use crate::{Error, Executor, Workspace, risk};
 
 /// A term that is off by this share of the usual one is no mere error of the steps. Such terms are left to the
 /// driver if they add less than the second share.
@@ -58,6 +58,7 @@ impl<G> Copy for Gates<'_, G> {}
 type Behind<'a, M, P> =
     &'a mut dyn for<'p> FnMut(&Margin<'p, Probed<'p, M>, Asked<'p, P>>, &mut dyn Executor) -> Result<Tails, Error>;
 
+#[derive(Clone, Copy)]
 struct Counted<'a> {
     sum: Sum<'a>,
     gates: usize,
@@ -68,8 +69,26 @@ pub(super) fn far_depth(findings: &Findings) -> u32 {
     (findings.depths.resolved + BEYOND_RESOLVED).max(tails::LEAST_DEPTH)
 }
 
-fn outweigh(tails: &Tails, usual_spread: f64) -> bool {
+pub(in crate::plan) fn outweigh(tails: &Tails, usual_spread: f64) -> bool {
     tails.variance() > usual_spread * usual_spread
+}
+
+/// `tails`, with what those of the `corrections` tell.
+pub(super) fn with_corrections(tails: Tails, corrections: Tails, findings: &Findings) -> Tails {
+    let of_a_correction = corrections.variance() * power_of_two(far_depth(findings) as i32 + 1);
+    Tails { of_a_correction, ..tails.besides(corrections) }
+}
+
+/// A gate: the payoff that pays its margin, unless that is of a part of a traced sum, and when it counts.
+type Listed<'a, P> = (&'a P, Option<(Sum<'a>, usize)>, Counts);
+
+fn with_margin<M: Sde, P: Payoff, R>(
+    paths: ProbePaths<'_, M, P>,
+    (payoff, part, counts): Listed<'_, P>,
+    work: impl for<'p> FnOnce(&Margin<'p, Probed<'p, M>, Asked<'p, P>>) -> Result<R, Error>,
+) -> Result<R, Error> {
+    let payoff = Asked::new(payoff, paths.model, Measure::Mean);
+    work(&Margin { paths: Paths::new(paths.model, &payoff, paths.scheme)?, part, counts })
 }
 
 impl<M: Sde, P: Payoff> Probe<'_, M, P> {
@@ -104,14 +123,31 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
     fn sums<'s>(
         &'s self,
         findings: &'s Findings,
-        executor: &mut dyn Executor,
+        mut workspace: Workspace<'_>,
     ) -> Result<[Option<Counted<'s>>; 2], Error> {
         let Some(code) = self.code else { return Ok([None, None]) };
         let mut counted = |is_of_coefficients| {
             let sum = Sum { code, is_of_coefficients, guards: findings.guards(true) };
-            executor.measure(|memory| sum.count(memory)).map(|(gates, has_more)| Some(Counted { sum, gates, has_more }))
+            sum.count(workspace.lend()).map(|(gates, has_more)| Some(Counted { sum, gates, has_more }))
         };
         Ok([counted(false)?, counted(true)?])
+    }
+
+    /// Those that were given, and then those of the traced `sums`.
+    fn all_gates<'s>(&'s self, sums: [Option<Counted<'s>>; 2]) -> impl Iterator<Item = Listed<'s, P>> {
+        let parts = sums
+            .into_iter()
+            .flatten()
+            .flat_map(|Counted { sum, gates, .. }| (0..gates).map(move |number| (sum, number)));
+        let traced = parts.map(|part| {
+            (self.payoff, Some(part), if part.0.is_of_coefficients { Counts::OnTheWay } else { Counts::AtTheEnd })
+        });
+        let listed = self.gates.listed.iter().map(|gate| match gate {
+            Gate::AtTheEnd(margin) => (margin, None, Counts::AtTheEnd),
+            Gate::OnTheWay(margin) => (margin, None, Counts::OnTheWay),
+            Gate::OnDates(margin, later) => (margin, None, Counts::OnDates(*later)),
+        });
+        listed.chain(traced)
     }
 
     /// If the payment's tails outweigh its usual spread, they may carry the corrections too, whose few samples would miss them.
@@ -122,20 +158,59 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             return Ok(tails);
         }
         let corrections = self.search(findings, Far { is_a_correction: true, ..far }, executor)?;
-        let of_a_correction = corrections.variance() * power_of_two(far_depth(findings) as i32 + 1);
-        Ok(Tails { of_a_correction, ..tails.besides(corrections) })
+        Ok(with_corrections(tails, corrections, findings))
+    }
+
+    /// Calls `work` with the paths that look for `far`.
+    fn with_searching_paths<R>(
+        &self,
+        findings: &Findings,
+        far: Far<'_>,
+        work: impl FnOnce(ProbePaths<'_, M, P>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        self.with_far_paths(findings, |paths| {
+            let takes_milstein =
+                far.is_a_correction && paths.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
+            work(if takes_milstein { paths.with_scheme(Scheme::Milstein) } else { paths })
+        })
     }
 
     fn search(&self, findings: &Findings, far: Far<'_>, executor: &mut dyn Executor) -> Result<Tails, Error> {
         let depth = far_depth(findings);
-        self.with_far_paths(findings, |paths| {
-            let takes_milstein =
-                far.is_a_correction && paths.scheme == Scheme::Euler && takes_milstein(self.model, Some(findings));
-            let paths = if takes_milstein { paths.with_scheme(Scheme::Milstein) } else { paths };
+        self.with_searching_paths(findings, far, |paths| {
             let on_lines = executor.measure(|memory| tails::of_paths(paths, depth, far, memory))?;
             self.with_gates(findings, paths, on_lines, executor, &mut |gate, executor| {
                 executor.measure(|memory| tails::behind_a_gate(paths, gate, depth, far, memory))
             })
+        })
+    }
+
+    /// Shows `viewer` its place of the search, on paths with these `jumps`, or of preintegration's term from its typical `root`.
+    pub fn show(
+        &self,
+        findings: &Findings,
+        (jumps, root): (Option<JumpLaw<'_>>, Option<f64>),
+        viewer: &mut Viewer<'_>,
+        mut workspace: Workspace<'_>,
+    ) -> Result<(), Error> {
+        let is_a_correction = viewer.view.is_a_correction;
+        if is_a_correction && (findings.heston.is_some() || root.is_some()) {
+            return Ok(());
+        }
+        let far = Far { jumps, root, is_a_correction, ..Far::of(risk::Probe::Value) };
+        let kinds = self.model.events().map_or(0, |events| events.jumps.len());
+        let gate = match viewer.view.spot {
+            Spot::Margin(number) if number >= kinds => {
+                self.all_gates(self.sums(findings, workspace.lend())?).nth(number - kinds)
+            }
+            _ => None,
+        };
+        let setting = (far_depth(findings), far);
+        self.with_searching_paths(findings, far, |paths| match gate {
+            Some(gate) => {
+                with_margin(paths, gate, |gate| tails::show_paths(paths, Some(gate), setting, viewer, workspace))
+            }
+            None => tails::show_paths(paths, None, setting, viewer, workspace),
         })
     }
 
@@ -148,28 +223,16 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         executor: &mut dyn Executor,
         behind: Behind<'_, M, P>,
     ) -> Result<Tails, Error> {
-        let sums = self.sums(findings, executor)?;
-        let sums = sums.iter().flatten();
-        let has_more = self.gates.has_more || sums.clone().any(|sum| sum.has_more);
-        let parts = sums.flat_map(|&Counted { sum, gates, .. }| (0..gates).map(move |number| (sum, number)));
-        let traced = parts.map(|part| {
-            (self.payoff, Some(part), if part.0.is_of_coefficients { Counts::OnTheWay } else { Counts::AtTheEnd })
-        });
-        let listed = self.gates.listed.iter().map(|gate| match gate {
-            Gate::AtTheEnd(margin) => (margin, None, Counts::AtTheEnd),
-            Gate::OnTheWay(margin) => (margin, None, Counts::OnTheWay),
-            Gate::OnDates(margin, later) => (margin, None, Counts::OnDates(*later)),
-        });
-        tails::with_gates(found, listed.chain(traced), has_more, |(payoff, part, counts)| {
-            let payoff = Asked::new(payoff, paths.model, Measure::Mean);
-            let gate = Margin { paths: Paths::new(paths.model, &payoff, paths.scheme)?, part, counts };
-            behind(&gate, executor)
+        let sums = executor.measure(|memory| self.sums(findings, memory))?;
+        let has_more = self.gates.has_more || sums.iter().flatten().any(|sum| sum.has_more);
+        tails::with_gates(found, self.all_gates(sums), has_more, |gate| {
+            with_margin(paths, gate, |gate| behind(gate, executor))
         })
     }
 
     /// Whether a coefficient is known to have a condition on the states.
     pub(super) fn has_switching_terms(&self, findings: &Findings, executor: &mut dyn Executor) -> Result<bool, Error> {
-        let [_, coefficients] = self.sums(findings, executor)?;
+        let [_, coefficients] = executor.measure(|memory| self.sums(findings, memory))?;
         let is_listed = self.gates.listed.iter().any(|gate| !matches!(gate, Gate::AtTheEnd(_)));
         Ok(is_listed || coefficients.is_some_and(|sum| sum.gates > 0))
     }
@@ -203,6 +266,7 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
             findings.has_another_way = true;
             return Ok(());
         };
+        findings.typical_root = Some(root);
         let tails = self.search(findings, Far { root: Some(root), ..Far::of(risk::Probe::Value) }, executor)?;
         findings.tails.work += tails.work;
         findings.tails.is_partial |= tails.is_partial;

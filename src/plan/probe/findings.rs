@@ -36,6 +36,8 @@ pub struct Findings {
     pub(in crate::plan) usual_spread: f64,
     /// Those that a method may dilute: of one inner sample, or of a path with jumps. Or else those of preintegration's term.
     pub(in crate::plan) diluted_tails: Tails,
+    /// That of preintegration, if its term has been searched.
+    pub(in crate::plan) typical_root: Option<f64>,
     /// Whether no chance is left in the payment: no path differs from another, or a barrier has knocked it out at the start.
     pub(in crate::plan) is_decided: bool,
     /// Whether the edge of the payoff's event lies on such a point, so that many margins end next to 0.
@@ -78,6 +80,7 @@ impl Findings {
         tails: Tails::NONE,
         usual_spread: 0.0,
         diluted_tails: Tails::NONE,
+        typical_root: None,
         is_decided: false,
         has_sticky_edge: false,
         least_last_depth: 0,
@@ -114,6 +117,11 @@ impl Findings {
     /// The guards if they are `wanted`, and otherwise none.
     pub(in crate::plan) fn guards(&self, wanted: bool) -> &[Guard] {
         self.guards.get(..self.guarded_states).filter(|_| wanted).unwrap_or_default()
+    }
+
+    /// Whether guarded steps would all be in logarithms.
+    pub(in crate::plan) fn is_logarithmic(&self) -> bool {
+        self.guarded_states > 0 && self.guards(true).iter().all(|guard| guard.is_logarithmic)
     }
 
     pub(in crate::plan) fn traits(&self) -> Traits {

@@ -2,7 +2,7 @@
 //! nearest to 0. Whatever is narrow in a formula lies at one of them, and the way there shows from afar.
 
 use super::ascent::{Ascent, Vector};
-use crate::math::{Real, Sealed, derived_operators, entry, min};
+use crate::math::{Peak, Peaks, Real, Sealed, derived_operators, entry, min};
 use crate::sde::{Point, Sde, Terms, near_initial};
 use crate::{Error, Simd, Workspace};
 use core::ops::{Add, Div, Mul, Neg, Rem, Sub};
@@ -124,10 +124,11 @@ impl Sealed for Marked {
         values(self.value).map(|value| self.either(Self::constant(0.0), value))
     }
 
-    fn bending_at(self, [x, y]: [Self; 2], place: impl FnOnce() -> [f64; 2]) -> Self {
-        let [along_x, along_y] = place();
-        let peak = (x - along_x).bent(self.value).both((y - along_y).bent(self.value), self.value);
-        self.either(peak, self.value)
+    fn with_peaks(self, [x, y]: [Self; 2], peaks: &Peaks) -> Self {
+        peaks.iter().fold(self, |table, &Peak { top: [along_x, along_y], .. }| {
+            let peak = (x - along_x).bent(self.value).both((y - along_y).bent(self.value), self.value);
+            table.either(peak, self.value)
+        })
     }
 
     fn exp_ln(self, exponent: Self) -> Self {

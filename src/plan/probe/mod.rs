@@ -23,12 +23,16 @@ mod tilt;
 mod units;
 mod wells;
 
+pub(super) use far::outweigh;
 pub use far::{Gate, Gates};
 pub use findings::Findings;
 pub use horizon::Horizon;
 pub(super) use rarity::Rarity;
 pub(crate) use tails::Code;
-pub(super) use tails::{JumpLaw, Normals, of_a_nested_model, spread_of_a_nested_model};
+pub use tails::Viewer;
+pub(super) use tails::{
+    JumpLaw, Normals, Summand, of_a_nested_model, of_a_sum, show_scenarios, spread_of_a_nested_model,
+};
 pub(super) use tilt::seek_for_scenarios;
 
 use super::asked::Asked;
@@ -141,13 +145,14 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
         findings.suits_milstein = suits_milstein;
         findings.usual_spread = best.amount_spread();
         findings.rarity = if self.measure.is_a_mean() { best.rarity } else { Rarity::NONE };
+        findings.rarity.has_dates = events.is_some_and(|events| !events.schedules.is_empty());
         self.heed_tails(&mut findings, executor)?;
         let mut findings = Findings {
             is_rough,
             has_sticky_edge,
             least_last_depth,
             has_even_errors: suits_milstein && best.has_even_errors && !findings.needs_guards && !has_sticky_edge,
-            watches: self.payoff.watch() != Watch::Nothing,
+            watches: self.payoff.watch() != Watch::Nothing || findings.rarity.has_dates,
             has_a_noisy_margin: self.has_a_noisy_margin(executor)?,
             has_smooth_events: events.is_none_or(|events| events.are_smooth()),
             is_decided: (domain.is_knocked_out || !best.has_noise)

@@ -4,7 +4,9 @@ use crate::Tolerance;
 
 /// A tilt has little to gain if this share of the samples carries the mean.
 pub(super) const COMMON: f64 = 0.25;
-/// Nor has it if fewer plain samples than these reach the tolerance, since finding it takes about as long.
+/// A search on paths with dates takes long, and must promise more. Moved normals gain about the root of 1 over the share.
+const COMMON_WITH_DATES: f64 = 0.125;
+/// No tilt is sought if fewer plain samples than these reach the tolerance, since finding one takes about as long.
 const WORTH_A_TILT: f64 = 65_536.0;
 /// Below this share, the few samples of a probe say nothing of the variance.
 const UNSEEN: f64 = 1.0 / 32.0;
@@ -38,12 +40,13 @@ pub(in crate::plan) struct Rarity {
     pub(super) share: f64,
     mean: f64,
     variance: f64,
+    pub(super) has_dates: bool,
 }
 
 impl Rarity {
     /// That of a problem which takes no tilt, and of one whose samples have not been seen.
-    pub const NONE: Self = Self { usual: 0.0, share: 1.0, mean: 1.0, variance: f64::MIN_POSITIVE };
-    pub const UNKNOWN: Self = Self { usual: 0.0, share: 0.0, mean: 0.0, variance: 0.0 };
+    pub const NONE: Self = Self { usual: 0.0, share: 1.0, mean: 1.0, variance: f64::MIN_POSITIVE, has_dates: false };
+    pub const UNKNOWN: Self = Self { usual: 0.0, share: 0.0, mean: 0.0, variance: 0.0, has_dates: false };
 
     /// The `payments` must be finite. They get sorted.
     pub(super) fn of(payments: &mut [f64]) -> Self {
@@ -64,12 +67,13 @@ impl Rarity {
         let count = payments.len() as f64;
         let mean = payments.iter().sum::<f64>() / count;
         let variance = if least == most { 0.0 } else { distances(mean).squares / count };
-        Self { usual, share: distances(usual).effective_count() / count, mean, variance }
+        Self { usual, share: distances(usual).effective_count() / count, mean, variance, has_dates: false }
     }
 
     /// Whether a tilt may pay at this `tolerance`, if the tails have this variance.
     pub fn calls_for_a_tilt(&self, tolerance: Tolerance, of_the_tails: f64) -> bool {
-        let is_rare = self.share < COMMON || of_the_tails > self.variance;
+        let common = if self.has_dates { COMMON_WITH_DATES } else { COMMON };
+        let is_rare = self.share < common || of_the_tails > self.variance;
         let variance = self.variance + of_the_tails;
         let error = tolerance.at(self.mean);
         is_rare && (self.share < UNSEEN || variance > WORTH_A_TILT * error * error)

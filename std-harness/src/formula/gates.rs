@@ -2,6 +2,7 @@
 
 use super::graph::{Graph, Id, Node};
 use mlmc_kernel::formula::{Binary, Lookup, Unary};
+use mlmc_kernel::math::{Peak, Table};
 
 /// The parts that are kept of each node, and the margins of each part. The first is enough for a term on each trading day of a year.
 const MOST_PARTS: usize = 256;
@@ -95,8 +96,8 @@ impl Splitter<'_> {
             }
             Node::Binary(_, a, b) => self.union(&parts[a], &parts[b]),
             Node::Lookup(lookup, a, b) => {
-                let flank = self.steepest_cell(lookup, [a, b]);
-                let own = self.union(&ALWAYS, &[flank]);
+                let peaks = self.peaks(lookup, [a, b]);
+                let own = self.union(&ALWAYS, &peaks);
                 let own = self.union(&own, &parts[a]);
                 self.union(&own, &parts[b])
             }
@@ -104,18 +105,23 @@ impl Splitter<'_> {
         }
     }
 
-    /// The part of a table in which a narrow peak would lie, along the `arguments` that are not known beforehand.
-    fn steepest_cell(&mut self, lookup: Lookup, arguments: [Id; 2]) -> Part {
-        let cell = self.graph.tables[usize::from(lookup.table())].table().map(|table| table.steepest_cell());
+    /// A part for each peak of a table, along the `arguments` that are not known beforehand.
+    fn peaks(&mut self, lookup: Lookup, arguments: [Id; 2]) -> Parts {
+        let table = self.graph.tables[usize::from(lookup.table())].table();
+        // One more than there is room for shows that some are left out.
+        let peaks: Vec<Peak> = table.iter().flat_map(Table::peaks).take(MOST_PARTS + 1).collect();
+        self.is_cut |= peaks.len() > MOST_PARTS;
         let varies = self.graph.dependants(|_| true);
-        let mut margins = Part::new();
-        for (argument, [low, high]) in arguments.into_iter().zip(cell.unwrap_or_default()) {
-            if varies[argument] && low < high {
-                margins.extend([self.graph.affine(argument, 1.0, -low), self.graph.affine(argument, -1.0, high)]);
-            }
-        }
-        margins.sort_unstable();
-        margins
+        let part = |peak: Peak| {
+            let axes = arguments.into_iter().zip(peak.ends).filter(|&(argument, _)| varies[argument]);
+            let flanks = axes.flat_map(|(argument, [low, high])| [(argument, 1.0, -low), (argument, -1.0, high)]);
+            let flanks = flanks.filter(|(.., shift)| shift.is_finite());
+            let mut margins: Part =
+                flanks.map(|(argument, sign, shift)| self.graph.affine(argument, sign, shift)).collect();
+            margins.sort_unstable();
+            margins
+        };
+        peaks.into_iter().map(part).collect()
     }
 
     fn branches(&mut self, margin: Id, then: &[Part], otherwise: &[Part]) -> Parts {

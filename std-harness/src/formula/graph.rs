@@ -172,8 +172,7 @@ impl Graph {
     }
 
     fn look_up(&self, lookup: Lookup, x: f64, y: f64) -> f64 {
-        let tables: Result<Vec<_>, _> = self.tables.iter().map(Grid::table).collect();
-        lookup.apply(&tables.unwrap_or_default(), x, y)
+        self.tables[usize::from(lookup.table())].table().map_or(f64::NAN, |table| lookup.apply(&table, x, y))
     }
 
     /// The value of `root` at the time 0, for these `inputs`. One that is missing is NaN.

@@ -156,9 +156,11 @@ fn a_faulty_key_is_refused_with_its_place() {
 #[test]
 fn a_rare_or_narrow_part_is_heeded_or_the_run_says_why_not() {
     let counter = "state.x.initial = 0\njump = [{ rate = 1, set.x = 'x + 1' }]";
-    let peak = format!("{BROWNIAN}\ntable.f = {{ x = [0.5, 0.5000001, 0.5000002], values = [0, 1e7, 0] }}");
+    // The steepest of its peaks is out of reach.
+    let peaks = "x = [0.5, 0.5000001, 0.5000002, 9, 9.00000001, 9.00000002], values = [0, 1e7, 0, 0, 1e7, 0]";
+    let peak = format!("{BROWNIAN}\ntable.f = {{ {peaks} }}");
     let pulsed = |time: &str| {
-        let table = "table.f = { x = [0.16, 0.16001, 0.16002], values = [0, 1e5, 0] }";
+        let table = "table.f = { x = [0.16, 0.16001, 0.16002, 9, 9.000001], values = [0, 1e5, 0, 0, 1e5] }";
         let x = format!("state.x = {{ initial = 1, drift = 'f({time})', diffusion = ['0.1'] }}");
         typed(&format!("{table}\n{x}\nstate.c = {{ initial = 0, drift = '1' }}"), "x", "")
     };

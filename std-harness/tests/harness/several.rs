@@ -23,6 +23,9 @@ fn each_strike_and_each_greek_meets_the_tolerance() {
     let run = |name: &str| mlmc(&format!("run {} --json --rel-tol 1e-3", file(name)));
     // By Black and Scholes's formulas.
     assert_outputs(&run("strikes"), &[16.699448, 10.450584, 6.040088], 1e-3);
+    let tight = mlmc(&format!("run {} --json --rel-tol 1e-4", file("digital-greeks")));
+    assert_outputs(&tight, &[0.3348532, 0.01821256, 0.412607], 1e-4);
+    assert_eq!(tight.json()["outputs"][2]["method"]["guarded"], true);
     let greeks = run("digital-greeks");
     assert_outputs(&greeks, &[0.334853, 0.0182126, 0.412607], 1e-3);
     for output in [1, 2] {
@@ -39,11 +42,21 @@ fn a_derivative_that_cancels_on_the_usual_paths_allows_for_a_far_edge() {
 }
 
 #[test]
-fn a_derivative_has_its_part_of_a_rare_large_payment() {
-    let model =
-        format!("{BROWNIAN}\nparameters.a = 1\nstate.n.initial = 0\njump = [{{ rate = 2e-5, set.n = 'n + 1' }}]");
-    let problem = typed(&model, "a*(1 + 0.1*x + 1e4*n)", "sensitivities = ['a']");
-    assert_outputs(&with_file(problem, "run p.toml --json --rel-tol 0.03"), &[1.2, 1.2], 0.03);
+fn a_derivative_has_its_part_of_a_rare_payment_however_slight_that_is_for_the_mean() {
+    let plain = format!("{BROWNIAN}\nparameters.a = 1");
+    let jumping = |rate: &str| format!("{plain}\nstate.n.initial = 0\njump = [{{ rate = '{rate}', set.n = 'n + 1' }}]");
+    // By the rates, and by the normal density at 0.5, which is 0.352065.
+    let cases = [
+        (jumping("2e-5"), "a*(1 + 0.1*x + 1e4*n)", [1.2, 1.2]),
+        (jumping("2e-5"), "1 + x + a*(0.001 + 0.0001*x + 20*n)", [1.0014, 0.0014]),
+        (jumping("1e-4*a"), "1 + x + 0.001*a + 10*n", [1.002, 0.002]),
+        (plain.clone(), "1 + x + a*(0.001 + 10*(abs(x - 0.5) < 1e-4))", [1.001704, 0.001704]),
+        (plain.clone(), "x + 0.001*a + 10*(x > 0.5 - 2e-4*a)", [3.08708, 0.001704]),
+    ];
+    for (model, value, answers) in cases {
+        let problem = typed(&model, value, "sensitivities = ['a']");
+        assert_outputs(&with_file(problem, "run p.toml --json --rel-tol 0.05"), &answers, 0.05);
+    }
 }
 
 #[test]

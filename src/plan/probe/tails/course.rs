@@ -1,7 +1,6 @@
 //! What is noted of a path on its way into the tails: where it stops, and how near it comes to a gate.
 
 use super::parts::Margins;
-use crate::Simd;
 use crate::math::{Lanes, Real};
 use crate::path::{Payoff, Walker, Watch};
 use crate::random::Streams;
@@ -21,7 +20,7 @@ impl Counts {
     /// Whether it does at the solver's `time`.
     fn at(self, model: &impl Sde, time: f64) -> bool {
         let (Self::OnDates(later), Some(events)) = (self, model.events()) else { return time < model.maturity() };
-        let own = if events.clock.is_plain() { time } else { events.clock.for_payoff(&time, Simd::SCALAR) };
+        let own = events.clock.own_time(time);
         let slack = SLACK * model.maturity();
         let dates = events.schedules.iter().nth_back(later).map_or(&[][..], |schedule| schedule.dates);
         dates.get(dates.partition_point(|&date| date < own - slack)).is_some_and(|&date| date <= own + slack)

@@ -5,6 +5,7 @@
 
 mod climb;
 mod course;
+mod differences;
 mod fit;
 mod jumps;
 mod parts;
@@ -14,16 +15,18 @@ mod seek;
 mod windows;
 
 pub(super) use course::Counts;
+pub use differences::Viewer;
+pub(in crate::plan) use differences::{Spot, Summand, of_a_sum};
 pub(in crate::plan) use jumps::JumpLaw;
 pub(crate) use parts::Code;
 pub(super) use parts::Sum;
 pub(in crate::plan) use scatter::{Errand, Scatter};
 pub(in crate::plan) use scenarios::{
-    Normals, of_a_nested_model, scatter_scenarios, scenario_normals, spread_of_a_nested_model,
+    Normals, of_a_nested_model, scatter_scenarios, scenario_normals, show_scenarios, spread_of_a_nested_model,
 };
 pub(in crate::plan) use seek::{Seeker, Tilted};
 pub(super) use windows::{
-    DEPTH_FOR_A_GATE, Far, LEAST_DEPTH, Margin, behind_a_gate, of_paths, resolving_depth, scatter_paths,
+    DEPTH_FOR_A_GATE, Far, LEAST_DEPTH, Margin, behind_a_gate, of_paths, resolving_depth, scatter_paths, show_paths,
 };
 
 use crate::math::{Lanes, sqrt};

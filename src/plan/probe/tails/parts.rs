@@ -42,8 +42,7 @@ impl Terms<Parted> for Switching {
 /// The model's own time at the solver's `time`. At the fixed points it is the maturity, and two fractions of that if it `varies`.
 fn traced_time<M: Sde>(model: &Probed<'_, M>, time: f64, varies: bool) -> Parted {
     let shares = if varies { [0.25, 0.5, 1.0] } else { [1.0; Parted::FIXED_POINTS] };
-    let own = if model.clock.is_plain() { time } else { model.clock.for_payoff(&time, Simd::SCALAR) };
-    Parted::input(own, shares.map(|share| share * model.maturity()), varies)
+    Parted::input(model.clock.own_time(time), shares.map(|share| share * model.maturity()), varies)
 }
 
 impl<M: Sde, P: Payoff> Code for (&Probed<'_, M>, &P) {

@@ -1,6 +1,8 @@
 //! The tails of a nested model, in the normals of its scenario or in those of one inner sample.
 
-use super::{Errand, MOST_WORK, Subject, USUAL, batches, climb, heaviest, scatter, spread_of, with_gates};
+use super::{
+    Errand, MOST_WORK, Spot, Subject, USUAL, Viewer, batches, climb, heaviest, scatter, spread_of, with_gates,
+};
 use crate::math::{LANES, Lanes, vectorised};
 use crate::nested::Nested;
 use crate::plan::Gates;
@@ -85,13 +87,7 @@ fn on_lanes<M: Nested, const N: usize>(
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
     let moved = &mut Moved::<M, N>::new(model, normals, &mut workspace)?;
-    if moved.work() > MOST_WORK / super::ALONG_A_LINE as u64 {
-        return Ok(Tails::NONE);
-    }
-    let streams = &Streams::new(0, 0, 0, workspace.simd());
-    let outer = moved.draw_scenario(streams, &[]);
-    let count = if let Normals::Inner = normals { moved.inner(streams, 1, &[]).1 } else { outer };
-    let count = count.min(MOST_NORMALS) as usize;
+    let Some(count) = moved.count(workspace.simd()) else { return Ok(Tails::NONE) };
     let on_lines = heaviest(moved, count, Tails::NONE, workspace.lend())?;
     let gates = if count > 0 { gates } else { Gates::NONE };
     with_gates(on_lines, gates.listed.iter(), gates.has_more, |gate| {
@@ -99,6 +95,29 @@ fn on_lanes<M: Nested, const N: usize>(
         let gate = &mut Margin(Moved::<M, N>::new(gate, normals, &mut workspace)?);
         climb::behind(gate, moved, count, workspace)
     })
+}
+
+/// Shows `viewer` its place of the search above.
+pub(in crate::plan) fn show_scenarios<M: Nested>(
+    model: &M,
+    gates: Gates<'_, M>,
+    normals: Normals,
+    viewer: &mut Viewer<'_>,
+    mut workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let mut workspace = workspace.lend();
+    let moved = &mut Moved::<M, LANES>::new(model, normals, &mut workspace)?;
+    let Some(count) = moved.count(workspace.simd()).filter(|&count| count > 0) else { return Ok(()) };
+    match viewer.view.spot {
+        Spot::Line(0) | Spot::Behind(_) => (viewer.visit)(moved, count),
+        Spot::Line(_) => {}
+        Spot::Margin(number) => {
+            if let Some(gate) = gates.listed.get(number) {
+                (viewer.visit)(&mut Margin(Moved::<M, LANES>::new(gate, normals, &mut workspace)?), count);
+            }
+        }
+    }
+    Ok(())
 }
 
 struct Moved<'a, M, const N: usize> {
@@ -119,6 +138,17 @@ impl<'a, M: Nested, const N: usize> Moved<'a, M, N> {
             buffer: workspace.take_one()?,
             net,
         })
+    }
+
+    /// The normals that are moved; `None` if the payments take too long for a search.
+    fn count(&mut self, simd: Simd) -> Option<usize> {
+        if self.work() > MOST_WORK / super::ALONG_A_LINE as u64 {
+            return None;
+        }
+        let streams = &Streams::new(0, 0, 0, simd);
+        let outer = self.draw_scenario(streams, &[]);
+        let count = if let Normals::Inner = self.normals { self.inner(streams, 1, &[]).1 } else { outer };
+        Some(count.min(MOST_NORMALS) as usize)
     }
 
     /// Returns how many normals the scenario has taken.

@@ -1,8 +1,9 @@
 //! The tails of paths. The normals that are moved are the Brownian motions' increments over windows of time.
 
 use super::course::{Counts, Exit, Highest};
+use super::jumps::FirstJump;
 use super::parts::{Margins, Sum};
-use super::{Errand, JumpLaw, Subject, climb, heaviest, scatter};
+use super::{Errand, JumpLaw, Spot, Subject, Viewer, climb, heaviest, scatter};
 use crate::brownian::Bridge;
 use crate::estimators::JumpCount;
 use crate::estimators::preintegration::{Outcome, integrate, steer};
@@ -90,13 +91,48 @@ fn climb_on<M: Sde, P: Payoff, const N: usize>(
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
-    let noises = paths.model.noises();
-    let halvings = (CLIMBING_NORMALS / noises.max(1)).checked_ilog2().unwrap_or(0).min(depth);
-    // The payment goes with the margin's stop. A correction is that of the run, whose stop may be a weight.
-    let paths = if far.is_a_correction { paths } else { paths.with_crossings(Crossings::Drawn) };
-    let payment = &mut Windows::<M, P, N>::new(paths, [depth, halvings], 0..1 << halvings, far, &mut workspace)?;
-    let margin = &mut Windows::<M, P, N>::of_a_gate(gate, [depth, halvings], far, &mut workspace)?;
-    climb::behind(margin, payment, far.normals() + (noises << halvings), workspace)
+    let payment = &mut Windows::<M, P, N>::of_a_climb(paths, depth, far, &mut workspace)?;
+    let margin = &mut Windows::<M, P, N>::of_a_gate(gate, [depth, payment.halvings], far, &mut workspace)?;
+    let normals = payment.normals();
+    climb::behind(margin, payment, normals, workspace)
+}
+
+/// Shows `viewer` its place on `paths` of `depth`. Gate k is the first jump of the kind k, unless it is this `gate`.
+pub(in crate::plan::probe) fn show_paths<M: Sde, P: Payoff>(
+    paths: Paths<'_, M, P>,
+    gate: Option<&Margin<'_, M, P>>,
+    (depth, far): (u32, Far<'_>),
+    viewer: &mut Viewer<'_>,
+    mut workspace: Workspace<'_>,
+) -> Result<(), Error> {
+    let workspace = &mut workspace.lend();
+    let first_jump = |kind: usize| paths.model.events().and_then(|events| FirstJump::of(&events, kind));
+    let climbing = far.with_the_events_of(paths.model);
+    let mut windows = match (viewer.view.spot, gate) {
+        (Spot::Line(number), _) => {
+            let line = Line::of_the_path(depth, far).chain(Line::of_events(paths.model, far)).nth(number);
+            let Some(line) = line else { return Ok(()) };
+            Windows::<M, P, LANES>::of_a_line(paths, depth, line, workspace)?
+        }
+        (Spot::Behind(kind), _) if first_jump(kind).is_some() => {
+            Windows::of_a_line(paths, depth, Line::of_a_count(kind, far), workspace)?
+        }
+        (Spot::Behind(_), _) => Windows::of_a_climb(paths, depth, climbing, workspace)?,
+        (Spot::Margin(_), Some(gate)) => {
+            Windows::of_a_gate(gate, [depth, climbing_halvings(paths.model, depth)], climbing, workspace)?
+        }
+        (Spot::Margin(kind), None) => {
+            first_jump(kind).iter_mut().for_each(|margin| (viewer.visit)(margin, 1));
+            return Ok(());
+        }
+    };
+    let normals = windows.normals();
+    (viewer.visit)(&mut windows, normals);
+    Ok(())
+}
+
+fn climbing_halvings(model: &impl Sde, depth: u32) -> u32 {
+    (CLIMBING_NORMALS / model.noises().max(1)).checked_ilog2().unwrap_or(0).min(depth)
 }
 
 /// Runs `errand` on `paths` of `depth`, whose normals are those of `frame`.
@@ -153,39 +189,54 @@ pub(in crate::plan::probe) fn of_paths<M: Sde, P: Payoff>(
     far: Far<'_>,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
-    let short = (0..SHORT_WINDOWS).map(|window| depth.saturating_sub(1 + HALVINGS_APART * window));
     let look = if workspace.simd().is_vector() { in_window::<M, P, LANES> } else { in_window::<M, P, 1> };
-    let mut windows = [0].into_iter().chain(short.filter(|&halvings| halvings > 0 && far.jumps.is_none()));
-    let found = windows
-        .try_fold(Tails::NONE, |found, halvings| look(paths, [depth, halvings], far, found, workspace.lend()))?;
-    let far = far.with_the_events_of(paths.model);
-    if far.of_events == 0 {
-        return Ok(found);
-    }
+    let found = Line::of_the_path(depth, far)
+        .try_fold(Tails::NONE, |found, line| look(paths, depth, line, found, workspace.lend()))?;
     // Each of these looks has its own limit of work.
-    let mut of_events = look(paths, [depth, 0], far, Tails::NONE, workspace.lend())?;
-    for kind in 0..paths.model.events().map_or(0, |events| events.jumps.len()) {
-        let far = Far { of_events: 0, counted: Some(kind), ..far };
-        of_events = of_events.or_heavier(look(paths, [depth, 0], far, Tails::NONE, workspace.lend())?);
-    }
-    Ok(found.or_heavier(of_events))
+    let mut of_events =
+        Line::of_events(paths.model, far).map(|line| look(paths, depth, line, Tails::NONE, workspace.lend()));
+    let Some(first) = of_events.next().transpose()? else { return Ok(found) };
+    of_events.try_fold(first, |heaviest, own| Ok(heaviest.or_heavier(own?))).map(|own| found.or_heavier(own))
 }
 
-/// The heaviest of `found` and the tails over a window that is the whole time after so many `halvings`.
+/// The heaviest of `found` and the tails along `line`.
 fn in_window<M: Sde, P: Payoff, const N: usize>(
     paths: Paths<'_, M, P>,
-    [depth, halvings]: [u32; 2],
-    far: Far<'_>,
+    depth: u32,
+    line: Line<'_>,
     found: Tails,
     mut workspace: Workspace<'_>,
 ) -> Result<Tails, Error> {
     let mut workspace = workspace.lend();
-    // A path that can stop is surest to run at first, and any other remembers best what came last.
-    let place = if paths.payoff.watch() == Watch::Stop { 0 } else { (1 << halvings) - 1 };
-    let window = &mut Windows::<M, P, N>::new(paths, [depth, halvings], place..place + 1, far, &mut workspace)?;
-    // The other looks have moved the Brownian path.
-    let of_the_path = if far.counted.is_some() { 0 } else { paths.model.noises() };
-    heaviest(window, far.normals() + of_the_path, found, workspace)
+    let window = &mut Windows::<M, P, N>::of_a_line(paths, depth, line, &mut workspace)?;
+    let normals = window.normals();
+    heaviest(window, normals, found, workspace)
+}
+
+/// The normals that lines go through: those of `far`, and of a window that is the whole time after so many `halvings`.
+#[derive(Clone, Copy)]
+struct Line<'a> {
+    halvings: u32,
+    far: Far<'a>,
+}
+
+impl<'a> Line<'a> {
+    fn of_the_path(depth: u32, far: Far<'a>) -> impl Iterator<Item = Self> {
+        let short = (0..SHORT_WINDOWS).map(move |window| depth.saturating_sub(1 + HALVINGS_APART * window));
+        let short = short.filter(move |&halvings| halvings > 0 && far.jumps.is_none());
+        [0].into_iter().chain(short).map(move |halvings| Self { halvings, far })
+    }
+
+    fn of_events(model: &impl Sde, far: Far<'a>) -> impl Iterator<Item = Self> {
+        let leading = Self { halvings: 0, far: far.with_the_events_of(model) };
+        let counts =
+            (0..model.events().map_or(0, |events| events.jumps.len())).map(move |kind| Self::of_a_count(kind, far));
+        (leading.far.of_events > 0).then_some(leading).into_iter().chain(counts)
+    }
+
+    fn of_a_count(kind: usize, far: Far<'a>) -> Self {
+        Self { halvings: 0, far: Far { of_events: 0, counted: Some(kind), ..far } }
+    }
 }
 
 /// Its normals go by window, and then by Brownian motion.
@@ -232,6 +283,37 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Windows<'a, M, P, N> {
             counts: Counts::AtTheEnd,
             exit: None,
         })
+    }
+
+    fn of_a_line(
+        paths: Paths<'a, M, P>,
+        depth: u32,
+        line: Line<'a>,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        // A path that can stop is surest to run at first, and any other remembers best what came last.
+        let place = if paths.payoff.watch() == Watch::Stop { 0 } else { (1 << line.halvings) - 1 };
+        // The other lines have moved the Brownian path.
+        let windows = u64::from(line.far.counted.is_none());
+        Self::new(paths, [depth, line.halvings], place..place + windows, line.far, workspace)
+    }
+
+    /// Those that give the payment behind a gate.
+    fn of_a_climb(
+        paths: Paths<'a, M, P>,
+        depth: u32,
+        far: Far<'a>,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        let halvings = climbing_halvings(paths.model, depth);
+        // The payment goes with the margin's stop. A correction is that of the run, whose stop may be a weight.
+        let paths = if far.is_a_correction { paths } else { paths.with_crossings(Crossings::Drawn) };
+        Self::new(paths, [depth, halvings], 0..1 << halvings, far, workspace)
+    }
+
+    /// How many it moves.
+    fn normals(&self) -> usize {
+        self.far.normals() + (self.places.end - self.places.start) as usize * self.windows.end().len()
     }
 
     /// The move of a window and a Brownian motion.
