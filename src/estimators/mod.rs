@@ -36,7 +36,7 @@ pub use branching::Branching;
 pub use change_of_measure::ChangeOfMeasure;
 pub(crate) use combination::Combination;
 pub use conditional::Conditional;
-pub(crate) use exact_variance::{ExactVariance, STRATA, SquareRoot};
+pub(crate) use exact_variance::{ExactVariance, STRATA, SquareRoot, tails_of_an_option};
 pub use exit_splitting::ExitSplitting;
 pub(crate) use exit_weights::exit_weights;
 pub use hierarchy::{Approximation, Hierarchy};

@@ -140,7 +140,7 @@ impl<M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> Problem for PathProblem<'_,
     fn tails(&self, findings: &Findings, method: &Method) -> Tails {
         match method.estimator {
             Some(Preintegration) => findings.diluted_tails,
-            _ if findings.heston.is_some() => findings.tails.averaged(STRATA as f64),
+            _ if findings.heston.is_some() && !findings.has_controls => findings.tails.averaged(STRATA as f64),
             _ => findings.tails,
         }
     }

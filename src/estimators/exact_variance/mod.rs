@@ -4,9 +4,11 @@
 //! The bias and the variance both fall like h², whether or not Feller's condition holds.
 
 mod controls;
+mod far;
 mod model;
 mod steps;
 
+pub(crate) use far::tails as tails_of_an_option;
 pub(crate) use model::SquareRoot;
 
 use crate::brownian::MAX_DEPTH;

@@ -19,6 +19,8 @@ pub(super) struct Steps {
     noncentrality: f64,
     /// Half the degrees of freedom.
     shape: f64,
+    /// What is added to the normal that moves the root of the variance.
+    push: f64,
 }
 
 /// The variances of a path.
@@ -26,13 +28,31 @@ pub(super) struct Sums<const N: usize> {
     /// The sums of those after an even and an odd number of steps, without the start and the end.
     pub between: [Lanes<N>; 2],
     pub end: Lanes<N>,
+    /// The sum of the normals that may be pushed, as they were drawn.
+    normals: Lanes<N>,
 }
 
 impl Steps {
     pub fn new(model: &SquareRoot, depth: u32) -> Self {
         let h = model.maturity * power_of_two(-(depth as i32));
         let scale = 0.25 * model.xi * model.xi * h * mean_decay(model.kappa * h);
-        Self { count: 1 << depth, scale, noncentrality: exp(-model.kappa * h) / scale, shape: 0.5 * model.freedom() }
+        Self {
+            count: 1 << depth,
+            scale,
+            noncentrality: exp(-model.kappa * h) / scale,
+            shape: 0.5 * model.freedom(),
+            push: 0.0,
+        }
+    }
+
+    /// The same steps, whose paths are pushed up by so many `deviations` in all.
+    pub fn pushed(self, deviations: f64) -> Self {
+        Self { push: deviations / sqrt(self.count as f64), ..self }
+    }
+
+    /// The weights that make up for that.
+    pub fn weights<const N: usize>(&self, sums: &Sums<N>) -> Lanes<N> {
+        ((sums.normals + 0.5 * self.push * self.count as f64) * -self.push).exp()
     }
 
     /// A try at the central χ² from three `normals`, which is below 0 or NaN if it is rejected.
@@ -62,7 +82,7 @@ impl Steps {
     /// The paths of `streams`, which are samples of `job`, from the variance `start`.
     #[inline(never)]
     pub fn walk<const N: usize>(&self, start: f64, job: &Job, streams: &Streams<N>) -> Sums<N> {
-        let mut sums = Sums { between: [Lanes::ZERO; 2], end: Lanes::constant(start) };
+        let mut sums = Sums { between: [Lanes::ZERO; 2], end: Lanes::constant(start), normals: Lanes::ZERO };
         vectorised!(streams.simd(), Lanes<N>, {
             for step in 0..self.count {
                 let [normal, a, b, _] = &streams.normals(1, step);
@@ -78,7 +98,8 @@ impl Steps {
                 }
                 let [shifted, plain, a, b] = &streams.normals(0, step);
                 let left = sums.end * self.noncentrality - (*a * *a + *b * *b);
-                let shifted = *shifted + left.positive_part().sqrt();
+                sums.normals += *shifted;
+                let shifted = *shifted + self.push + left.positive_part().sqrt();
                 let further = left.if_above(Lanes::ZERO, shifted * shifted + *plain * *plain, Lanes::ZERO);
                 if step > 0 {
                     sums.between[step as usize % 2] += sums.end;

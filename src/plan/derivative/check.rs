@@ -1,12 +1,13 @@
 //! Runs the differences, and measures their bias against those over twice the width.
 
-use super::differences::{Differences, Rare, mean_size};
+use super::differences::{Differences, Pilot, Rare, mean_size};
 use super::stencil::Stencil;
+use super::widths::ROUNDING;
 use crate::math::{max, min, sqrt};
 use crate::plan::choice::is_fatal;
 use crate::plan::probe::outweigh;
 use crate::random::derive_seed;
-use crate::{Error, Estimate, Executor, Options, Stop, Term, Tolerance};
+use crate::{Error, Estimate, Executor, Options, Stop, Tolerance};
 
 /// The shares of the tolerance for the differences and for the error of their bias, and the bias that a new width aims at.
 const OWN_SHARE: f64 = 0.9;
@@ -18,8 +19,6 @@ const CHECK_PILOT: u64 = 128;
 const CURVED: f64 = 0.03;
 /// So many errors from 0, an estimate has a sign.
 const SURE_ERRORS: f64 = 3.0;
-/// The share of a payment that rounding may leave in a difference.
-const ROUNDING: f64 = 1e-14;
 /// The share of a limit of work that is kept for the check.
 const CHECK_WORK: f64 = 0.2;
 /// An event that no sample has met may have a chance of this over their number.
@@ -28,16 +27,16 @@ const UNSEEN: f64 = 3.0;
 const SEED_STAGE: u64 = 1 << 42;
 
 impl Differences<'_> {
-    /// Under a tilt whose tails are heavy, the differences are taken to have the share of a rare payment that they have of the usual
+    /// Under a tilt or control variates whose tails are heavy, the differences are taken to have the share of a rare payment that they have of the usual
     /// ones, or else that of a payment in proportion to the numbers.
     fn rare_payments(&mut self, stencil: Stencil, executor: &mut dyn Executor) -> Result<Rare, Error> {
-        if self.plan.method.tilted != Some(true) {
+        if self.plan.method.tilted != Some(true) && !self.plan.findings.is_some_and(|found| found.has_controls) {
             return Ok(Rare::Searched);
         }
         if !self.plan.findings.is_some_and(|found| outweigh(&self.plan.tails(&found), found.usual_spread)) {
             return Ok(Rare::None);
         }
-        let usual = self.pilot(&stencil.points(), Term::Base, executor)?.fine;
+        let usual = self.pilot(&stencil.points(), Pilot::USUAL, executor)?;
         let measured = if self.spread > 0.0 { mean_size(&usual, 0.0) / self.spread } else { 0.0 };
         Ok(Rare::ShareOfTheMeans(max(measured, stencil.share_in_proportion())))
     }

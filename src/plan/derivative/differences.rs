@@ -11,9 +11,17 @@ use crate::random::derive_seed;
 use crate::stats::{LevelStats, Moments};
 use crate::{Error, Estimate, Executor, Job, Options, Sampler, Term, Tolerance};
 
-/// A pilot has so many samples of this level.
-const PILOT_LEVEL: u32 = 1;
-const PILOT_SAMPLES: u64 = 256;
+/// A few samples.
+#[derive(Clone, Copy)]
+pub(super) struct Pilot {
+    pub level: u32,
+    pub term: Term,
+    pub samples: u64,
+}
+
+impl Pilot {
+    pub const USUAL: Self = Self { level: 1, term: Term::Base, samples: 256 };
+}
 
 /// The mean size of some terms, as far as their moments tell. It is that of a normal number, and about the chance of a rare 1.
 pub(super) fn mean_size(terms: &Moments, mean: f64) -> f64 {
@@ -31,7 +39,7 @@ type WithTask<'a> = &'a mut dyn FnMut(Task<'_>, &[Summand<'_>], &mut dyn Executo
 pub(super) enum Rare {
     /// Those that a search of the sum finds.
     Searched,
-    /// This share of the mean's. A search knows nothing of a tilt.
+    /// This share of the mean's. A search knows nothing of a tilt, or of control variates.
     ShareOfTheMeans(f64),
     None,
 }
@@ -80,17 +88,17 @@ impl Differences<'_> {
         })
     }
 
-    /// A few samples of a `term` of the sum at `points`.
-    pub fn pilot(&mut self, points: &[Point], term: Term, executor: &mut dyn Executor) -> Result<LevelStats, Error> {
+    /// The terms of a `pilot` of the sum at `points`.
+    pub fn pilot(&mut self, points: &[Point], pilot: Pilot, executor: &mut dyn Executor) -> Result<Moments, Error> {
         let mut stats = LevelStats::default();
         self.combine(points, &[], executor, &mut |task, _, executor| {
             let (Task::Mean(sampler) | Task::Quasi(_, sampler)) = task else { return Ok(()) };
-            let level = PILOT_LEVEL.min(sampler.profile().max_level);
-            let job = Job::new(derive_seed(0, 0), level, term, 0..PILOT_SAMPLES);
+            let level = pilot.level.min(sampler.profile().max_level);
+            let job = Job::new(derive_seed(0, 0), level, pilot.term, 0..pilot.samples);
             executor.measure(|workspace| job.run(sampler, workspace)).map(|found| stats = found)
         })?;
         self.work = self.work.saturating_add(stats.work);
-        Ok(stats)
+        Ok(stats.difference)
     }
 
     /// One run of the differences at `points`, over `divisor`. An absolute tolerance is in the units of that.

@@ -9,15 +9,18 @@
 mod check;
 mod differences;
 mod stencil;
+mod widths;
 
 use super::choice::unless_unsuited;
 use super::{Plan, Problem};
+use crate::driver::Belief;
 use crate::error::require;
 use crate::math::{max, min, sqrt};
-use crate::solve::Solution;
-use crate::{Error, Estimate, Executor, Options, Stop, Term};
-use differences::{Differences, mean_size};
+use crate::solve::{Estimator, Method, Solution};
+use crate::{Error, Estimate, Executor, Options, Stop, Term, Tolerance};
+use differences::{Differences, Pilot, mean_size};
 use stencil::{Point, Stencil, unit_of};
+use widths::{MOST_TRIES, narrowing};
 
 /// Twice the first width is at most this share of its number, or of 1 if the number is 0.
 const WIDEST: f64 = 0.25;
@@ -27,11 +30,10 @@ const MOVED_SHARE: f64 = 0.5;
 const USUAL_TOLERANCE: f64 = 0.01;
 /// Terms that hardly vary, as those of preintegration may, count as spread over this share of their mean.
 const LEAST_SPREAD: f64 = 0.05;
-/// A width is narrowed so many times at most, each time by a factor in this range.
-const MOST_TRIES: u32 = 6;
-const NARROWING: [f64; 2] = [1.0 / 16.0, 0.5];
 /// Steps in logarithms take two or three times as long, and are taken if they cut the variance of a correction by this factor.
 const GAIN_OF_LOGARITHMS: f64 = 16.0;
+/// A tilt may leave out a millionth of the payments, which is no longer negligible if the differences are below this share of those.
+const SLIGHT_FOR_A_TILT: f64 = 1e-4;
 const UNSHIFTED: Point = Point { shifts: [0.0; 2], weight: 1.0 };
 
 /// Something to be done with a problem.
@@ -54,45 +56,57 @@ pub enum By {
     Both([f64; 2]),
 }
 
-fn narrowing(factor: f64) -> f64 {
-    min(max(factor, NARROWING[0]), NARROWING[1])
-}
-
 impl Differences<'_> {
-    /// The first width along `axis`, whose number has this `size`. Within twice that width the payments move by `most` at most.
-    fn width(&mut self, axis: usize, mut wide: f64, most: f64, executor: &mut dyn Executor) -> Result<f64, Error> {
-        let mut found = None;
-        for _ in 0..MOST_TRIES {
-            let point = |side: f64| Point {
-                shifts: [0, 1].map(|own| if own == axis { side * wide } else { 0.0 }),
-                weight: side,
-            };
-            let moves =
-                unless_unsuited(self.pilot(&[point(1.0), point(-1.0)], Term::Base, executor))?.map(|stats| stats.fine);
-            // A number may be near the end of its range.
-            let moved = moves.map_or(f64::INFINITY, |moves| mean_size(&moves, moves.mean()));
-            found = moves.map(|_| 0.5 * wide).or(found);
-            if moved <= most || (most == 0.0 && moves.is_some()) {
-                break;
-            }
-            wide *= narrowing(most / moved);
-        }
-        found.ok_or(Error::invalid(
-            "sensitivities",
-            "by numbers that can move both ways, and one is at the end of its range",
-        ))
-    }
-
     /// Turns to steps in logarithms if those are far more exact. A derivative by a volatility has much larger corrections than its mean.
     fn try_logarithms(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
         let mut variance = |guarded: bool| {
             self.plan.method.guarded = Some(guarded);
-            let stats = unless_unsuited(self.pilot(&[UNSHIFTED], Term::Correction, executor))?;
-            Ok::<_, Error>(stats.map_or(f64::INFINITY, |stats| stats.difference.variance()))
+            let terms =
+                unless_unsuited(self.pilot(&[UNSHIFTED], Pilot { term: Term::Correction, ..Pilot::USUAL }, executor))?;
+            Ok::<_, Error>(terms.map_or(f64::INFINITY, |terms| terms.variance()))
         };
         let do_they_pay = GAIN_OF_LOGARITHMS * variance(true)? < variance(false)?;
         self.plan.method.guarded = Some(do_they_pay);
         Ok(())
+    }
+
+    /// Probes the problem that is shifted so, for a method that `is_tilted` or not. The mean's own tilt knows nothing of a part whose
+    /// weight is 0. If there is no other, the samples are plain.
+    fn probe_again(&mut self, shifts: [f64; 2], is_tilted: bool, executor: &mut dyn Executor) -> Result<(), Error> {
+        let Self { plan, family, work, .. } = self;
+        family.with_problem(shifts, executor, &mut |problem, executor| {
+            let mut findings = problem.probe(&plan.method.with_tilted(is_tilted), None, executor)?;
+            *work = work.saturating_add(findings.work);
+            findings.work = 0;
+            plan.findings = Some(findings);
+            if findings.tilted.is_none() {
+                // Only a tilt has made up for any other way into the event.
+                let estimator = plan.method.estimator.filter(|&own| own != Estimator::Preintegration);
+                plan.method =
+                    Method { estimator: estimator.or(Some(Estimator::Uniform)), tilted: Some(false), ..plan.method };
+            }
+            Ok(())
+        })
+    }
+
+    /// Narrows `stencil` until the differences for a mean of this `value` have little bias.
+    fn converged(
+        &mut self,
+        mut stencil: Stencil,
+        value: f64,
+        options: Options,
+        executor: &mut dyn Executor,
+    ) -> Result<Estimate, Error> {
+        let mut tries = 1;
+        loop {
+            let (estimate, factor) = self.checked_run(stencil, value, options, executor)?;
+            match factor {
+                Some(factor) if tries < MOST_TRIES => stencil = stencil.scaled(narrowing(factor)),
+                Some(_) => return Ok(Estimate { stop: Stop::Bias, ..estimate }),
+                None => return Ok(estimate),
+            }
+            tries += 1;
+        }
     }
 }
 
@@ -114,7 +128,7 @@ impl Plan<'_> {
             work: 0,
             is_partly_searched: false,
         };
-        let payments = differences.pilot(&[UNSHIFTED], Term::Base, executor)?.fine;
+        let payments = differences.pilot(&[UNSHIFTED], Pilot::USUAL, executor)?;
         let spread = max(mean_size(&payments, 0.0), LEAST_SPREAD * solution.value.abs());
         differences.spread = spread;
         let strictness = sqrt(min(solution.tolerance / max(solution.value.abs(), spread) / USUAL_TOLERANCE, 1.0));
@@ -130,17 +144,21 @@ impl Plan<'_> {
             By::One(size) | By::Twice(size) => [width(0, size)?, 0.0],
             By::Both([first, second]) => [width(0, first)?, width(1, second)?],
         };
-        let mut stencil = Stencil { by, widths };
-        let mut tries = 1;
-        let estimate = loop {
-            let (estimate, factor) = differences.checked_run(stencil, solution.value, options, executor)?;
-            match factor {
-                Some(factor) if tries < MOST_TRIES => stencil = stencil.scaled(narrowing(factor)),
-                Some(_) => break Estimate { stop: Stop::Bias, ..estimate },
-                None => break estimate,
-            }
-            tries += 1;
-        };
+        if solution.method.tilted == Some(true) {
+            differences.probe_again(widths, true, executor)?;
+        }
+        let (stencil, of_a_kink) = differences.clear_of_kinks(Stencil { by, widths }, options.tolerance, executor)?;
+        let mut estimate = differences.converged(stencil, solution.value, options, executor)?;
+        let size = max(estimate.value.abs(), estimate.tolerance) * Stencil { by, widths }.divisor();
+        if differences.plan.method.tilted == Some(true) && size < SLIGHT_FOR_A_TILT * spread {
+            differences.probe_again(widths, false, executor)?;
+            estimate = differences.converged(stencil, solution.value, options, executor)?;
+        }
+        estimate.bias += of_a_kink;
+        if estimate.converged() && of_a_kink > 0.0 && estimate.rms_error() > estimate.tolerance {
+            estimate.stop = Stop::Bias;
+        }
+        estimate.bias = Belief::of(&estimate).floored(Tolerance::Absolute(estimate.tolerance)).bias;
         let work = differences.work;
         let estimate = Estimate { work, projected_work: max(estimate.projected_work, work as f64), ..estimate };
         let mut solution = Solution::new(estimate, differences.plan.method, self.revision(), 0);

@@ -51,6 +51,22 @@ impl Stencil {
         own.chain(wide.points().into_iter().map(|point| Point { weight: point.weight * share, ..point })).collect()
     }
 
+    /// Differences that nearly vanish for a smooth mean, each with the divisor that makes a bias of it. Those of the check come first.
+    /// They miss a kink in the middle, which those of the other parity show.
+    pub fn higher_differences(self) -> impl Iterator<Item = (Points, f64)> {
+        let of_the_other_parity = match self.by {
+            By::One(size) => Some((Self { by: By::Twice(size), ..self }.points_of_the_check(), 0.5 * self.divisor())),
+            By::Twice(size) => {
+                // Those of the third order, less an eighth of them over twice the width.
+                let third = |factor: f64| Self { by: By::One(size), ..self.scaled(factor) }.points_of_the_check();
+                let wide = third(1.0).into_iter().map(|point| Point { weight: -point.weight / 8.0, ..point });
+                Some((wide.chain(third(0.5)).collect(), self.divisor() / 8.0))
+            }
+            By::Both(_) => None,
+        };
+        [(self.points_of_the_check(), 3.0 * self.divisor())].into_iter().chain(of_the_other_parity)
+    }
+
     /// The share of a payment that the differences have if it is in proportion to the numbers.
     pub fn share_in_proportion(self) -> f64 {
         let sizes = match self.by {

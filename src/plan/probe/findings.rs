@@ -23,6 +23,8 @@ pub struct Findings {
     pub(super) has_constant_noise: bool,
     /// The model, if it is Heston's and is to be run with exact steps of its variance. No path has been walked to find `depths` then.
     pub(in crate::plan) heston: Option<SquareRoot>,
+    /// Whether its payoff is an option, so that the `tails` are those of what the control variates leave.
+    pub(in crate::plan) has_controls: bool,
     pub(super) guards: [Guard; MOST_STATES],
     pub(super) guarded_states: usize,
     /// Whether unguarded paths may explode or leave a formula's domain, or need far more steps.
@@ -72,6 +74,7 @@ impl Findings {
         scheme: Scheme::Euler,
         has_constant_noise: false,
         heston: None,
+        has_controls: false,
         guards: [Guard::NONE; MOST_STATES],
         guarded_states: 0,
         needs_guards: false,

@@ -2,7 +2,7 @@
 
 use super::ladder::Depths;
 use super::{Findings, Probe, TRIED_BEYOND};
-use crate::estimators::SquareRoot;
+use crate::estimators::{SquareRoot, tails_of_an_option};
 use crate::math::{exp, ln, max, sqrt};
 use crate::path::{Payoff, Watch};
 use crate::plan::Measure;
@@ -150,7 +150,10 @@ impl<M: Sde, P: Payoff> Probe<'_, M, P> {
         }
         let first = heston.first_depth();
         findings.depths = Depths { first, resolved: first + TRIED_BEYOND, ..findings.depths };
-        if self.weighs_payments() && heston.option(self.payoff).is_none() {
+        if let Some(option) = heston.option(self.payoff) {
+            findings.has_controls = true;
+            findings.tails = executor.measure(|memory| tails_of_an_option(&heston, option, first, memory.simd()))?;
+        } else if self.weighs_payments() {
             self.map_domain(&mut findings, executor)?;
             findings.tails = self.tails(&findings, risk::Probe::Value, executor)?;
         }

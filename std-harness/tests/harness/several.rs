@@ -60,6 +60,28 @@ fn a_derivative_has_its_part_of_a_rare_payment_however_slight_that_is_for_the_me
 }
 
 #[test]
+fn a_tilt_follows_a_leg_whose_weight_is_0() {
+    let model = "parameters.q = 0\nstate.a = { initial = 100, diffusion = ['0.2*a', '0'] }\n\
+        state.b = { initial = 100, diffusion = ['0', '0.2*b'] }";
+    let problem = typed(model, "(1 - q)*max(a - 220, 0) + q*max(b - 230, 0)", "sensitivities = ['q']");
+    // By Black and Scholes's formula.
+    assert_outputs(&with_file(problem, "run p.toml --json --rel-tol 0.03"), &[2.7033e-4, -1.69348e-4], 0.03);
+}
+
+#[test]
+fn a_kink_or_an_edge_that_many_paths_share_narrows_the_differences() {
+    let paying = |date: f64, pay: &str| {
+        let course = format!("sensitivities = ['s']\nat = [{{ dates = [{date}], pay = '{pay}' }}]");
+        with_file(typed("state.s = { initial = 100, diffusion = ['0.25*s'] }", "s", &course), "run p.toml --json")
+    };
+    assert_outputs(&paying(0.0, "max(s - 99.99, 0)"), &[100.01, 2.0], 0.01);
+    // By the delta of a digital.
+    assert_outputs(&paying(1e-4, "0.1*(s > 100.1)"), &[100.034, 1.14725], 0.01);
+    // There is no derivative on the kink itself.
+    assert_eq!(paying(0.0, "max(s - 100, 0)").json()["outputs"][1]["stop"], "bias");
+}
+
+#[test]
 fn a_sensitivity_that_cannot_be_taken_is_named() {
     with_file(typed(BROWNIAN, "x", "sensitivities = ['y']"), "run p.toml").assert_refused(&["p.toml:8:", "`y`"]);
     let on_its_wall = "state.x = { initial = 0, diffusion = ['1'], lower = 0, boundary = 'reflect' }";
