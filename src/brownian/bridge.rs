@@ -2,10 +2,11 @@
 
 use crate::error::{positive, require};
 use crate::math::{Lanes, power_of_two, sqrt, vectorised};
-use crate::random::Streams;
+use crate::random::{Draws, Streams};
 use crate::sde::accumulate;
 use crate::workspace::{row, row_mut};
 use crate::{Error, Simd, Workspace};
+use core::ops::Range;
 
 /// The most halvings of the time interval.
 pub const MAX_DEPTH: u32 = 48;
@@ -170,6 +171,31 @@ impl<'a, const N: usize> Bridge<'a, N> {
         });
     }
 
+    /// Loads no group, and sets the increments of these `steps` of it from `draws`, given the `rests`: what each component moves over them
+    /// and over so many `later` ones. It leaves what is left for those. There are then no coarse increments.
+    #[inline(never)]
+    pub(crate) fn draw_given(
+        &mut self,
+        steps: Range<usize>,
+        later: u64,
+        rests: &mut [Lanes<N>],
+        draws: &mut Draws<'_, N>,
+    ) {
+        let width = self.components;
+        let variance = self.span * power_of_two(-(self.depth as i32));
+        let group = row_mut(self.groups, self.depth as usize, GROUP * width);
+        vectorised!(draws.simd(), Lanes<N>, {
+            for step in steps.clone() {
+                let left = (steps.end - step) as f64 + later as f64;
+                let deviation = sqrt(variance * (left - 1.0) / left);
+                for (increment, rest) in row_mut(group, step, width).iter_mut().zip(rests.iter_mut()) {
+                    *increment = if left > 1.0 { *rest * (1.0 / left) + draws.normal() * deviation } else { *rest };
+                    *rest -= *increment;
+                }
+            }
+        });
+    }
+
     /// The value of each component at the end of the path.
     pub fn end(&self) -> &[Lanes<N>] {
         self.steps(0, 0, 1)
@@ -220,14 +246,7 @@ impl<'a, const N: usize> Bridge<'a, N> {
 
     /// Halves steps `first..` of the depth above, one for each of the `normals`.
     #[inline(never)]
-    fn halve(
-        &mut self,
-        streams: &Streams<N>,
-        depth: u32,
-        component: usize,
-        first: usize,
-        normals: core::ops::Range<usize>,
-    ) {
+    fn halve(&mut self, streams: &Streams<N>, depth: u32, component: usize, first: usize, normals: Range<usize>) {
         let width = self.components;
         let depth = depth as usize;
         let deviation = self.deviations.get(depth + self.narrowed as usize).copied().unwrap_or(f64::NAN);

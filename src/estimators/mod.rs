@@ -46,6 +46,7 @@ pub use malliavin::Malliavin;
 pub use preintegration::Preintegration;
 pub(crate) use queue::{GROUP, Group, Queues, lanes_of};
 pub use randomised::Randomised;
+pub(crate) use randomised::{PILOT_LEVEL, Pilot};
 pub(crate) use refine::{Refiner, Rule};
 pub(crate) use row::{PayoffRow, RowKind};
 pub use selective::Selective;

@@ -10,7 +10,7 @@ use crate::{Error, Job, MAX_LEVEL, Profile, Recorder, Sampler, Term, Workspace};
 
 const LEVELS: usize = MAX_LEVEL as usize + 1;
 /// The pilot's last level, the level from which it reads the rates, and its samples on each level.
-const PILOT_LEVEL: u32 = 7;
+pub(crate) const PILOT_LEVEL: u32 = 7;
 const RATE_LEVEL: u32 = 4;
 const PILOT_SAMPLES: u64 = 8192;
 /// β must pass γ by this, which is about four standard errors of the pilot's rates.
@@ -40,36 +40,38 @@ fn term_of(level: u32) -> Term {
 
 /// What the pilot has measured on one level.
 #[derive(Clone, Copy, Default)]
-struct Measured {
+pub(crate) struct Measured {
     /// The mean square of the term; on level 0, its variance.
-    square: f64,
-    cost: f64,
+    pub square: f64,
+    pub cost: f64,
+    pub fine_variance: f64,
 }
 
 impl Measured {
     /// The best probability of the level, but for a common factor.
-    fn weight(&self) -> f64 {
+    pub fn weight(&self) -> f64 {
         sqrt(self.square / self.cost)
     }
 }
 
 #[derive(Default)]
-struct Pilot {
-    levels: [Measured; PILOT_LEVEL as usize + 1],
+pub(crate) struct Pilot {
+    pub levels: [Measured; PILOT_LEVEL as usize + 1],
     /// The mean of level 0.
     centre: f64,
-    work: u64,
+    pub work: u64,
 }
 
 impl Pilot {
-    fn run(sampler: &dyn Sampler, mut workspace: Workspace<'_>) -> Result<Self, Error> {
+    pub fn run(sampler: &dyn Sampler, samples: u64, mut workspace: Workspace<'_>) -> Result<Self, Error> {
         let mut pilot = Self::default();
         for (level, measured) in (0..).zip(&mut pilot.levels) {
-            let job = Job::new(derive_seed(0, 0), level, term_of(level), 0..PILOT_SAMPLES);
+            let job = Job::new(derive_seed(0, 0), level, term_of(level), 0..samples);
             let stats = job.run(sampler, workspace.lend())?;
             let mean = stats.difference().mean();
             measured.square = stats.difference().variance() + if level == 0 { 0.0 } else { mean * mean };
             measured.cost = max(stats.cost(), 1.0);
+            measured.fine_variance = stats.fine().variance();
             if level == 0 {
                 pilot.centre = mean;
             }
@@ -118,7 +120,7 @@ impl<'a> Randomised<'a> {
     /// Measures the rates and the best probabilities, on samples that are independent of every run.
     pub fn new(sampler: &'a dyn Sampler, workspace: Workspace<'_>) -> Result<Self, Error> {
         let profile = sampler.profile();
-        let pilot = Pilot::run(sampler, workspace)?;
+        let pilot = Pilot::run(sampler, PILOT_SAMPLES, workspace)?;
         let beta = -pilot.rate(|level| level.square);
         let gamma = pilot.rate(|level| level.cost);
         suited(

@@ -5,7 +5,9 @@
 mod action;
 mod models;
 mod program;
+mod threefold;
 
 pub use action::FormulaAction;
 pub use models::{Coefficient, FormulaNested, FormulaPayoff, FormulaSde};
 pub use program::{Binary, Instruction, Lookup, Output, Program, Unary};
+pub use threefold::FormulaThreefold;

@@ -11,6 +11,6 @@ pub use contract::Contract;
 pub use gbm::{Asset, Gbm};
 pub use heston::Heston;
 pub(crate) use portfolio::{AtHorizon, Kind, TINY_DEVIATION};
-pub use portfolio::{Observation, Portfolio, Position};
+pub use portfolio::{Observation, Portfolio, Position, Subsampled};
 pub use quadratic::NestedQuadratic;
 pub use terms::{Knock, Right};

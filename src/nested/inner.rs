@@ -13,6 +13,8 @@ const QUAD: u64 = 4;
 pub(super) const MAX_DEPTH: u32 = 30;
 /// The level that a run must reach. Depth 0 is already a mean of many samples, so the asymptotic law sets in early.
 const LEAST_LAST_LEVEL: u32 = 3;
+/// The same where each inner sample is a mean over a net, and has little noise beside the loss's spread.
+const LEAST_LAST_LEVEL_OF_NETS: u32 = 2;
 /// A mean of inner samples that count an event takes only a lattice of values. The threshold then acts as if it lay midway
 /// between two of them, and that error can stand still for many levels, so that no correction shows it. A normal dither of
 /// so many standard errors blurs the lattice from four events on, and adds a sixteenth to the bias that the levels do show.
@@ -82,7 +84,9 @@ impl<'a, M: Nested> Setup<'a, M> {
     /// What holds if the deepest samples of level ℓ have depth `reach`·ℓ.
     pub fn profile(&self, reach: u32) -> Profile {
         let profile = Profile::new().indicator(self.probe.is_event()).weak_rate(reach.into());
-        Profile { fine_share: 1.0, least_last_level: LEAST_LAST_LEVEL, ..profile.max_level(MAX_DEPTH / reach.max(1)) }
+        let least_last_level =
+            if self.model.background().is_some() { LEAST_LAST_LEVEL_OF_NETS } else { LEAST_LAST_LEVEL };
+        Profile { fine_share: 1.0, least_last_level, ..profile.max_level(MAX_DEPTH / reach.max(1)) }
     }
 }
 

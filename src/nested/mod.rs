@@ -7,6 +7,8 @@ mod lumps;
 mod nets;
 mod resampled;
 mod sequential;
+mod threefold;
+mod unbiased;
 mod uniform;
 mod values;
 
@@ -14,10 +16,24 @@ pub(crate) use loss::{CONFIDENCE, MOST_INNER_SAMPLES};
 pub use loss::{Method, NestedLoss};
 pub(crate) use lumps::Lumps;
 pub(crate) use nets::{NetGain, NetLoss};
+pub use threefold::{Threefold, threefold};
+pub(crate) use unbiased::{LEVELS, Order, Telescope, Unbiased};
 pub(crate) use values::InnerValues;
 
 use crate::math::Lanes;
 use crate::random::Draws;
+use crate::stats::Tails;
+
+/// What is known of a model whose inner samples draw corrections by chance.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Background {
+    /// The first terms of an inner sample.
+    pub(crate) points: u32,
+    /// Those of one first term, with the work of designing the sample.
+    pub(crate) tails: Tails,
+    pub(crate) lumps: Lumps,
+}
 
 /// A model of scenarios, and of inner samples whose mean is a scenario's loss. Each lane is one scenario.
 ///
@@ -45,5 +61,11 @@ pub trait Nested: Sync {
     /// Whether an inner sample is the loss itself, so that one is enough.
     fn is_exact(&self) -> bool {
         false
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn background(&self) -> Option<&Background> {
+        None
     }
 }

@@ -7,6 +7,7 @@ mod monitor;
 mod payoff;
 mod pool;
 mod problem;
+mod resume;
 mod state;
 mod step;
 mod timeline;

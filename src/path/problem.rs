@@ -83,17 +83,14 @@ impl<'a, M: Sde, P: Payoff> Paths<'a, M, P> {
         )?;
         let is_open = scheme != Scheme::RungeKutta || runge_kutta::is_open_to(model);
         require(is_open, "scheme", "another here: the Runge–Kutta scheme is a setting of `solve_with`")?;
-        Ok(Self {
-            model,
-            payoff,
-            scheme,
-            unit: WorkUnit::Steps,
-            head_start: 0,
-            stray_index: StrayIndex::find(model, payoff),
-            crossings: None,
-            traits: None,
-            tilt: None,
-        })
+        Ok(Self { stray_index: StrayIndex::find(model, payoff), ..Self::checked_before(model, payoff, scheme, 0) })
+    }
+
+    /// The same without the checks, and with 2^`head_start` steps on level 0.
+    #[inline(always)]
+    pub(crate) fn checked_before(model: &'a M, payoff: &'a P, scheme: Scheme, head_start: u32) -> Self {
+        let unit = WorkUnit::Steps;
+        Self { model, payoff, scheme, unit, head_start, stray_index: None, crossings: None, traits: None, tilt: None }
     }
 
     /// The same problem, with `steps` on level 0 instead of one. A model with fast mean reversion needs

@@ -1,5 +1,6 @@
 //! The one path loop: walks a fine path, and its company, along one Brownian path.
 
+use super::dated::NUMBERS_OF_A_STEP;
 use super::step::{Interval, Pair, Part, Step, Tools};
 use super::timeline::Timeline;
 use super::watch::{AnyWatcher, Corridor, Variants, Watcher};
@@ -129,6 +130,8 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
         } else {
             watcher.scratch(model)
         };
+        let scratch =
+            if problem.can_run_on_own_time() { scratch.max(NUMBERS_OF_A_STEP + model.noises()) } else { scratch };
         let timeline = match (model.events(), paths.first_mut()) {
             (Some(events), Some(path)) => Some(Timeline::new(&events, model.noises(), path, workspace)?),
             _ => None,
@@ -239,15 +242,13 @@ impl<'a, M: Sde, P: Payoff, const N: usize> Walker<'a, M, P, N> {
     /// Walks the loaded group, which starts at fine step `first`, with all that the payoff watches.
     #[inline(always)]
     pub fn walk_loaded(&mut self, streams: &Streams<N>, first: u64) {
-        let events = self.problem.model.events().filter(Events::interrupt_the_steps);
-        match (events, events.and_then(|_| self.problem.model.without_its_clock())) {
-            (None, _) if self.watcher().is_idle() => self.walk_group(first, 0),
-            (Some(events), Some(model))
-                if self.watcher().is_idle() && events.can_be_refined() && !events.clock.is_graded() =>
-            {
-                self.walk_among_dates(&model, &events, first);
-            }
-            _ => (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair)),
+        let is_interrupted = self.problem.model.events().is_some_and(|events| events.interrupt_the_steps());
+        if self.watcher().is_idle() && !is_interrupted {
+            self.walk_group(first, 0);
+        } else if self.problem.can_run_on_own_time() {
+            self.walk_on_own_time(first, 0..self.bridge.group_steps());
+        } else {
+            (0..self.bridge.group_steps().div_ceil(2)).for_each(|pair| self.walk_pair(streams, first, pair));
         }
     }
 

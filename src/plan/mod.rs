@@ -15,6 +15,7 @@ mod hierarchy;
 mod judge;
 mod jumps;
 mod nested;
+mod outlook;
 mod path_candidates;
 mod path_estimators;
 mod paths;

@@ -20,6 +20,8 @@ const INNER_SAMPLES: u32 = 32;
 const RESAMPLED_STRICTNESS: f64 = 1.5;
 const ADAPTIVE_STRICTNESS: f64 = 1.95;
 const ADAPTIVE_RANGE: f64 = 1.0;
+/// Inner samples that are means over a net are nearly normal already, and gain more from its size than from their number.
+const AVERAGED_INNER_SAMPLES: u32 = 8;
 /// Level 0 has this many times the samples from which rare inner events show, so that the last levels have several.
 const BEYOND_LUMPS: u32 = 4;
 /// The normals in which the probe looks for a rare, large loss.
@@ -31,12 +33,14 @@ pub struct NestedProblem<'a, M> {
     model: &'a M,
     measure: Measure,
     gates: Gates<'a, M>,
+    /// Those of one term of an inner sample, if the model's own normals do not show them.
+    inner_tails: Option<Tails>,
 }
 
 impl<'a, M: Nested> NestedProblem<'a, M> {
     /// The problem.
     pub fn new(model: &'a M, measure: Measure) -> Self {
-        Self { model, measure, gates: Gates::NONE }
+        Self { model, measure, gates: Gates::NONE, inner_tails: model.background().map(|known| known.tails) }
     }
 
     /// The same problem. An inner sample of each of `gates` is the margin of a condition under which a part of the loss
@@ -44,6 +48,16 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
     #[must_use]
     pub fn with_gates(self, gates: Gates<'a, M>) -> Self {
         Self { gates, ..self }
+    }
+
+    /// The same problem, whose first terms are taken to have the rare, large values of the inner samples of a `simpler` one.
+    pub fn with_inner_tails_of(
+        self,
+        simpler: &NestedProblem<'_, impl Nested>,
+        executor: &mut dyn Executor,
+    ) -> Result<Self, Error> {
+        let tails = simpler.look(Normals::Inner, executor)?;
+        Ok(Self { inner_tails: Some(tails.besides(self.inner_tails.unwrap_or(Tails::NONE))), ..self })
     }
 
     /// The standard deviation of an inner sample of `model`, if that can be measured. It is the unit of a gate's comparison.
@@ -60,7 +74,8 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
         if self.measure == Measure::Mean {
             return Ok(Findings::NONE);
         }
-        let Lumps { samples, work } = Lumps::measure(self.model, executor)?;
+        let Lumps { samples, work } =
+            self.model.background().map_or_else(|| Lumps::measure(self.model, executor), |known| Ok(known.lumps))?;
         Ok(Findings::of_inner_samples(samples, work))
     }
 
@@ -100,9 +115,10 @@ fn suits_nets(findings: &Findings) -> bool {
 }
 
 /// The default of N₀.
-fn inner_samples(findings: Option<&Findings>) -> u32 {
+fn inner_samples(model: &impl Nested, findings: Option<&Findings>) -> u32 {
+    let fewest = if model.background().is_some() { AVERAGED_INNER_SAMPLES } else { INNER_SAMPLES };
     let lumpy = findings.and_then(|findings| findings.lumpy_samples);
-    let usual = lumpy.map_or(INNER_SAMPLES, |samples| (BEYOND_LUMPS * samples).min(MOST_INNER_SAMPLES));
+    let usual = lumpy.map_or(fewest, |samples| (BEYOND_LUMPS * samples).min(MOST_INNER_SAMPLES));
     usual.max(findings.map_or(0, |findings| findings.least_inner_samples))
 }
 
@@ -135,7 +151,10 @@ fn inner_method(estimator: Estimator, inner_samples: u32, builder: &mut Builder<
 impl<M: Nested> Problem for NestedProblem<'_, M> {
     fn probe(&self, wanted: &Method, limit: Option<f64>, executor: &mut dyn Executor) -> Result<Findings, Error> {
         let tails = self.look(OF_THE_LOSS, executor)?;
-        let diluted_tails = self.look(Normals::Inner, executor)?;
+        let diluted_tails = match (self.inner_tails, self.model.background()) {
+            (Some(tails), Some(known)) => tails.averaged(known.points.into()),
+            _ => self.look(Normals::Inner, executor)?,
+        };
         let mut findings = self.lumps(executor)?.with_tails(tails, diluted_tails);
         if self.may_take_nets() && wanted.sampling != Some(Sampling::Random) {
             findings.net_gain = executor.measure(|workspace| NetGain::measure(self.model, workspace))?;
@@ -147,7 +166,7 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
             if wanted.tilted == Some(true) {
                 let takes_nets = wanted.estimator.is_none() && suits_nets(&findings);
                 let sampling = wanted.sampling.unwrap_or(if takes_nets { Sampling::Sobol } else { Sampling::Random });
-                let level_0 = (probe, inner_samples(Some(&findings)), sampling);
+                let level_0 = (probe, inner_samples(self.model, Some(&findings)), sampling);
                 seek_for_scenarios(&mut findings, self.model, self.gates, level_0, limit, executor)?;
             }
         }
@@ -199,7 +218,7 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
 
     fn is_in_doubt(&self, findings: &Findings, method: &Method, _: u32) -> bool {
         // A scenario that has missed the rare event looks certain.
-        let is_short = method.inner_samples < Some(inner_samples(Some(findings)));
+        let is_short = method.inner_samples < Some(inner_samples(self.model, Some(findings)));
         let has_a_lattice = method.dithered != Some(true) && !matches!(self.measure, Measure::Cdf(_));
         findings.lumpy_samples.is_some() && (is_short || has_a_lattice)
     }
@@ -222,7 +241,7 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
 
     fn build(&self, estimator: Estimator, builder: &mut Builder<'_>) -> Result<(), Error> {
         self.measure.check()?;
-        let inner_samples = builder.or(setting!(inner_samples), inner_samples(builder.findings));
+        let inner_samples = builder.or(setting!(inner_samples), inner_samples(self.model, builder.findings));
         if let Measure::Cdf(range) = self.measure {
             let curve = Distribution::new(InnerValues::new(self.model, inner_samples)?, range, curve_form(estimator)?)?;
             return builder.finish(Task::Curve(&curve));

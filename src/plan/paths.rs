@@ -12,6 +12,7 @@ use crate::cdf::{self, Cdf};
 use crate::error::{require, suited};
 use crate::estimators::{Refinement, STRATA, SquareRoot};
 use crate::math::sqrt;
+use crate::nested::Nested;
 use crate::path::{Crossings, Paths, Payoff, Watch, stops_at_walls};
 use crate::risk::{self, PathLoss, SplitLoss};
 use crate::sde::Scheme::{Euler, Milstein, RungeKutta};
@@ -48,6 +49,16 @@ impl<'a, M: Sde, P: Payoff, const EVERY_ESTIMATOR: bool> PathProblem<'a, M, P, E
     #[must_use]
     pub fn with_row(self, payoffs: &'a [P]) -> Self {
         Self { row: payoffs, ..self }
+    }
+
+    /// The nested model whose loss is the mean payment, given the path up to `horizon`. That must be a knot of the model's timing, and
+    /// the measure must be the mean.
+    pub fn outlook(
+        &self,
+        horizon: f64,
+        executor: &mut dyn Executor,
+    ) -> Result<impl Nested + use<'a, M, P, EVERY_ESTIMATOR>, Error> {
+        self.probe.outlook(horizon, executor)
     }
 
     /// Whether it may look behind any gate.

@@ -179,8 +179,8 @@ impl<M: Sde> Sde for Probed<'_, M> {
     }
 
     #[inline(always)]
-    fn without_its_clock(&self) -> Option<Self> {
-        Some(Self { clock: Clock::plain(self.maturity()), ..*self })
+    fn without_its_clock(&self) -> Option<(Self, Clock<'_>)> {
+        Some((Self { clock: Clock::plain(self.maturity()), ..*self }, self.clock))
     }
 
     #[inline(always)]

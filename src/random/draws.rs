@@ -98,6 +98,16 @@ impl<'a, const N: usize> Draws<'a, N> {
         self.streams.draw_uniforms(self.purposes.uniform, component, position)[(index % 2) as usize]
     }
 
+    /// Streams of which a sample may take any amount, and still leave this sequence at the same place.
+    #[inline(always)]
+    pub(crate) fn offshoot(&mut self) -> Streams<N> {
+        self.streams.offshoot(&self.uniform())
+    }
+
+    pub(crate) fn streams(&self) -> &'a Streams<N> {
+        self.streams
+    }
+
     /// The instruction set in use, for code that is not inlined: see [`Simd::run`](crate::Simd::run).
     pub fn simd(&self) -> crate::Simd {
         self.streams.simd()

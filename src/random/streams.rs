@@ -98,6 +98,27 @@ impl<const N: usize> Streams<N> {
         }
     }
 
+    /// The streams of samples within these, which a `uniform` on each lane picks from 2⁴⁸. No job has their term.
+    #[inline(always)]
+    pub(crate) fn offshoot(&self, uniform: &Lanes<N>) -> Self {
+        const TERM: u64 = 3;
+        let samples = uniform.0.map(|uniform| (uniform * LOW_48 as f64) as i64 as u64);
+        Self { tag: TERM << 54, samples, branch: 0, leading: None, ..*self }
+    }
+
+    /// Those of the same samples on another `level`.
+    #[inline(always)]
+    pub(crate) fn of_level(&self, level: u32) -> Self {
+        Self { tag: self.tag & !(63 << 48) | u64::from(level & 63) << 48, ..*self }
+    }
+
+    /// Those of one `lane`.
+    #[inline(always)]
+    pub(crate) fn lane(&self, lane: usize) -> Streams<1> {
+        let Self { key, tag, branch, leading, .. } = *self;
+        Streams { key, tag, branch, leading, samples: [self.samples[lane % N]], simd: Simd::SCALAR }
+    }
+
     /// Puts the sample `index(lane)` in each lane.
     #[inline(always)]
     pub(crate) fn select(&mut self, index: impl Fn(usize) -> u64) {

@@ -103,15 +103,15 @@ impl Graded {
 }
 
 /// What a model's coefficients need to run in the solver's time.
-#[derive(Clone, Copy)]
-pub(crate) struct Reading<T> {
+#[derive(Clone, Copy, Debug)]
+pub struct Reading<T> {
     pub time: T,
     pub pace: T,
     pub root_of_pace: T,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Clock<'a> {
+pub struct Clock<'a> {
     /// There are none without a jump.
     pieces: &'a [Piece],
     maturity: f64,

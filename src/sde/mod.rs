@@ -107,10 +107,10 @@ pub trait Sde: Sync {
         None
     }
 
-    /// The same model on its own time, if it runs on the solver's.
+    /// The same model on its own time, and its clock, if it runs on the solver's.
     #[doc(hidden)]
     #[inline(always)]
-    fn without_its_clock(&self) -> Option<Self>
+    fn without_its_clock(&self) -> Option<(Self, Clock<'_>)>
     where
         Self: Sized,
     {

@@ -169,6 +169,8 @@ settings! {
     extrapolated, with_extrapolated, "extrapolated": bool;
     /// How many normals of the sum's first term are Sobol' points, from 32 to 256.
     coordinates, with_coordinates, "coordinates": u32;
+    /// Whether an inner sample of a book simulates one position, which is drawn by its weight, and not all.
+    subsampled, with_subsampled, "subsampled": bool;
 }
 
 impl Method {
@@ -196,6 +198,7 @@ impl Method {
         !matches!(self.estimator, Some(Estimator::ExitWeights | Estimator::Tabulated | Estimator::ExactVariance))
             && self.scheme != Some(Scheme::RungeKutta)
             && self.coordinates.is_none()
+            && self.subsampled.is_none()
             && newer.iter().all(Option::is_none)
     }
 }
@@ -208,6 +211,7 @@ impl fmt::Display for Method {
         let others = [self.scheme.map(Named::name), self.finest_scheme.map(Named::name), sampling.map(Named::name)];
         let guarded = (self.guarded == Some(true)).then_some("guarded");
         let tilted = (self.tilted == Some(true)).then_some("tilted");
-        others.into_iter().chain([guarded, tilted]).flatten().try_for_each(|name| write!(f, ", {name}"))
+        let subsampled = (self.subsampled == Some(true)).then_some("subsampled");
+        others.into_iter().chain([guarded, tilted, subsampled]).flatten().try_for_each(|name| write!(f, ", {name}"))
     }
 }

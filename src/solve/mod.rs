@@ -85,6 +85,40 @@ pub fn solve_with<S>(
     model.solve_order::<true>(quantity.subject, order, executor)
 }
 
+/// As [`solve_with`], for the loss that is the mean of `payoff` given the path up to the time `horizon`. The steps before and after
+/// that leave no bias.
+///
+/// ```no_run
+/// use mlmc_kernel::solve::{Method, ScenarioLoss, at_horizon};
+/// use mlmc_kernel::{Quantity, Serial, Simd, Tolerance, Workspace, payoff, sde};
+///
+/// let model = sde! { maturity: 0.25, state s: { initial: 100.0, drift: 0.0, diffusion: [0.2 * s] } };
+/// let short_call = payoff! { states: [s], amount: (s - 100.0).positive_part() - 3.99 };
+/// let mut scratch = vec![0.0; 1 << 17];
+/// let executor = &mut Serial::new(Workspace::new(&mut scratch, Simd::detect()));
+/// let risk = Quantity::value_at_risk(&ScenarioLoss, 0.01);
+/// println!("{}", at_horizon(&model, &short_call, 0.04, risk, Tolerance::Relative(0.01), Method::new(), executor)?);
+/// # Ok::<(), mlmc_kernel::Error>(())
+/// ```
+pub fn at_horizon<M: Sde, P: Payoff>(
+    model: &M,
+    payoff: &P,
+    horizon: f64,
+    quantity: Quantity<'_, ScenarioLoss>,
+    options: impl Into<Options>,
+    method: Method,
+    executor: &mut dyn Executor,
+) -> Result<Solution, Error> {
+    let mut options = options.into();
+    options.revision.get_or_insert(Revision::NEWEST);
+    with_probed(model, &[horizon], executor, |model, executor| {
+        let code = (model, payoff);
+        let outlook =
+            PathProblem::<M, P, false>::new(model, payoff, Measure::Mean).traced(&code).outlook(horizon, executor)?;
+        solve_with(&outlook, quantity, options, method, executor)
+    })
+}
+
 /// The statistics of a curve, and the memory that is left.
 fn split_storage(memory: &mut [f64]) -> (&mut [LevelStats], &mut [f64]) {
     let words = STORAGE * size_of::<LevelStats>() / size_of::<f64>();
@@ -142,7 +176,7 @@ impl<M: Sde, P: Payoff> Model<P> for M {
         if self.events().is_some() {
             order.options.revision.get_or_insert(Revision::NEWEST);
         }
-        with_probed(self, executor, |model, executor| {
+        with_probed(self, &[], executor, |model, executor| {
             let code = (model, payoff);
             let problem = PathProblem::<M, P, EVERY_ESTIMATOR>::new(model, payoff, order.measure).traced(&code);
             order.fill(&problem, executor)
@@ -150,13 +184,13 @@ impl<M: Sde, P: Payoff> Model<P> for M {
     }
 }
 
-/// Calls `work` with `model` on its clock, which is kept on the stack.
+/// Calls `work` with `model` on its clock, which is kept on the stack. Its grid has the `knots` too.
 fn with_probed<M: Sde, R>(
     model: &M,
+    knots: &[f64],
     executor: &mut dyn Executor,
     work: impl FnOnce(&Probed<'_, M>, &mut dyn Executor) -> Result<R, Error>,
 ) -> Result<R, Error> {
-    const TIMING: Timing<'_> = Timing { stated_jumps: &[], dates: &[], knots: &[], searches: true };
     /// With room for the trading days of two years.
     const USUAL: usize = 4 * Timing::SEARCHED_PIECES;
     const MOST: usize = 2 * Timing::SEARCHED_PIECES + Schedule::MOST_DATES;
@@ -166,14 +200,15 @@ fn with_probed<M: Sde, R>(
         work(&mut [Piece::default(); COUNT]);
     }
 
-    let needed = TIMING.pieces(model);
+    let timing = Timing { stated_jumps: &[], dates: &[], knots, searches: true };
+    let needed = timing.pieces(model);
     require(needed <= MOST, "dates", "at most 10,000 in all")?;
     let mut work = Some(work);
     let mut result = Err(Error::OutOfMemory);
     let with_room = if needed <= USUAL { with_pieces::<USUAL> } else { with_pieces::<MOST> };
     with_room(&mut |pieces| {
         let Some(work) = work.take() else { return };
-        result = Probed::new(model, TIMING, pieces, executor).and_then(|model| work(&model, executor));
+        result = Probed::new(model, timing, pieces, executor).and_then(|model| work(&model, executor));
     });
     result
 }

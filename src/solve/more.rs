@@ -50,7 +50,7 @@ pub fn each<M: Sde, P: Payoff>(
         "as long as `memory_for_each` says",
     )?;
     let shared = if payoffs.iter().all(|payoff| payoff.watch() == Watch::Nothing) { payoffs } else { &[] };
-    with_probed(model, executor, |model, executor| {
+    with_probed(model, &[], executor, |model, executor| {
         let all = &PathProblem::<M, P, false>::new(model, first, Measure::Mean).with_row(shared);
         let mut row = Row::new(all, payoffs.len(), memory);
         for (output, payoff) in payoffs.iter().enumerate() {
@@ -81,7 +81,7 @@ impl<M: Sde, P: Payoff, F: Fn(f64) -> (M, P)> Family for Around<F> {
         visit: WithProblem<'_>,
     ) -> Result<(), Error> {
         let (model, payoff) = (self.problem_at)(self.number + shift);
-        with_probed(&model, executor, |model, executor| {
+        with_probed(&model, &[], executor, |model, executor| {
             let code = (model, &payoff);
             visit(&PathProblem::<M, P, false>::new(model, &payoff, Measure::Mean).traced(&code), executor)
         })

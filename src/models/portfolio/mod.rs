@@ -6,9 +6,11 @@
 //! no estimate of its own: its error is part of the inner error. Today's path is an antithetic pair up to the horizon.
 
 mod position;
+mod subsampled;
 
 pub use position::Position;
 pub(crate) use position::{AtHorizon, Kind, TINY_DEVIATION};
+pub use subsampled::Subsampled;
 
 use super::Asset;
 use crate::Error;
@@ -225,6 +227,33 @@ impl<'a> Portfolio<'a> {
         }
     }
 
+    /// Draws a scenario. On each date within the horizon, `visit` gets the number of that and what is due.
+    #[inline(always)]
+    fn walk<const N: usize>(
+        &self,
+        draws: &mut Draws<'_, N>,
+        scenario: &mut [Lanes<N>],
+        mut visit: impl FnMut(usize, &mut Scenario<'_, Lanes<N>>, &[Observation]),
+    ) {
+        let Some(mut scenario) = self.split(scenario) else { return };
+        for (log, asset) in scenario.log_prices.iter_mut().zip(self.assets) {
+            *log = Lanes::constant(ln(asset.spot));
+        }
+        for (record, position) in scenario.records.iter_mut().zip(self.positions) {
+            *record = Lanes::constant(position.blank_record());
+        }
+        *scenario.loss = Lanes::constant(self.closed_value);
+        let mut time = 0.0;
+        // The last step has no observations, and ends at the horizon.
+        for (date, due) in self.observations.chunk_by(|a, b| a.time == b.time).chain([&[][..]]).enumerate() {
+            let step = due.first().map_or(self.horizon, |observation| observation.time) - time;
+            time += step;
+            self.advance(&mut scenario, max(step, 0.0), draws);
+            visit(date, &mut scenario, due);
+        }
+        self.revalue(scenario);
+    }
+
     /// One inner sample of the loss on one unit of a position.
     #[inline(always)]
     fn simulate<const N: usize>(
@@ -287,23 +316,12 @@ impl Nested for Portfolio<'_> {
 
     #[inline(always)]
     fn scenario<const N: usize>(&self, draws: &mut Draws<'_, N>, scenario: &mut [Lanes<N>]) {
-        let Some(mut scenario) = self.split(scenario) else { return };
-        for (log, asset) in scenario.log_prices.iter_mut().zip(self.assets) {
-            *log = Lanes::constant(ln(asset.spot));
-        }
-        for (record, position) in scenario.records.iter_mut().zip(self.positions) {
-            *record = Lanes::constant(position.blank_record());
-        }
-        *scenario.loss = Lanes::constant(self.closed_value);
-        let mut time = 0.0;
-        // The last step has no observations, and ends at the horizon.
-        for due in self.observations.chunk_by(|a, b| a.time == b.time).chain([&[][..]]) {
-            let step = due.first().map_or(self.horizon, |observation| observation.time) - time;
-            time += step;
-            self.advance(&mut scenario, max(step, 0.0), draws);
-            self.observe(&mut scenario, due);
-        }
-        self.revalue(scenario);
+        self.walk(
+            draws,
+            scenario,
+            #[inline(always)]
+            |_, scenario, due| self.observe(scenario, due),
+        );
     }
 
     #[inline(always)]

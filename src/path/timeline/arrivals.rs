@@ -68,6 +68,11 @@ impl<'a, const N: usize> Arrivals<'a, N> {
         }
     }
 
+    /// Lets the first waits begin at `time`. None may be lost in rounding.
+    pub fn postpone(&mut self, time: f64) {
+        self.next.iter_mut().for_each(|next| *next += time * (1.0 + 2.0 * f64::EPSILON));
+    }
+
     pub fn fix_the_count(&mut self, kind: usize, count: &Lanes<N>) {
         self.fixed_kind = Some(kind);
         *self.fixed_count = *count;

@@ -91,8 +91,6 @@ pub(super) struct Timeline<'a, const N: usize> {
     reflection: Reflection<'a, N>,
     /// It is lent while the paths step over it.
     stretch: Option<Stretch<'a, N>>,
-    /// Room for three numbers of a step, and its increments. On the stack they would straddle cache lines.
-    pub step: &'a mut [Lanes<N>],
     date: &'a mut Lanes<N>,
     /// The numbers of one path, as they were.
     saved: &'a mut [Lanes<N>],
@@ -124,7 +122,6 @@ impl<'a, const N: usize> Timeline<'a, N> {
             arrivals: Arrivals::new(events, workspace)?,
             reflection: Reflection::new(events, states * (noises + 1), workspace)?,
             stretch: Some(Stretch::new(noises, workspace)?),
-            step: workspace.take(3 + noises)?,
             date: workspace.take_one()?,
             saved: workspace.take(path.numbers().count())?,
             nearest_edges: workspace.take_one()?,
@@ -145,6 +142,14 @@ impl<'a, const N: usize> Timeline<'a, N> {
             self.nearest_edges.fill(Lanes::constant(NO_EDGE));
         });
         self.arrivals.begin(events, self.leading, self.is_hastened);
+    }
+
+    /// As [`begin`](Self::begin), for paths that go on from the solver's `time`.
+    pub fn begin_at(&mut self, events: &Events<'_>, streams: &Streams<N>, time: f64) {
+        if !events.jumps.is_empty() {
+            self.begin(events, streams);
+            self.arrivals.postpone(time);
+        }
     }
 
     /// Gives a path its random start, and tells whether there is one.

@@ -83,7 +83,7 @@ impl<'a, M: Sde, P: Payoff> Probe<'a, M, P> {
     }
 
     /// Calls `work` with the paths under `guards` and `scheme`.
-    fn with_paths<R>(
+    pub fn with_paths<R>(
         &self,
         guards: &[Guard],
         scheme: Scheme,

@@ -37,7 +37,7 @@ impl Hierarchy for SkewedError {
 }
 
 pub(super) fn build<'a>(site: Site<'_, 'a>) -> &'a dyn Problem {
-    let Quantity::LossProbability { threshold } = &site.spec.quantity else {
+    let Quantity::LossProbability { threshold, .. } = &site.spec.quantity else {
         unreachable!("the reader admits no other quantity for this model")
     };
     site.arena.alloc(HierarchyProblem(SkewedError { threshold: *threshold.first() }))

@@ -108,7 +108,7 @@ fn build_as<'a>(
         Model::Sde(model) => sde::build(site, model, executor)?,
         Model::Nested(model) => nested::formulas(site, model, executor)?,
         Model::NestedQuadratic { tau } => nested::problem(site, site.check(NestedQuadratic::new(*tau))?),
-        Model::Portfolio(book) => nested::portfolio(site, book)?,
+        Model::Portfolio(book) => nested::portfolio(site, book, executor)?,
         Model::SkewedError => artificial::build(site),
         Model::JumpDiffusion(model) => {
             let mut model = model.clone();

@@ -3,7 +3,7 @@
 use super::names::{Names, Time};
 use super::payoff::{AnyPayoff, Setting};
 use super::terms::Terms;
-use super::{Site, events};
+use super::{Site, events, nested};
 use crate::Failure;
 use crate::spec;
 use mlmc_kernel::Executor;
@@ -12,7 +12,7 @@ use mlmc_kernel::events::Extended;
 use mlmc_kernel::formula::{Binary, Coefficient, FormulaPayoff, FormulaSde};
 use mlmc_kernel::math::exp;
 use mlmc_kernel::models::{Asset, Gbm, Heston};
-use mlmc_kernel::plan::{Gates, JumpProblem, PathProblem, Probed, Problem, Timing};
+use mlmc_kernel::plan::{Gates, JumpProblem, Measure, PathProblem, Probed, Problem, Timing};
 use mlmc_kernel::sde::{Noise, Sde};
 
 /// The times at which a model's formulas switch, and at which its tables have a point.
@@ -45,16 +45,17 @@ pub(super) fn problem<'a, M: Sde + 'a>(
     let (model, start) = events::extend(site, model, names, terms)?;
     let setting = Setting { site, terms, start: &start, maturity: model.maturity() };
     let of_the_stop = setting.stop_times()?;
+    let horizon = site.spec.quantity.horizon();
     let timing = Timing {
         stated_jumps: &times.jumps,
         dates: &of_the_stop.dates,
-        knots: &[times.knots, of_the_stop.knots].concat(),
+        knots: &[times.knots, of_the_stop.knots, horizon.into_iter().collect()].concat(),
         searches: site.spec.revision().searches_for_more_jumps(),
     };
     let model = &*arena.alloc(probed(site, model, timing, executor)?);
     let payoff = arena.alloc(setting.payoff(model, executor)?);
     let problem: PathProblem<'a, Extended<'a, M>, AnyPayoff<'a>> =
-        PathProblem::new(model, payoff, site.spec.quantity.measure());
+        PathProblem::new(model, payoff, if horizon.is_some() { Measure::Mean } else { site.spec.quantity.measure() });
     if site.is_for_a_row {
         // A stop between the steps pays as it goes, and so serves one payoff only.
         let items = if terms.course.stop.is_none() { site.spec.items() } else { 0 };
@@ -66,7 +67,11 @@ pub(super) fn problem<'a, M: Sde + 'a>(
         return Ok(arena.alloc(problem.with_row(arena.alloc_slice_try_fill_iter((0..items).map(payoff_of))?)));
     }
     let gates = if problem.heeds_gates() { setting.gates(model, names, executor)? } else { Gates::NONE };
-    Ok(arena.alloc(problem.with_gates(gates)))
+    let problem = problem.with_gates(gates);
+    Ok(match horizon {
+        Some(horizon) => nested::problem(site, site.check(problem.outlook(horizon, executor))?),
+        None => arena.alloc(problem),
+    })
 }
 
 /// Those of a built-in model.

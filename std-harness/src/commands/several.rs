@@ -6,7 +6,7 @@ use crate::Failure;
 use crate::build::{Arena, Built, build, build_row};
 use crate::output::{Output, Warnings};
 use crate::spec::{Goal, Sensitivity, Spec};
-use mlmc_kernel::plan::{By, Family, Row, WithProblem};
+use mlmc_kernel::plan::{By, Family, Measure, Row, WithProblem};
 use mlmc_kernel::{Error, Executor, Solution};
 
 /// The problems that differ from one by the numbers of a sensitivity.
@@ -72,7 +72,7 @@ impl<'a> Several<'a> {
             .iter()
             .flat_map(Sensitivity::all)
             .try_for_each(|name| check_that_it_moves(spec, name, executor))?;
-        let can_share = spec.items() > 1 && spec.model.maturity().is_some() && !spec.is_risk_measure();
+        let can_share = spec.items() > 1 && spec.model.maturity().is_some() && spec.quantity.measure() == Measure::Mean;
         let row = if can_share { build_row(spec.clone(), arena, executor)? } else { items[0].problem };
         Ok(Self { spec, items, row })
     }

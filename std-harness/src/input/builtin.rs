@@ -26,6 +26,9 @@ problems! {
     "singular-drift",
     "nested",
     "put-var",
+    "put-horizon",
+    "triple",
+    "cva",
 }
 
 /// The text of a built-in problem.

@@ -71,5 +71,6 @@ pub(super) fn read(section: &mut Section<'_>) -> Result<Settings, Failure> {
     reader.key("tilted", Section::optional_flag, Method::with_tilted)?;
     reader.key("extrapolated", Section::optional_flag, Method::with_extrapolated)?;
     reader.key("coordinates", Section::optional_count, Method::with_coordinates)?;
+    reader.key("subsampled", Section::optional_flag, Method::with_subsampled)?;
     Ok(reader.settings)
 }

@@ -39,7 +39,7 @@ fn read(source: &Source) -> Result<Spec, Failure> {
     let mut spec = Spec { format: FORMAT, model, quantity, sensitivities: Vec::new(), method, origin };
     spec.sensitivities = quantity::sensitivities(&mut quantity_section, &spec)?;
     if spec.needs_the_probe() && *spec.method.revision.get_or_insert(Revision::NEWEST) == Revision::FIRST {
-        let message = "revision 1 has no dates, walls, tables, random starts, typed jumps or several outputs; leave `revision` out";
+        let message = "revision 1 has no dates, walls, tables, random starts, typed jumps, several outputs, `horizon` or `means`; leave `revision` out";
         return Err(method_section.blame("revision", message));
     }
     for section in [model_section, quantity_section, method_section, root] {

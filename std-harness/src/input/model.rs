@@ -191,8 +191,18 @@ fn normals<'s>(model: &mut Section<'s>, key: &'s str) -> Result<Vec<String>, Fai
 }
 
 fn nested(model: &mut Section<'_>, origin: &mut Origin) -> Result<Nested, Failure> {
+    let outer = normals(model, "outer")?;
+    let middle = extras::normals(model, "middle", MAX_SIZE)?.unwrap_or_default();
+    let means = model.formulas("means", MAX_SIZE)?;
+    if means.is_empty() && !middle.is_empty() {
+        let message =
+            "`middle` needs `means`, as in means = { exposure = \"y + w + z\" }; or else make these `inner` normals";
+        return Err(model.blame("middle", message));
+    }
     Ok(Nested {
-        outer: normals(model, "outer")?,
+        outer,
+        middle,
+        means,
         inner: normals(model, "inner")?,
         parameters: parameters(model)?,
         loss: model.formula("loss")?,

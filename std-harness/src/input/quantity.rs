@@ -1,7 +1,7 @@
 //! Reads `[quantity]`.
 
-use super::course;
 use super::section::{Section, formula_of, list_of, number_of, numbers_of};
+use super::{book, course};
 use crate::failure::{Failure, suggestion};
 use crate::spec::{
     BarrierKind, Course, Dates, Formula, List, Model, PathValue, Quantity, Sensitivity, Spec, Underlying, Written,
@@ -40,10 +40,11 @@ const LOOKBACK: Type = ("lookback", |reader| {
     Ok(Quantity::Lookback { option: reader.right()?, written: reader.written()?, dates: reader.dates()? })
 });
 const BARRIER: Type = ("barrier", |reader| reader.barrier());
-const FORMULA: Type = ("formula", |reader| reader.path_value().map(Quantity::Formula));
+const FORMULA: Type = ("formula", |reader| reader.path_value(None).map(Quantity::Formula));
 const PROBABILITY: Type = ("probability", |reader| reader.probability());
-const LOSS_PROBABILITY: Type =
-    ("loss-probability", |reader| Ok(Quantity::LossProbability { threshold: reader.numbers("threshold")? }));
+const LOSS_PROBABILITY: Type = ("loss-probability", |reader| {
+    Ok(Quantity::LossProbability { of: reader.value_if_paths()?, threshold: reader.numbers("threshold")? })
+});
 const VAR: Type = ("var", |reader| Ok(Quantity::Var { of: reader.value_if_paths()?, probability: reader.tails()? }));
 const CVAR: Type = ("cvar", |reader| Ok(Quantity::Cvar { of: reader.value_if_paths()?, probability: reader.tails()? }));
 const CDF: Type = ("cdf", |reader| reader.cdf());
@@ -51,7 +52,7 @@ const CDF: Type = ("cdf", |reader| reader.cdf());
 pub(super) fn read(section: &mut Section<'_>, model: &Model, first_state: Option<&str>) -> Result<Quantity, Failure> {
     let types: &[Type] = match model {
         Model::Gbm(_) | Model::Heston(_) | Model::JumpDiffusion(_) | Model::Sde(_) => {
-            &[DIGITAL, CALL, PUT, ASIAN, LOOKBACK, BARRIER, FORMULA, PROBABILITY, VAR, CVAR, CDF]
+            &[DIGITAL, CALL, PUT, ASIAN, LOOKBACK, BARRIER, FORMULA, PROBABILITY, LOSS_PROBABILITY, VAR, CVAR, CDF]
         }
         Model::Nested(_) | Model::NestedQuadratic { .. } | Model::Portfolio(_) => &[LOSS_PROBABILITY, VAR, CVAR, CDF],
         Model::SkewedError => &[LOSS_PROBABILITY],
@@ -212,12 +213,20 @@ impl<'s> Reader<'_, 's> {
         Ok(Underlying::State(name.to_owned()))
     }
 
-    fn path_value(&mut self) -> Result<PathValue, Failure> {
-        Ok(PathValue { value: self.formulas("value")?, course: self.course()? })
+    fn path_value(&mut self, horizon: Option<f64>) -> Result<PathValue, Failure> {
+        Ok(PathValue { value: self.formulas("value")?, horizon, course: self.course()? })
     }
 
     fn value_if_paths(&mut self) -> Result<Option<PathValue>, Failure> {
-        self.model.maturity().map(|_| self.path_value()).transpose()
+        let Some(maturity) = self.model.maturity() else { return Ok(None) };
+        let horizon = self.section.optional("horizon", book::HORIZON, book::horizon)?;
+        if horizon.is_some_and(|horizon| horizon <= 0.0 || horizon >= maturity) {
+            let message = format!(
+                "`horizon` must lie between 0 and the maturity, {maturity}; for the value at the maturity, leave it out"
+            );
+            return Err(self.section.blame("horizon", &message));
+        }
+        self.path_value(horizon).map(Some)
     }
 
     fn cdf(&mut self) -> Result<Quantity, Failure> {

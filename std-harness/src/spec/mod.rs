@@ -151,7 +151,9 @@ impl Spec {
     /// Whether it has a key that only the rules from revision 2 on can take.
     pub(crate) fn needs_the_probe(&self) -> bool {
         let has_tables = self.model.extras().is_some_and(|extras| !extras.table.is_empty());
-        self.has_events() || has_tables || self.has_several_runs()
+        let has_means = matches!(&self.model, Model::Nested(nested) if !nested.means.is_empty());
+        let has_a_further_nest = has_means || self.quantity.horizon().is_some();
+        self.has_events() || has_tables || has_a_further_nest || self.has_several_runs()
     }
 
     pub(crate) fn is_risk_measure(&self) -> bool {

@@ -211,8 +211,13 @@ pub struct State {
 #[derive(Clone, Debug, Serialize)]
 pub struct Nested {
     pub outer: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub middle: Vec<String>,
     pub inner: Vec<String>,
     pub parameters: Parameters,
+    /// Each is averaged over the inner normals, and the loss then over the middle ones.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub means: Parameters,
     pub loss: Formula,
     #[serde(flatten)]
     pub extras: Extras,

@@ -187,7 +187,9 @@ impl Quantity {
             Self::Lookback { .. } | Self::Cdf { .. } => "value".to_owned(),
             Self::Formula(of) => format!("E[{}]", one_line(of.value.first())),
             Self::Probability { event, .. } => format!("P[{}]", one_line(event.first())),
-            Self::LossProbability { threshold } => format!("P[loss > {threshold}]"),
+            Self::LossProbability { of, threshold } => {
+                format!("P[{} > {threshold}]", of.as_ref().map_or("loss".to_owned(), |of| one_line(of.value.first())))
+            }
             Self::Var { of, probability } | Self::Cvar { of, probability } => {
                 let measure = risk_name(self.is_conditional(), *probability.first());
                 of.iter().fold(measure, |measure, of| format!("{measure} of {}", one_line(of.value.first())))

@@ -67,10 +67,12 @@ pub enum Quantity {
         #[serde(flatten)]
         course: Course,
     },
+    // These four are of a nested model's loss, or else of a value of the path.
     LossProbability {
+        #[serde(flatten)]
+        of: Option<PathValue>,
         threshold: List<f64>,
     },
-    // These three are of a nested model's loss, or else of a value of the path.
     Var {
         #[serde(flatten)]
         of: Option<PathValue>,
@@ -132,6 +134,9 @@ pub enum Underlying {
 #[derive(Clone, Debug, Serialize)]
 pub struct PathValue {
     pub value: List<Formula>,
+    /// If there is one, the number in question is the mean of the value given the path up to this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<f64>,
     #[serde(flatten)]
     pub course: Course,
 }
@@ -140,7 +145,7 @@ impl Quantity {
     /// What is asked of the payoff or the loss, for the first item of a list.
     pub fn measure(&self) -> Measure {
         match *self {
-            Self::LossProbability { ref threshold } => Measure::Above(*threshold.first()),
+            Self::LossProbability { ref threshold, .. } => Measure::Above(*threshold.first()),
             Self::Var { .. } => Measure::ValueAtRisk(self.tails()[0]),
             Self::Cvar { .. } => Measure::Shortfall(self.tails()[0]),
             Self::Cdf { range, .. } => Measure::Cdf(range),
@@ -162,7 +167,7 @@ impl Quantity {
             | Self::Asian { strike, .. }
             | Self::Barrier { strike, .. } => strike.all().len(),
             Self::Probability { event, .. } => event.all().len(),
-            Self::LossProbability { threshold } => threshold.all().len(),
+            Self::LossProbability { threshold, .. } => threshold.all().len(),
             _ => self.tails().len(),
         };
         [own].into_iter().chain(self.path_value().map(|of| of.value.all().len())).filter(|&length| length > 1).collect()
@@ -183,10 +188,11 @@ impl Quantity {
             | Self::Barrier { strike, .. } => strike.keep(item),
             Self::Formula(of) => of.value.keep(item),
             Self::Probability { event, .. } => event.keep(item),
-            Self::LossProbability { threshold } => threshold.keep(item),
-            Self::Var { of, probability } | Self::Cvar { of, probability } => {
+            Self::LossProbability { of, threshold: list }
+            | Self::Var { of, probability: list }
+            | Self::Cvar { of, probability: list } => {
                 of.iter_mut().for_each(|of| of.value.keep(item));
-                probability.keep(item);
+                list.keep(item);
             }
             Self::Lookback { .. } | Self::Cdf { .. } => {}
         }
@@ -199,9 +205,15 @@ impl Quantity {
     pub fn path_value(&self) -> Option<&PathValue> {
         match self {
             Self::Formula(value) => Some(value),
-            Self::Var { of, .. } | Self::Cvar { of, .. } | Self::Cdf { of, .. } => of.as_ref(),
+            Self::LossProbability { of, .. } | Self::Var { of, .. } | Self::Cvar { of, .. } | Self::Cdf { of, .. } => {
+                of.as_ref()
+            }
             _ => None,
         }
+    }
+
+    pub fn horizon(&self) -> Option<f64> {
+        self.path_value()?.horizon
     }
 
     pub fn course(&self) -> Option<&Course> {
@@ -250,7 +262,7 @@ impl Quantity {
             }
             Self::Formula(_) => format!("E[{of}]"),
             Self::Probability { event, .. } => format!("P[{}]", all_of(event)),
-            Self::LossProbability { threshold } => format!("P[loss > {threshold}]"),
+            Self::LossProbability { threshold, .. } => format!("P[{of} > {threshold}]"),
             Self::Var { probability, .. } => format!("VaR of {of}, exceeded with probability {probability},"),
             Self::Cvar { probability, .. } => {
                 format!("CVaR of {of}, its mean in the upper tail of probability {probability},")
@@ -273,7 +285,9 @@ impl Quantity {
             },
             _ => String::new(),
         };
-        what + &when + &on_dates
+        let given =
+            self.horizon().map_or(String::new(), |horizon| format!(", as expected at the horizon t = {horizon}"));
+        what + &when + &on_dates + &given
     }
 }
 

@@ -10,6 +10,7 @@ mod events;
 mod exact;
 mod linear;
 mod nested;
+mod nests;
 mod nonlinear;
 mod rare;
 mod walls;
@@ -68,8 +69,10 @@ const EVENTS: [Family; 10] = [
     ("key-row", events::row),
     ("key-greeks", events::greeks),
 ];
+const NESTS: [Family; 3] =
+    [("nest-threefold", nests::threefold), ("nest-reverting", nests::reverting), ("nest-call", nests::lognormal)];
 /// The groups of families. A study has one problem of each for every so many of the first.
-const GROUPS: [(&[Family], u64); 4] = [(&FAMILIES, 1), (&BOOKS, 3), (&RARE, 10), (&EVENTS, 2)];
+const GROUPS: [(&[Family], u64); 5] = [(&FAMILIES, 1), (&BOOKS, 3), (&RARE, 10), (&EVENTS, 2), (&NESTS, 20)];
 /// Each group has so many numbers of its own.
 const NUMBERS: u64 = 1_000_000;
 

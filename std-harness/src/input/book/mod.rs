@@ -70,8 +70,9 @@ fn check<T>(row: &Row<'_>, result: Result<T, Error>) -> Result<T, Failure> {
     })
 }
 
-/// Years, or trading days as in `10d`.
-fn horizon(value: &Value) -> Option<f64> {
+pub(super) const HORIZON: &str = "a number of years, or trading days as in \"10d\"";
+
+pub(super) fn horizon(value: &Value) -> Option<f64> {
     let Some(text) = value.as_str() else { return number_of(value) };
     let text = text.to_ascii_lowercase();
     let days = ["days", "day", "d"].into_iter().find_map(|unit| text.trim().strip_suffix(unit))?;
@@ -79,7 +80,7 @@ fn horizon(value: &Value) -> Option<f64> {
 }
 
 pub(super) fn read(model: &mut Section<'_>, origin: &mut Origin) -> Result<Book, Failure> {
-    let horizon = model.required("horizon", "a number of years, or trading days as in \"10d\"", horizon)?;
+    let horizon = model.required("horizon", HORIZON, horizon)?;
     let rate = model.number("rate")?;
     let calendar = Calendar::new(model)?;
     let mut reader = Reader { origin, currency: Currency::default() };
