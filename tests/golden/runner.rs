@@ -15,6 +15,8 @@ use mlmc_kernel::*;
 
 #[path = "events.rs"]
 mod events;
+#[path = "nests.rs"]
+mod nests;
 #[path = "../../examples/selective/rod.rs"]
 mod rod;
 
@@ -199,5 +201,6 @@ pub fn write_lines(out: &mut dyn Write, workspace: Workspace<'_>) -> Result<(), 
     lines.stopped()?;
     lines.nested()?;
     lines.events()?;
-    lines.row()
+    lines.row()?;
+    lines.nests()
 }

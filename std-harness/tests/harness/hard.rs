@@ -257,3 +257,15 @@ fn a_gaussian_cdf_converges_on_every_seed() {
         assert_eq!(mlmc(&format!("run {} --seed {seed}", file("ou-cdf"))).status, 0, "seed {seed}");
     }
 }
+
+#[test]
+fn a_heston_call_far_in_the_money_counts_on_what_its_controls_leave() {
+    // By Fourier quadrature, and QuantLib. A run that one sample carries may say so instead.
+    for (strike, exact, tol) in [(50, 53.249397, 3e-3), (20, 83.048648, 1e-3)] {
+        let case = format!("tests/data/hard/heston-far-in-the-money.toml; quantity.strike={strike}");
+        let runs = (1..=20).map(|seed| crate::run_on(&case, tol, seed, &mut Default::default()));
+        let converged: Vec<_> = runs.filter(|record| record.converged).collect();
+        assert!(converged.len() >= 17);
+        converged.iter().for_each(|record| crate::assert_within(&case, record.estimate, exact, record.rms_error));
+    }
+}

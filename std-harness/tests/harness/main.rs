@@ -15,6 +15,7 @@ mod layers;
 mod library;
 mod long_paths;
 mod long_runs;
+mod nests;
 mod outputs;
 mod rare;
 mod reference;
