@@ -41,14 +41,20 @@ impl<M: Sde, P: Payoff, const N: usize> Walker<'_, M, P, N> {
     }
 
     /// Walks from the fine `step` to the maturity, on `streams`. Each path begins with its `numbers`. Jumps have no memory, so their
-    /// waits begin anew.
-    pub fn resume(&mut self, numbers: [&[Lanes<N>]; 3], step: u64, streams: &Streams<N>, load: Load<'_, N>) {
+    /// first waits begin anew, from the normals `waits` if there are any.
+    pub fn resume(
+        &mut self,
+        numbers: [&[Lanes<N>]; 3],
+        step: u64,
+        (streams, waits): (&Streams<N>, &[Lanes<N>]),
+        load: Load<'_, N>,
+    ) {
         for (path, numbers) in self.paths.iter_mut().zip(numbers) {
             path.numbers().zip(numbers).for_each(|(own, stored)| *own = *stored);
         }
         self.bridge.restart();
         if let (Some(events), Some(timeline)) = (self.problem.model.events(), &mut self.timeline) {
-            timeline.begin_at(&events, streams, step as f64 * self.h);
+            timeline.begin_at(&events, streams, step as f64 * self.h, waits);
         }
         self.walk_steps(streams, step..self.bridge.groups() * self.bridge.group_steps() as u64, load);
     }

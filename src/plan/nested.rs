@@ -35,12 +35,15 @@ pub struct NestedProblem<'a, M> {
     gates: Gates<'a, M>,
     /// Those of one term of an inner sample, if the model's own normals do not show them.
     inner_tails: Option<Tails>,
+    /// Those behind a gate that the model's own search cannot climb to. They may be settled by the scenario.
+    gated_tails: Tails,
 }
 
 impl<'a, M: Nested> NestedProblem<'a, M> {
     /// The problem.
     pub fn new(model: &'a M, measure: Measure) -> Self {
-        Self { model, measure, gates: Gates::NONE, inner_tails: model.background().map(|known| known.tails) }
+        let inner_tails = model.background().map(|known| known.tails);
+        Self { model, measure, gates: Gates::NONE, inner_tails, gated_tails: gated(inner_tails.unwrap_or(Tails::NONE)) }
     }
 
     /// The same problem. An inner sample of each of `gates` is the margin of a condition under which a part of the loss
@@ -50,14 +53,15 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
         Self { gates, ..self }
     }
 
-    /// The same problem, whose first terms are taken to have the rare, large values of the inner samples of a `simpler` one.
-    pub fn with_inner_tails_of(
+    /// The same problem, which is taken to have the rare, large values of a `simpler` one.
+    pub fn with_tails_of(
         self,
         simpler: &NestedProblem<'_, impl Nested>,
         executor: &mut dyn Executor,
     ) -> Result<Self, Error> {
-        let tails = simpler.look(Normals::Inner, executor)?;
-        Ok(Self { inner_tails: Some(tails.besides(self.inner_tails.unwrap_or(Tails::NONE))), ..self })
+        let [outer, inner] = [simpler.look(OF_THE_LOSS, executor)?, simpler.look(Normals::Inner, executor)?];
+        let inner_tails = Some(inner.besides(outer).besides(self.inner_tails.unwrap_or(Tails::NONE)));
+        Ok(Self { inner_tails, gated_tails: gated(outer), ..self })
     }
 
     /// The standard deviation of an inner sample of `model`, if that can be measured. It is the unit of a gate's comparison.
@@ -108,6 +112,11 @@ impl<'a, M: Nested> NestedProblem<'a, M> {
     fn look(&self, normals: Normals, executor: &mut dyn Executor) -> Result<Tails, Error> {
         executor.measure(|workspace| of_a_nested_model(self.model, self.gates, normals, workspace))
     }
+}
+
+/// `tails` without their work, if they lie behind a gate.
+fn gated(tails: Tails) -> Tails {
+    if tails.is_of_an_event { Tails { work: 0, of_a_correction: 0.0, ..tails } } else { Tails::NONE }
 }
 
 fn suits_nets(findings: &Findings) -> bool {
@@ -196,7 +205,8 @@ impl<M: Nested> Problem for NestedProblem<'_, M> {
         executor: &mut dyn Executor,
     ) -> Result<Tails, Error> {
         let samples = method.inner_samples.unwrap_or(INNER_SAMPLES);
-        self.look(Normals::Outer(probe, samples, method.sampling.unwrap_or(Sampling::Random)), executor)
+        let own = self.look(Normals::Outer(probe, samples, method.sampling.unwrap_or(Sampling::Random)), executor)?;
+        Ok(own.or_heavier(self.gated_tails))
     }
 
     /// An inner event that most scenarios miss, and that throws the others far off, lacks from the loss on every level.

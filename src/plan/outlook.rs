@@ -125,6 +125,10 @@ impl<M: Sde, P: Payoff> Outlook<'_, M, P> {
         }
     }
 
+    fn kinds_of_jumps(&self) -> usize {
+        self.model.events().map_or(0, |events| events.jumps.len())
+    }
+
     fn lengths(&self) -> Kept<usize> {
         let of_the_events = self.model.dated(&[]).events().map_or(0, |events| events.leading_normals());
         Kept { source: 1, of_the_steps: self.model.noises(), of_the_events, path: self.numbers }
@@ -198,7 +202,7 @@ impl<M: Sde, P: Payoff> Outlook<'_, M, P> {
         self.walk_to_the_horizon(level, (streams, &self.parts(drawn)), path, workspace)
     }
 
-    /// The first normals of a first term set how far its Brownian motions move after the horizon.
+    /// The first normals of a first term set how long it waits for a jump, and how far its Brownian motions move after the horizon.
     #[inline(never)]
     fn walk_on<const N: usize>(
         &self,
@@ -212,6 +216,7 @@ impl<M: Sde, P: Payoff> Outlook<'_, M, P> {
         let is_first = order.term == Term::Base;
         let mut workspace = workspace.lend();
         let rests: &mut [Lanes<N>] = workspace.take(if is_first { self.model.noises() } else { 0 })?;
+        let waits: &mut [Lanes<N>] = workspace.take(if is_first { self.kinds_of_jumps() } else { 0 })?;
         let (company, starts) = if is_first {
             (Company::Alone, [kept.path; 3])
         } else {
@@ -232,11 +237,14 @@ impl<M: Sde, P: Payoff> Outlook<'_, M, P> {
                 for copy in 0..u64::from(order.count) {
                     own.select(|lane| streams.samples()[lane] + copy);
                     draws.start(copy);
+                    for wait in waits.iter_mut() {
+                        *wait = draws.normal();
+                    }
                     for rest in rests.iter_mut() {
                         *rest = draws.normal() * deviation;
                     }
                     let mut later = steps;
-                    walker.resume(starts, first, &own, &mut |bridge, group, steps| {
+                    walker.resume(starts, first, (&own, waits), &mut |bridge, group, steps| {
                         later -= steps.len() as u64;
                         if is_first { bridge.draw_given(steps, later, rests, draws) } else { bridge.load(&own, group) }
                     });
@@ -253,7 +261,10 @@ impl<M: Sde, P: Payoff> Outlook<'_, M, P> {
 impl<M: Sde, P: Payoff> Telescope for Outlook<'_, M, P> {
     fn sizes(&self) -> [usize; 2] {
         let Kept { source, of_the_steps, of_the_events, path } = self.lengths();
-        [source + of_the_steps + of_the_events + path, 2 * self.numbers + of_the_steps + self.scratch]
+        [
+            source + of_the_steps + of_the_events + path,
+            2 * self.numbers + of_the_steps + self.kinds_of_jumps() + self.scratch,
+        ]
     }
 
     fn scenario<const N: usize>(

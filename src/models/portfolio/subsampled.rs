@@ -50,7 +50,11 @@ impl<'a> Portfolio<'a> {
     /// The same loss, whose inner samples each simulate one position. A pilot on `executor` measures their weights, which are kept in
     /// `memory`. Pick it for a large book whose positions do not nearly cancel.
     pub fn subsampled(&'a self, memory: &'a mut [f64], executor: &mut dyn Executor) -> Result<Subsampled<'a>, Error> {
-        require(!self.is_exact(), "subsampled", "left out for a book without simulated positions")?;
+        require(
+            !self.is_exact(),
+            "subsampled",
+            "left out unless the book has Asian or barrier options, or simulates all",
+        )?;
         suited(
             self.times().count() * self.assets.len() <= MOST_PRICES,
             "a subsampled book keeps the price of each asset on each date within the horizon, and these are more than 65,536",

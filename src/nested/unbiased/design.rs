@@ -12,9 +12,9 @@ const PILOT_WORK: u64 = 1 << 25;
 const PILOT_SAMPLES: [u64; 2] = [64, 1024];
 /// The noise of a net is measured in so many scenarios.
 const SCENARIOS: u64 = 128;
-/// The points of a net. They grow fourfold for as long as that cuts the variance of each by the first factor, and the net has more
-/// than the second share of the loss's variance.
-const POINTS: [u32; 3] = [4, 16, 64];
+/// The points of a net. A larger one is taken if it cuts the variance of each point by the first factor, unless the net has at most
+/// the second share of the loss's variance already.
+const POINTS: [u32; 4] = [4, 16, 64, 256];
 const WORTHWHILE_GAIN: f64 = 1.5;
 const QUIET: f64 = 0.1;
 /// The pilot sees usual scenarios, and a far one may have larger corrections. So the first correction has this chance at least for each

@@ -144,12 +144,18 @@ impl<'a, const N: usize> Timeline<'a, N> {
         self.arrivals.begin(events, self.leading, self.is_hastened);
     }
 
-    /// As [`begin`](Self::begin), for paths that go on from the solver's `time`.
-    pub fn begin_at(&mut self, events: &Events<'_>, streams: &Streams<N>, time: f64) {
-        if !events.jumps.is_empty() {
-            self.begin(events, streams);
-            self.arrivals.postpone(time);
+    /// Begins the jumps of paths that go on from the solver's `time`. The first wait of each kind follows its normal among the `waits`, if
+    /// there is one.
+    pub fn begin_at(&mut self, events: &Events<'_>, streams: &Streams<N>, time: f64, waits: &[Lanes<N>]) {
+        if events.jumps.is_empty() {
+            return;
         }
+        draw_leading(streams, self.noises, self.leading);
+        for (stream, wait) in events.streams().zip(waits) {
+            self.leading.iter_mut().skip(stream.first).take(1).for_each(|normal| *normal = *wait);
+        }
+        self.arrivals.begin(events, self.leading, false);
+        self.arrivals.postpone(time);
     }
 
     /// Gives a path its random start, and tells whether there is one.

@@ -37,7 +37,7 @@ pub(super) fn formulas<'a>(
         ..model.clone()
     };
     let problem = NestedProblem::new(site.arena.alloc(unbiased), site.spec.quantity.measure());
-    Ok(site.arena.alloc(site.check(problem.with_inner_tails_of(&twofold(site, &flat, executor)?, executor))?))
+    Ok(site.arena.alloc(site.check(problem.with_tails_of(&twofold(site, &flat, executor)?, executor))?))
 }
 
 const UNDEFINED_ON_FEW: &str = "this is no number for some means of a few inner samples, which scatter more than the true ones; \

@@ -222,7 +222,7 @@ impl<'s> Reader<'_, 's> {
         let horizon = self.section.optional("horizon", book::HORIZON, book::horizon)?;
         if horizon.is_some_and(|horizon| horizon <= 0.0 || horizon >= maturity) {
             let message = format!(
-                "`horizon` must lie between 0 and the maturity, {maturity}; for the value at the maturity, leave it out"
+                "`horizon` must lie strictly between 0 and the maturity, {maturity}; for the value at the maturity, leave it out"
             );
             return Err(self.section.blame("horizon", &message));
         }

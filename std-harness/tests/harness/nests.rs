@@ -1,8 +1,8 @@
 //! Losses at a horizon, three nests, and books whose inner samples draw one position.
 
-use crate::command::{mlmc, with_file};
+use crate::command::{mlmc_in, with_file};
 use crate::events::BROWNIAN;
-use crate::{assert_answer, assert_within, levels, run};
+use crate::{assert_answer, assert_within, levels};
 
 const PUT: &str = "put-horizon; quantity.type=loss-probability; quantity.threshold=1.220534";
 const TRIPLE: &str = "triple; quantity.type=loss-probability; quantity.threshold=1.96941";
@@ -65,6 +65,20 @@ fn a_loss_may_be_a_smooth_function_or_a_step_of_several_means() {
 }
 
 #[test]
+fn a_large_loss_in_a_narrow_window_of_the_scenario_is_heeded_or_the_run_says_why_not() {
+    let in_a_nest = nested("middle = ['w']\nmeans.a = 'y + w + z'\nloss = 'a + 2000*(abs(y - 0.5) < 2e-5)'");
+    let window = "memory.m = 0\nat = [{ dates = [0.25], set.m = 'abs(x - 0.25) < 1e-5' }]";
+    // The window has the chance 1.408e-5, and the normal law's mean beyond its quantile of 5% is 2.062713.
+    for (text, deviation) in [(in_a_nest, 1.0), (at_half_time(BROWNIAN, "x + 2000*m", 1.0, window), 0.5f64.sqrt())] {
+        let text = text.replace("loss-probability", "cvar").replace("threshold = 1", "probability = 0.05");
+        let run = with_file(&text, "run p.toml --json --rel-tol 0.03 --max-work 1e8");
+        if run.status != 3 {
+            assert_within(&text, run.json()["estimate"].as_f64().unwrap(), 2.062713 * deviation + 0.5633, 0.06);
+        }
+    }
+}
+
+#[test]
 fn the_levels_telescope_and_their_variances_fall() {
     let samples = 20_000;
     for case in ["put-horizon; quantity.threshold=0.6", "triple; quantity.threshold=0.5"] {
@@ -81,13 +95,17 @@ fn the_levels_telescope_and_their_variances_fall() {
 }
 
 #[test]
-fn the_bits_are_the_same_on_any_lanes_and_threads() {
+fn the_bits_are_the_same_on_any_lanes_and_threads_from_a_checkpoint_and_from_a_result() {
     for case in [PUT, TRIPLE] {
+        let folder = tempfile::tempdir().unwrap();
         let arguments = case.replace("; ", " --set ");
-        let digest =
-            |options: &str| mlmc(&format!("run {arguments} --tol 4e-3 --json {options}")).json()["digest"].clone();
-        assert!(digest("--threads 3").is_string());
-        assert_eq!(digest("--threads 3"), digest("--threads 1 --simd scalar"), "{case}");
+        let run = |options: &str| mlmc_in(folder.path(), &format!("run {arguments} --tol 4e-3 --json {options}"));
+        let plain = run("--threads 3");
+        for options in ["--threads 1 --simd scalar", "--checkpoint c.ckpt", "--checkpoint c.ckpt"] {
+            assert_eq!(run(options).json()["digest"].as_str().unwrap(), plain.json()["digest"], "{case} {options}");
+        }
+        std::fs::write(folder.path().join("r.json"), &plain.out).unwrap();
+        assert_eq!(mlmc_in(folder.path(), "verify r.json").status, 0);
     }
 }
 
@@ -120,15 +138,6 @@ fn a_hundred_times_the_positions_take_little_more_work() {
         run.json()["work"].as_f64().unwrap()
     });
     assert!(works[1] < 3.0 * works[0], "{works:?}");
-}
-
-#[test]
-fn a_result_holds_the_new_keys() {
-    for (case, key) in [(PUT, "horizon"), (TRIPLE, "middle")] {
-        let record = run(case, 4e-3);
-        assert!(record.problem.to_toml().contains(key));
-        assert_eq!(with_file(serde_json::to_string(&record).unwrap(), "verify p.toml").status, 0);
-    }
 }
 
 #[test]
