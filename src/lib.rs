@@ -24,7 +24,7 @@
 //! | add dates, jumps, walls or a random start | [`events::Extended`] and [`action!`] |
 //! | estimate a derivative, or several means on the same paths | [`solve::sensitivity`] and [`solve::each`] |
 //! | choose the method, or bring threads or memory | [`solve_with`] |
-//! | run levels of your own | [`Sampler`] and [`estimate`] |
+//! | run levels of your own | [`Sampler`] and [`solve::levels`], or [`solve::Stepwise`] |
 //! | link as little as possible | one of the [`estimators`], under a [`Driver`] |
 
 #![no_std]

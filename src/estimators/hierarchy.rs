@@ -1,6 +1,6 @@
 //! Approximations of one sample that can be refined again and again.
 
-use crate::math::{Lanes, Real};
+use crate::math::{Lanes, Real, exp2};
 use crate::path::{COARSE, Company, FINE, Paths, Payoff, Walker, Watch};
 use crate::random::Streams;
 use crate::sde::{Scheme, Sde};
@@ -45,6 +45,11 @@ impl<const N: usize> Approximation<N> {
     #[inline(always)]
     pub fn uncertainty(&mut self) -> &mut Lanes<N> {
         &mut self.0[UNCERTAINTY]
+    }
+
+    /// Sets that from the `error` which gₖ has at this `depth`, for a hierarchy with the strong rate ½.
+    pub fn set_error(&mut self, error: Lanes<N>, depth: u32) {
+        *self.uncertainty() = error * exp2(0.5 * f64::from(depth));
     }
 
     /// A number that the hierarchy leaves for its own [`Hierarchy::half`]. It is not kept from one depth to the next.

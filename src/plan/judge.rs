@@ -12,7 +12,7 @@ use crate::random::derive_seed;
 use crate::risk::Probe;
 use crate::solve::Solution;
 use crate::stats::{Moments, Tails};
-use crate::{Error, Estimate, Executor, Level, Options, Revision, Stop, Tolerance, Warning};
+use crate::{Error, Estimate, Executor, Level, Options, Profile, Revision, Stop, Tolerance, Warning};
 
 /// A run that is off by more than so many tolerances is wrong. Chance does that to fewer than one sound run in 1,000.
 const WRONG: f64 = 3.4;
@@ -83,6 +83,17 @@ pub(crate) fn is_notable(warning: &Warning, estimate: &Estimate) -> bool {
         Warning::NoVariation { .. } => estimate.stop != Stop::FewEvents,
         _ => true,
     }
+}
+
+/// Judges the run of a hierarchy with this `profile`, at which no probe can look.
+pub(crate) fn judged_by_its_samples(estimate: &mut Estimate, profile: &Profile) {
+    let has_few_events = estimate.has_seen_nothing() || lacks_events(estimate, &Tails::NONE, estimate.tolerance);
+    if estimate.converged() && has_few_events && !profile.counts_events() {
+        estimate.stop = Stop::FewEvents;
+    }
+    let mut warnings = core::mem::take(&mut estimate.warnings);
+    warnings.retain(|warning| is_notable(warning, estimate));
+    estimate.warnings = warnings;
 }
 
 impl Plan<'_> {

@@ -33,7 +33,7 @@ pub use builder::Builder;
 pub use choice::{Candidates, Plan, Request};
 pub use derivative::{By, Family, WithProblem};
 pub use hierarchy::HierarchyProblem;
-pub(crate) use judge::is_notable;
+pub(crate) use judge::{is_notable, judged_by_its_samples};
 pub use jumps::JumpProblem;
 pub use nested::NestedProblem;
 pub use paths::PathProblem;

@@ -1,7 +1,9 @@
 //! A range of samples of one level.
 
+use super::recorder::Relay;
 use super::{Recorder, Sampler};
 use crate::error::require;
+use crate::math::Lanes;
 use crate::random::{Leading, Streams};
 use crate::stats::LevelStats;
 use crate::{Error, Simd, Workspace};
@@ -42,7 +44,8 @@ impl Job {
     }
 
     /// The same job, with only these `samples`.
-    pub(crate) fn part(&self, samples: Range<u64>) -> Self {
+    #[must_use]
+    pub fn part(&self, samples: Range<u64>) -> Self {
         Self { samples, ..self.clone() }
     }
 
@@ -84,6 +87,14 @@ impl Job {
         streams
     }
 
+    /// The random streams of any `N` samples.
+    #[doc(hidden)]
+    pub fn streams_of<const N: usize>(&self, samples: &[u64; N], simd: Simd) -> Streams<N> {
+        let mut streams = self.streams(0, simd);
+        streams.select(|lane| samples[lane % N]);
+        streams
+    }
+
     /// Calls `batch` with the streams of each `N` samples in turn. The last batch may reach past the job's end;
     /// [`Recorder::push_lanes`] drops those lanes.
     pub fn for_each_batch<const N: usize>(
@@ -99,6 +110,19 @@ impl Job {
             first = first.saturating_add(N.max(1) as u64);
         }
         Ok(())
+    }
+
+    /// Fills `out` with the standard normals of one `sample`, from number `first` of the sequence `component` on. Number i
+    /// is entry i mod 4 of [`Streams::normals`] at the position i / 4.
+    pub fn normals(&self, sample: u64, component: u16, first: u64, out: &mut [f64]) {
+        let streams = self.streams::<1>(sample, Simd::SCALAR);
+        fill_from_blocks(first, out, |position| streams.normals(component, position));
+    }
+
+    /// As [`normals`](Self::normals), for [`Streams::uniforms`].
+    pub fn uniforms(&self, sample: u64, component: u16, first: u64, out: &mut [f64]) {
+        let streams = self.streams::<1>(sample, Simd::SCALAR);
+        fill_from_blocks(first, out, |position| streams.uniforms(component, position));
     }
 
     /// Samples the job and returns its statistics, or those of the first output if there are several.
@@ -121,4 +145,16 @@ impl Job {
         sampler.sample(self, &mut recorder, workspace).map_err(|error| profile.explain(error))?;
         recorder.finish(self.count(), totals)
     }
+
+    /// Samples the job, and gives `take` the indices, the fine terms and the coarse terms of some samples at a time.
+    #[doc(hidden)]
+    pub fn for_each_term(&self, sampler: &dyn Sampler, workspace: Workspace<'_>, take: Relay<'_>) -> Result<(), Error> {
+        sampler.sample(self, &mut Recorder::feeding(take, self, workspace.simd()), workspace)
+    }
+}
+
+/// Fills `out` from number `first` on of a sequence that `block` gives `SIZE` at a time.
+fn fill_from_blocks<const SIZE: usize>(first: u64, out: &mut [f64], block: impl Fn(u64) -> [Lanes<1>; SIZE]) {
+    let numbers = (first / SIZE as u64..u64::MAX).flat_map(block).skip((first % SIZE as u64) as usize);
+    out.iter_mut().zip(numbers).for_each(|(slot, lanes)| *slot = lanes.0[0]);
 }

@@ -8,6 +8,7 @@ pub use job::{Job, Term};
 pub(crate) use profile::FINE_SHARE;
 pub(crate) use profile::OfIndicators;
 pub use profile::{MAX_LEVEL, Profile};
+pub(crate) use recorder::Ledger;
 pub use recorder::Recorder;
 
 use crate::math::LANES;

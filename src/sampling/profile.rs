@@ -1,6 +1,7 @@
 //! What a sampler tells the driver beforehand.
 
 use crate::Error;
+use crate::error::require;
 use crate::path::StrayIndex;
 use crate::stats::LeastVariance;
 
@@ -96,6 +97,19 @@ impl Profile {
     #[must_use]
     pub const fn weak_rate(mut self, alpha: f64) -> Self {
         self.weak_rate = if alpha >= LEAST_WEAK_RATE && alpha <= MOST_WEAK_RATE { Some(alpha) } else { None };
+        self
+    }
+
+    /// As [`weak_rate`](Self::weak_rate), which passes over a rate outside 0.5 to 8, where this refuses it.
+    pub fn checked_weak_rate(self, alpha: f64) -> Result<Self, Error> {
+        let profile = self.weak_rate(alpha);
+        require(profile.weak_rate.is_some(), "weak_rate", "between 0.5 and 8, or left out").map(|()| profile)
+    }
+
+    /// A term alone costs as much as with its coarse term. By default it is taken to cost two thirds of that.
+    #[must_use]
+    pub const fn always_paired(mut self) -> Self {
+        self.fine_share = 1.0;
         self
     }
 

@@ -24,7 +24,8 @@ struct Channel {
 }
 
 /// Takes the indices and the two terms of some samples. Its bounds are those that a [`Recorder`] has without it.
-type Relay<'a> = &'a mut (dyn FnMut(&[u64], &[f64], &[f64]) -> Result<(), Error> + Send + Sync + RefUnwindSafe);
+pub(super) type Relay<'a> =
+    &'a mut (dyn FnMut(&[u64], &[f64], &[f64]) -> Result<(), Error> + Send + Sync + RefUnwindSafe);
 
 /// Where samples go instead of the channels.
 struct Detour<'a>(Option<Relay<'a>>);
@@ -67,10 +68,15 @@ impl<'a> Recorder<'a> {
             channel.stats = LevelStats::default();
             channel.held = 0;
         }
-        Ok(Self {
+        Ok(Self { sums, tallies, ..Self::onto(channels, job, workspace.simd()) })
+    }
+
+    /// One that adds to what `channels` hold.
+    fn onto(channels: &'a mut [Channel], job: &Job, simd: Simd) -> Self {
+        Self {
             channels,
-            sums,
-            tallies,
+            sums: &mut [],
+            tallies: &mut [],
             output: 0,
             detour: Detour(None),
             work: 0,
@@ -78,8 +84,13 @@ impl<'a> Recorder<'a> {
             level: job.level(),
             end: job.samples().end,
             has_coarse: job.coarse_level().is_some(),
-            simd: workspace.simd(),
-        })
+            simd,
+        }
+    }
+
+    /// One that keeps nothing, and gives all to `relay`.
+    pub(super) fn feeding(relay: Relay<'a>, job: &Job, simd: Simd) -> Self {
+        Self { detour: Detour(Some(relay)), ..Self::onto(&mut [], job, simd) }
     }
 
     /// Lends `sample` a recorder whose samples go to `change`, which is to [`extend`](Self::extend) this one with them.
@@ -210,6 +221,28 @@ impl<'a> Recorder<'a> {
             total.merge(&LevelStats { work: self.work, capped: self.capped, ..channel.stats });
         }
         Ok(())
+    }
+}
+
+/// The memory of a [`Recorder`] with one output, for a job whose samples come in several calls.
+#[derive(Clone, Debug)]
+pub(crate) struct Ledger([Channel; 1]);
+
+impl Ledger {
+    pub fn new() -> Self {
+        Self(bytemuck::Zeroable::zeroed())
+    }
+
+    /// Records as many samples of `job` as `fine` holds.
+    pub fn extend(&mut self, job: &Job, fine: &[f64], coarse: &[f64]) -> Result<(), Error> {
+        Recorder::onto(&mut self.0, job, Simd::SCALAR).extend(&[], fine, coarse)
+    }
+
+    /// Merges the samples of `job` into `total`, and is then empty.
+    pub fn finish(&mut self, job: &Job, total: &mut LevelStats) -> Result<(), Error> {
+        let merged = Recorder::onto(&mut self.0, job, Simd::SCALAR).finish(job.count(), core::slice::from_mut(total));
+        self.0[0].stats = LevelStats::default();
+        merged
     }
 }
 

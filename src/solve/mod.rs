@@ -3,6 +3,7 @@
 mod method;
 mod more;
 mod names;
+mod own;
 mod quantity;
 mod solution;
 
@@ -10,6 +11,7 @@ pub use method::{Control, Estimator, Method, Sampling};
 pub use more::{each, memory_for_each, second_sensitivity, sensitivity};
 #[doc(hidden)]
 pub use names::Named;
+pub use own::{Stepwise, levels};
 pub use quantity::{Quantity, ScenarioLoss, State};
 pub use solution::Solution;
 

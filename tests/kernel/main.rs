@@ -7,6 +7,7 @@ mod events;
 mod judge;
 mod math;
 mod moments;
+mod own;
 mod paths;
 mod solve;
 mod streams;

@@ -26,7 +26,7 @@ fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    static mut MEMORY: [f64; 1 << 15] = [0.0; 1 << 15];
+    static mut MEMORY: [f64; 1 << 17] = [0.0; 1 << 17];
     let mut expect = Expect(runner::GOLDEN);
     let outcome = runner::write_lines(&mut expect, Workspace::new(MEMORY, Simd::detect()));
     exit(outcome.is_ok() && expect.0.is_empty())

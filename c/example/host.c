@@ -1,0 +1,5 @@
+#include "board.h"
+
+#include <stdio.h>
+
+void print(const char *text) { fputs(text, stdout); }

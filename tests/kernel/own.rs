@@ -1,0 +1,90 @@
+//! Levels of the caller's own, as a sampler and step by step.
+
+use crate::{assert_within, with_workspace};
+use mlmc_kernel::solve::{self, Stepwise};
+use mlmc_kernel::*;
+
+/// A term of a level, from a normal and a uniform.
+struct Terms(fn(u32, f64, f64) -> f64);
+
+/// The mean of Z², which is 1, with an error of 2^(−level) in the mean and in the spread.
+const SQUARE: Terms = Terms(|level, z, u| z * z + 2.0 * u / f64::from(1 << level));
+
+impl Terms {
+    fn pair(&self, job: &Job, sample: u64) -> [f64; 2] {
+        let [mut z, mut u] = [[0.0]; 2];
+        job.normals(sample, 0, 0, &mut z);
+        job.uniforms(sample, 0, 0, &mut u);
+        [job.level(), job.level().saturating_sub(1)].map(|level| self.0(level, z[0], u[0]))
+    }
+
+    fn at_once(&self, options: Options) -> Estimate {
+        with_workspace(Simd::detect(), |workspace| solve::levels(self, options, &mut Serial::new(workspace)).unwrap())
+    }
+
+    fn in_batches(&self, options: Options, batch: usize) -> Estimate {
+        let mut run = Stepwise::new(self.profile(), options).unwrap();
+        while let Some(job) = run.due() {
+            let (fine, coarse): (Vec<f64>, Vec<f64>) =
+                job.samples().take(batch).map(|sample| self.pair(&job, sample).into()).unzip();
+            run.record(&fine, &coarse, (fine.len() as u64) << job.level()).unwrap();
+        }
+        run.result().unwrap().clone()
+    }
+}
+
+impl Sampler for Terms {
+    fn sample(&self, job: &Job, out: &mut Recorder<'_>, _: Workspace<'_>) -> Result<(), Error> {
+        job.samples().try_for_each(|sample| {
+            let [fine, coarse] = self.pair(job, sample);
+            out.push(sample, fine, coarse, 1 << job.level())
+        })
+    }
+}
+
+fn within(tolerance: f64) -> Options {
+    Options::new(Tolerance::Absolute(tolerance))
+}
+
+#[test]
+fn steps_of_any_size_give_the_bits_of_the_sampler() {
+    let whole = SQUARE.at_once(within(2e-3));
+    assert!(whole.converged() && whole.levels().len() > 4);
+    assert_within(whole.value(), 1.0, whole.rms_error());
+    for batch in [1, 255, 1000, usize::MAX] {
+        assert_eq!(SQUARE.in_batches(within(2e-3), batch), whole, "{batch}");
+    }
+}
+
+#[test]
+fn a_payment_that_no_sample_has_met_is_no_answer() {
+    let rare = Terms(|_, z, _| if z > 5.0 { 1e6 } else { 0.0 });
+    assert_eq!(rare.at_once(within(0.01)).stop(), Stop::FewEvents);
+    assert_eq!(rare.in_batches(within(0.01), 100).stop(), Stop::FewEvents);
+}
+
+#[test]
+fn a_refused_record_leaves_the_run_as_it_was() {
+    let mut run = Stepwise::new(Profile::new(), within(0.01)).unwrap();
+    let due = run.due().unwrap();
+    let too_many = vec![0.0; due.count() as usize + 1];
+    assert!(matches!(run.record(&too_many, &too_many, 1), Err(Error::Invalid { parameter: "fine", .. })));
+    let refusal = run.record(&[1.0, f64::NAN], &[1.0, 1.0], 1);
+    assert_eq!(refusal, Err(Error::NotFinite { level: due.level(), sample: due.samples().start + 1 }));
+    assert_eq!((run.due(), run.result()), (Some(due), None));
+}
+
+#[test]
+fn the_numbers_of_a_sample_are_those_of_its_streams_from_any_start() {
+    let job = Job::new(7, 3, Term::Correction, 0..100);
+    let streams = job.streams::<1>(42, Simd::SCALAR);
+    let normals: Vec<f64> = (0..4).flat_map(|position| streams.normals(2, position)).map(|z| z.0[0]).collect();
+    let uniforms: Vec<f64> = (0..8).flat_map(|position| streams.uniforms(2, position)).map(|u| u.0[0]).collect();
+    for first in 0..9 {
+        let mut found = [0.0; 7];
+        job.normals(42, 2, first as u64, &mut found);
+        assert_eq!(found, normals[first..first + 7]);
+        job.uniforms(42, 2, first as u64, &mut found);
+        assert_eq!(found, uniforms[first..first + 7]);
+    }
+}
