@@ -95,10 +95,18 @@ fn rerun(name: &str, stored: &Value, executor: &mut impl Executor) -> Result<Rer
 }
 
 pub fn verify(path: &Path, executor: &mut impl Executor) -> Result<Verification, Failure> {
-    let name = path.display().to_string();
-    let file: Value =
-        serde_json::from_str(&read_text(path)?).map_err(|error| refuse(&name, format!("this is not JSON: {error}")))?;
-    let claimed = file.get("digest").cloned().ok_or_else(|| refuse(&name, "there is no digest"))?;
+    verify_text(&path.display().to_string(), &read_text(path)?, executor)
+}
+
+/// As [`verify`], for the `text` of a result with this `name`.
+pub fn verify_text(name: &str, text: &str, executor: &mut impl Executor) -> Result<Verification, Failure> {
+    let file: Value = serde_json::from_str(text).map_err(|error| refuse(name, format!("this is not JSON: {error}")))?;
+    let claimed = file.get("digest").cloned().ok_or_else(|| refuse(name, "there is no digest"))?;
+    if file["problem"].get("sampler").is_some() {
+        let message = "this result is of a sampler in Python, which it does not hold; run that again with the same \
+                       options and seed, and compare the digests";
+        return Err(Failure::new(format!("{name}: {message}")));
+    }
     let stored = covered(file);
     if stored["format"].as_u64().is_some_and(|format| format > RESULT_FORMAT.into()) {
         return Err(Failure::new(format!("{name}: this result has format {}; install a newer mlmc", stored["format"])));
@@ -112,7 +120,7 @@ pub fn verify(path: &Path, executor: &mut impl Executor) -> Result<Verification,
         let edit = "\nthe file's digest does not fit its contents, so it was changed after the run";
         Err(difference + if is_edited { edit } else { "" })
     };
-    let Rerun { result, warning } = match rerun(&name, &stored, executor) {
+    let Rerun { result, warning } = match rerun(name, &stored, executor) {
         Err(failure) if is_edited => return Ok(Verification { outcome: explained(failure.message), warning: None }),
         rerun => rerun?,
     };

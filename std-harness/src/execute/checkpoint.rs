@@ -1,8 +1,7 @@
 //! A checkpoint is a log of the statistics of each round. The driver does no work, so replaying the log through a new
 //! driver restores its state to the bit.
 
-use super::Ranks;
-use super::signals::Signals;
+use super::{Host, Ranks};
 use crate::Failure;
 use crate::digest::digest;
 use crate::files::{self, Lock};
@@ -11,6 +10,7 @@ use mlmc_kernel::stats::LevelStats;
 use mlmc_kernel::{Error, Request, Revision, Round};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const KIND: &str = "mlmc checkpoint";
@@ -108,7 +108,7 @@ pub struct Opened {
     /// Only the first rank has one, and only it writes.
     lock: Option<Lock>,
     log: Option<Log>,
-    warn: fn(&str),
+    host: Arc<dyn Host>,
 }
 
 pub struct Checkpoint {
@@ -119,8 +119,7 @@ pub struct Checkpoint {
     begun: usize,
     interval: Duration,
     saved: Instant,
-    signals: Signals,
-    warn: fn(&str),
+    host: Arc<dyn Host>,
 }
 
 impl Opened {
@@ -131,7 +130,7 @@ impl Opened {
 
     /// Goes on with the stored run, or begins one. A file of another run is refused and left as it is.
     pub fn claim(self, identity: Identity, goal: Goal, interval: Duration) -> Result<Checkpoint, Failure> {
-        let Self { path, lock, log, warn } = self;
+        let Self { path, lock, log, host } = self;
         let Identity { problem, seed, revision } = identity;
         let log = match log {
             Some(log) if log.problem != problem => {
@@ -152,16 +151,17 @@ impl Opened {
                 rounds: Vec::new(),
             },
         };
-        Ok(Checkpoint { path, lock, log, begun: 0, interval, saved: Instant::now(), signals: Signals::listen(), warn })
+        host.listen();
+        Ok(Checkpoint { path, lock, log, begun: 0, interval, saved: Instant::now(), host })
     }
 }
 
 impl Checkpoint {
     /// Locks `path` for this run, and reads it if it exists.
-    pub fn open(path: &Path, ranks: &Ranks, warn: fn(&str)) -> Result<Opened, Failure> {
+    pub fn open(path: &Path, ranks: &Ranks, host: Arc<dyn Host>) -> Result<Opened, Failure> {
         let lock = ranks.is_first().then(|| Lock::new(path)).transpose()?;
         if lock.as_ref().is_some_and(|lock| !lock.is_held) {
-            warn(&format!(
+            host.warn(&format!(
                 "{}: this file system has no locks; see that no other run uses the checkpoint",
                 path.display()
             ));
@@ -169,7 +169,7 @@ impl Checkpoint {
         let exists = ranks.of_first(vec![path.exists().into()]) == [1];
         let bytes = if ranks.is_first() && exists { files::read_bytes(path, MOST_BYTES)? } else { Vec::new() };
         let log = exists.then(|| parse(&ranks.of_first(bytes))).transpose().map_err(|reason| refuse(path, &reason))?;
-        Ok(Opened { path: path.to_owned(), lock, log, warn })
+        Ok(Opened { path: path.to_owned(), lock, log, host })
     }
 
     /// The goal under which the run began.
@@ -193,17 +193,13 @@ impl Checkpoint {
             log.rounds.pop_if(|entry| entry.is_unfinished() && !goal.is_within(log.goal));
             log.earlier.push(Phase { goal: log.goal, rounds: log.rounds.len() as u64 });
         } else {
-            (self.warn)("this method plans its stages from the tolerance, so it starts afresh for a new one");
+            self.host.warn("this method plans its stages from the tolerance, so it starts afresh for a new one");
             log.rounds.clear();
         }
         log.goal = goal;
         // The result for another goal is this version's own.
         log.revision.get_or_insert(Revision::FIRST);
         log.earlier.clone()
-    }
-
-    pub(super) fn signals(&self) -> Signals {
-        self.signals.clone()
     }
 
     /// How far the next round had come.
@@ -237,7 +233,7 @@ impl Checkpoint {
             let mut value = serde_json::json!(self.log);
             value["checksum"] = digest(&value).into();
             if let Err(failure) = files::write(&self.path, format!("{value}\n").as_bytes()) {
-                (self.warn)(&format!("{failure}. The earlier checkpoint is kept"));
+                self.host.warn(&format!("{failure}. The earlier checkpoint is kept"));
             }
         }
         self.saved = Instant::now();

@@ -1,6 +1,7 @@
 //! Answers the driver's requests: on threads, on MPI ranks, or from a checkpoint.
 
 mod checkpoint;
+mod host;
 mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
@@ -8,13 +9,12 @@ mod pool;
 mod progress;
 mod ranks;
 mod schedule;
-mod signals;
 mod threads;
 
 pub(crate) use checkpoint::{Checkpoint, Identity, Opened};
+pub use host::Host;
 pub use memory::Memory;
-pub(crate) use progress::Progress;
+pub use progress::Progress;
 pub(crate) use ranks::Ranks;
 pub(crate) use schedule::Schedule;
-pub(crate) use signals::INTERRUPTED;
 pub use threads::Threads;

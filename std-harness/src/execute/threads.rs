@@ -3,9 +3,10 @@
 use super::checkpoint::Partial;
 use super::pool::Pool;
 use super::ranks::Wave;
-use super::{Checkpoint, Progress, Ranks};
+use super::{Checkpoint, Host, Progress, Ranks};
 use mlmc_kernel::stats::LevelStats;
 use mlmc_kernel::{Error, Estimate, Executor, Job, Options, Round, Sampler, Simd, Workspace};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// A wave ends after this many jobs for each thread, or this time. Progress and checkpoints come between waves.
@@ -21,7 +22,8 @@ const OUTPUTS_OF_A_JOB: usize = 32;
 pub struct Threads {
     pool: Pool,
     pub(crate) ranks: Ranks,
-    pub(crate) progress: Option<Progress>,
+    pub(crate) host: Option<Arc<dyn Host>>,
+    progress: Progress,
     pub(crate) checkpoint: Option<Checkpoint>,
     /// The work that was computed here and not read from a checkpoint.
     pub(crate) computed: u64,
@@ -47,7 +49,8 @@ impl Threads {
 
     /// As [`new`](Self::new), with these vector instructions.
     pub fn with_simd(threads: usize, simd: Simd) -> Self {
-        Self { pool: Pool::new(threads, simd), ranks: Ranks::ALONE, progress: None, checkpoint: None, computed: 0 }
+        let pool = Pool::new(threads, simd);
+        Self { pool, ranks: Ranks::ALONE, host: None, progress: Progress::default(), checkpoint: None, computed: 0 }
     }
 
     /// The number of cores that this process may use.
@@ -60,12 +63,18 @@ impl Threads {
         mlmc_kernel::estimate_with(sampler, options.into(), self)
     }
 
+    /// Fails once the host has asked for an end. Several ranks learn of that together, after a wave.
+    pub(crate) fn heed_the_host(&self) -> Result<(), Error> {
+        let is_stopping = self.ranks.count == 1 && self.host.as_deref().is_some_and(Host::is_stopping);
+        if is_stopping { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
     fn run_wave(&mut self, sampler: &dyn Sampler, jobs: &[Job]) -> Wave {
-        let signals = self.checkpoint.as_ref().map(Checkpoint::signals).unwrap_or_default();
+        let is_stopping = || self.host.as_deref().is_some_and(Host::is_stopping);
         let start = Instant::now();
-        self.ranks.share(&mut self.pool, sampler, jobs, &|| signals.is_raised()).unwrap_or_else(|| {
-            let outcomes = self.pool.run(sampler, jobs, &|| signals.is_raised() || start.elapsed() > WAVE_TIME);
-            Wave { outcomes, is_interrupted: signals.is_raised() }
+        self.ranks.share(&mut self.pool, sampler, jobs, &is_stopping).unwrap_or_else(|| {
+            let outcomes = self.pool.run(sampler, jobs, &|| is_stopping() || start.elapsed() > WAVE_TIME);
+            Wave { outcomes, is_interrupted: is_stopping() }
         })
     }
 
@@ -77,6 +86,7 @@ impl Threads {
         is_kept: bool,
         record: &mut dyn FnMut(usize, &[LevelStats]),
     ) -> Result<(), Error> {
+        self.heed_the_host()?;
         let outputs = sampler.profile().outputs();
         let fresh = Partial { jobs: 0, totals: vec![LevelStats::default(); outputs * round.requests().len()] };
         let mut partial = match self.checkpoint.as_mut().filter(|_| is_kept) {
@@ -102,9 +112,9 @@ impl Threads {
             if wave.is_interrupted {
                 return Err(Error::Interrupted);
             }
-            if let Some(progress) = self.progress.as_ref().filter(|_| is_kept) {
+            if let Some(host) = self.host.as_deref().filter(|_| is_kept) {
                 let in_round: u64 = partial.totals.iter().step_by(outputs).map(LevelStats::work).sum();
-                progress.show(self.computed, (round.work_done() + in_round) as f64, round.projected_work());
+                self.progress.show(host, self.computed, (round.work_done() + in_round) as f64, round.projected_work());
             }
         }
         partial.totals.chunks(outputs).enumerate().for_each(|(index, stats)| record(index, stats));
@@ -142,6 +152,7 @@ impl Executor for Threads {
     }
 
     fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {
+        self.heed_the_host()?;
         self.pool.own_memory().with(work)
     }
 }

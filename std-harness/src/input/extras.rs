@@ -60,7 +60,7 @@ fn tables(model: &mut Section<'_>, origin: &mut Origin) -> Result<BTreeMap<Strin
     let read = |name| {
         let mut section = all.open(name)?;
         let table = match section.optional("file", "the path of a CSV file or a workbook", Value::as_str)? {
-            Some(path) => from_a_file(&Place::new(&section.source.folder, path), name, origin)?,
+            Some(path) => from_a_file(&Place::new(section.source, path), name, origin)?,
             None => written_out(&mut section)?,
         };
         if table.x.len().max(table.y.len()) > MAX_POINTS || table.x.len() * table.y.len() > MAX_VALUES {

@@ -13,7 +13,7 @@ mod sheet;
 mod source;
 mod text;
 
-pub use source::Source;
+pub use source::{Frames, Source};
 pub use text::read_text;
 
 use crate::Failure;

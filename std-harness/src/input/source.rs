@@ -4,11 +4,16 @@ use super::{builtin, read_text};
 use crate::failure::{Failure, nearest};
 use crate::spec::{Change, Origin, Spec};
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use toml::{Table, Value};
 
 /// The most keys in the path of a change. No problem nests half as deep.
 const MOST_KEYS: usize = 8;
+
+/// Tables that a program hands over as CSV, each under the name that the problem has in place of a path.
+pub type Frames = BTreeMap<String, Arc<str>>;
 
 /// A problem as the user gave it.
 #[derive(Debug)]
@@ -16,6 +21,7 @@ pub struct Source {
     pub(super) origin: Origin,
     /// The paths of a book are relative to this.
     pub(super) folder: PathBuf,
+    pub(super) frames: Frames,
     pub(super) table: Table,
     /// Whether the text, without the changes, is a problem.
     text_is_valid: OnceCell<bool>,
@@ -52,13 +58,24 @@ impl Source {
             let message = format!("this is not valid TOML: {}; `mlmc show digital` prints an example", error.message());
             origin.at(error.span(), &message)
         })?;
-        Ok(Self { origin, folder: folder.to_owned(), table, text_is_valid: OnceCell::new() })
+        Ok(Self { origin, folder: folder.to_owned(), ..Self::from_table(name, table) })
+    }
+
+    /// TOML text that a program has written. Its errors name keys, and no lines.
+    pub fn generated(name: &str, text: &str) -> Result<Self, Failure> {
+        let mut source = Self::parse(name, text, Path::new(""))?;
+        source.origin.is_generated = true;
+        Ok(source)
+    }
+
+    pub fn with_frames(self, frames: Frames) -> Self {
+        Self { frames, ..self }
     }
 
     /// A problem that has no text, such as the one in a result.
     pub fn from_table(name: &str, table: Table) -> Self {
         let origin = Origin { name: name.to_owned(), ..Origin::default() };
-        Self { origin, folder: PathBuf::new(), table, text_is_valid: OnceCell::new() }
+        Self { origin, folder: PathBuf::new(), frames: Frames::new(), table, text_is_valid: OnceCell::new() }
     }
 
     /// Applies `section.key=value`. A value that is not valid TOML is a string.
@@ -105,8 +122,8 @@ impl Source {
     /// Whether `--set` has changed the kind of a section, and `key` was right for the kind that the text has.
     pub(super) fn is_outdated(&self, section: &[&str], key: &str) -> bool {
         let is_set = |key: &str| self.origin.is_set(&[section, &[key]].concat());
-        let read_unchanged =
-            || Self::parse(&self.origin.name, &self.origin.text, &self.folder).is_ok_and(|text| text.read().is_ok());
+        let unchanged = || Self::parse(&self.origin.name, &self.origin.text, &self.folder);
+        let read_unchanged = || unchanged().is_ok_and(|text| text.with_frames(self.frames.clone()).read().is_ok());
         (is_set("type") || is_set("estimator")) && !is_set(key) && *self.text_is_valid.get_or_init(read_unchanged)
     }
 

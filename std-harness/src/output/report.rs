@@ -65,7 +65,7 @@ impl Column {
 }
 
 /// There are none unless a table has several levels.
-fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
+pub fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
     if tables.iter().all(|(_, rows)| rows.len() < 2) {
         return Vec::new();
     }
@@ -91,18 +91,23 @@ fn level_figures(tables: &[(String, &[LevelRow])]) -> Vec<Figure> {
     [Column::Mean, Column::Variance, Column::Kurtosis, Column::Cost, Column::Samples].map(figure).to_vec()
 }
 
-/// A page that starts with the HTML `lead`, if there is any.
-fn report(problem: &Spec, lead: &str, text: &str, warnings: &[String], figures: &[Figure]) -> Result<String, Failure> {
+/// The part of a report that tells of the run. It starts with the HTML `lead`, if there is any.
+pub fn findings(lead: &str, text: &str, warnings: &[String], figures: &[Figure]) -> Result<String, Failure> {
     let plots = figures.iter().map(Figure::to_svg).collect::<Result<String, _>>()?;
     let warning = |warning: &String| format!("<p><b>Warning:</b> {}</p>\n", escape(warning));
-    let warnings: String = problem.notes().iter().chain(warnings).map(warning).collect();
+    let warnings: String = warnings.iter().map(warning).collect();
     let note = "<p>Error bars are one standard error. The first level of a run is the term itself; the others are corrections.</p>";
     let note = if figures.is_empty() { "" } else { note };
     let text = format!("<pre>{}</pre>\n", escape(text));
     let run = if lead.is_empty() { text + &warnings } else { format!("{lead}{warnings}<h2>The run</h2>\n{text}") };
+    Ok(format!("{run}{note}\n{plots}"))
+}
+
+fn report(problem: &Spec, lead: &str, text: &str, warnings: &[String], figures: &[Figure]) -> Result<String, Failure> {
+    let findings = findings(lead, text, &[problem.notes(), warnings].concat(), figures)?;
     // A book's tables would bury the page, so its own file stands for it.
     let toml = if problem.book().is_some() { problem.origin.as_given() } else { problem.to_toml() };
-    let body = format!("{run}{note}\n{plots}<h2>Problem</h2>\n<pre>{}</pre>\n", escape(&toml));
+    let body = format!("{findings}<h2>Problem</h2>\n<pre>{}</pre>\n", escape(&toml));
     Ok(page(&format!("mlmc: {}", problem.origin.name), &body))
 }
 

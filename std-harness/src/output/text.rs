@@ -24,7 +24,7 @@ pub fn table(rows: &[Vec<String>], left: usize) -> String {
         .collect()
 }
 
-fn level_table(levels: &[LevelRow], rates: &RatesRecord) -> String {
+pub fn level_table(levels: &[LevelRow], rates: &RatesRecord) -> String {
     let header = ["level", "samples", "mean", "variance", "kurtosis", "fine mean", "fine variance", "cost"];
     let mut rows = vec![header.map(String::from).to_vec()];
     rows.extend(levels.iter().map(|row| {

@@ -16,6 +16,8 @@ pub struct Origin {
     pub name: String,
     /// Its TOML; empty if it has none.
     pub text: String,
+    /// Whether a program has written that, so that its lines mean nothing to the user.
+    pub is_generated: bool,
     pub changes: Vec<Change>,
     /// The files that were read for it, which no output may replace.
     pub files: Vec<PathBuf>,
@@ -47,6 +49,9 @@ impl Origin {
         };
         match self.changes.iter().rfind(has_made) {
             Some(change) => Failure::new(format!("{}, --set {}: {message}", self.name, change.argument)),
+            None if self.is_generated && found.keys > 0 => {
+                Failure::new(format!("{}, at {}: {message}", self.name, path[..found.keys].join(".")))
+            }
             None => self.at(found.span, message),
         }
     }

@@ -26,7 +26,7 @@ impl Reader<'_> {
         let wanted = "the path of a .csv, .xlsx or .ods file, or a list of inline tables";
         let sheet = match model.raw(key) {
             Some(Value::String(path)) => {
-                let place = Place::new(&model.source.folder, path);
+                let place = Place::new(model.source, path);
                 Sheet::read(&place, key, layout).inspect(|_| self.origin.files.push(place.path))
             }
             Some(Value::Array(entries)) => Sheet::inline(format!("{}: `{key}`", self.origin.name), layout, entries),

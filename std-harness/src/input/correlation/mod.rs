@@ -25,7 +25,7 @@ pub(super) fn read(
     const KEY: &str = "correlation";
     let label = |asset: usize| names.map_or(format!("asset {}", asset + 1), |names| names.label(asset));
     if let (Some(Value::String(path)), Some(names)) = (model.raw(KEY), names) {
-        let place = Place::new(&model.source.folder, path);
+        let place = Place::new(model.source, path);
         let (name, rows) = table::read(&place, names)?;
         origin.files.push(place.path);
         let (rows, note) =

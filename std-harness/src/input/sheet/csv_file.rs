@@ -31,6 +31,13 @@ fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
     records.filter(|record| record.filled().next().is_some())
 }
 
+/// CSV that a program has written, with commas and decimal points. Its rows count from the one below the header.
+pub(super) fn of_a_frame(name: &Path, text: &str) -> Cells {
+    let below_the_header = |record: Record| Record { number: record.number.saturating_sub(1), ..record };
+    let records = split(text, b',').take(MAX_ROWS + HEADER_ROWS + 1).map(below_the_header).collect();
+    Cells { name: name.display().to_string(), records, decimal: Decimal::FixedPoint, hides_percent_signs: false }
+}
+
 /// It stops reading once there are surely too many rows.
 pub(super) fn read(path: &Path, misfit: &dyn Fn(&Record) -> usize) -> Result<Cells, Failure> {
     let name = path.display().to_string();

@@ -10,11 +10,13 @@ mod workbook;
 pub use grid::read_grid;
 pub use header::{Column, Layout};
 
+use super::Source;
 use crate::Failure;
 use csv::StringRecord;
 use header::Header;
 use numbers::Decimal;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The most rows of a table.
 const MAX_ROWS: usize = 100_000;
@@ -52,24 +54,30 @@ pub struct Cells {
     hides_percent_signs: bool,
 }
 
-/// A file, and perhaps one sheet of it, as in `book.xlsx#Positions`.
+/// A file, and perhaps one sheet of it, as in `book.xlsx#Positions`; or a frame.
 pub struct Place {
     pub path: PathBuf,
     sheet: Option<String>,
+    frame: Option<Arc<str>>,
 }
 
 impl Place {
-    pub fn new(folder: &Path, text: &str) -> Self {
+    pub fn new(source: &Source, text: &str) -> Self {
+        if let Some(frame) = source.frames.get(text) {
+            return Self { path: text.into(), sheet: None, frame: Some(frame.clone()) };
+        }
         match text.rsplit_once('#').filter(|(file, _)| workbook::is_one(Path::new(file))) {
-            Some((file, sheet)) => Self { path: folder.join(file), sheet: Some(sheet.to_owned()) },
-            None => Self { path: folder.join(text), sheet: None },
+            Some((file, sheet)) => Self { path: source.folder.join(file), sheet: Some(sheet.to_owned()), frame: None },
+            None => Self { path: source.folder.join(text), sheet: None, frame: None },
         }
     }
 
     /// Reads the table for the key `subject`. Of several delimiters or sheets, it takes the one with the row that has the
     /// least `misfit`.
     pub fn read(&self, subject: &str, misfit: &dyn Fn(&Record) -> usize) -> Result<Cells, Failure> {
-        if workbook::is_one(&self.path) {
+        if let Some(frame) = &self.frame {
+            Ok(csv_file::of_a_frame(&self.path, frame))
+        } else if workbook::is_one(&self.path) {
             workbook::read(&self.path, self.sheet.as_deref(), subject, misfit)
         } else {
             csv_file::read(&self.path, misfit)

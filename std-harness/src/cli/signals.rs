@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 /// The exit status of a run that a signal has ended.
 pub const INTERRUPTED: u8 = 130;
 
-#[derive(Clone, Default)]
 pub(super) struct Signals(Arc<AtomicBool>);
 
 impl Signals {
