@@ -3,6 +3,7 @@
     pip install -r peers/requirements.txt && cargo build --release && python3 peers/nests.py
 """
 
+import itertools
 import math
 import random
 import tempfile
@@ -14,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 SEEDS = 5
+BOOK_SEEDS = 2
 TAIL = 0.025
 SCENARIOS = np.linspace(-1, 6, 7001)
 
@@ -43,13 +45,15 @@ def means(arguments: str, seeds: int = SEEDS) -> tuple[float, float]:
     return sum(result["work"] for result, _ in runs) / seeds, sum(seconds for _, seconds in runs) / seeds
 
 
-def book(count: int) -> str:
+def book(count: int, is_on_days: bool) -> str:
+    """Its twelve dates for each position are whole trading days, or else all differ."""
     draw = random.Random(1)
     assets = ", ".join(f"{{ name = '{name}', spot = 100, drift = 0.05, volatility = 0.25 }}" for name in "ABCDE")
     kinds = ["type = 'asian'", "type = 'barrier', barrier = 80, kind = 'down-and-out'"]
+    maturities = [12 * draw.randint(6, 31) / 252 if is_on_days else draw.uniform(0.3, 1.5) for _ in range(count)]
     positions = ",\n".join(
         f"{{ asset = '{draw.choice('ABCDE')}', {kinds[number % 2]}, option = 'call', quantity = {draw.randint(1, 20)}, "
-        f"strike = {draw.uniform(90, 110)}, maturity = {draw.uniform(0.3, 1.5)}, observations = 12 }}"
+        f"strike = {draw.uniform(90, 110)}, maturity = {maturities[number]}, observations = 12 }}"
         for number in range(count)
     )
     model = f"type = 'portfolio'\nhorizon = '10d'\nrate = 0.03\ncorrelation = 0.5\ninner = 'simulate'\nassets = [{assets}]"
@@ -66,10 +70,11 @@ def main() -> None:
         for name, choices in [("as many inner as middle samples", equal), ("the best counts", best)]:
             row(f"triple to {share:.1%}, in millions", name, plain_work(share, choices) / 1e6, ours / 1e6, "")
     with tempfile.TemporaryDirectory() as folder:
-        for count in [100, 10_000]:
+        for is_on_days, count in itertools.product([True, False], [100, 10_000]):
             path = Path(folder) / "book.toml"
-            path.write_text(book(count))
-            print("{:6} positions: work {:.1e} in {:.1f} s".format(count, *means(str(path), 1)), flush=True)
+            path.write_text(book(count, is_on_days))
+            work, seconds = means(str(path), BOOK_SEEDS)
+            print(f"{count:6} positions, on days {is_on_days}: work {work:.1e} in {seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

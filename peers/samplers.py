@@ -26,7 +26,7 @@ CALLS = 300
 class Problem:
     name: str
     exact: float
-    tolerances: list[float]
+    tol: float
     # The payoff of each row of Brownian increments over one year.
     payoff: Callable[[Floats], Floats]
 
@@ -62,9 +62,9 @@ def lognormal_call(mean: float, deviation: float) -> float:
 
 
 PROBLEMS = [
-    Problem("call", lognormal_call(0.03, 0.2), [0.05, 0.01], call),
-    Problem("geometric Asian", lognormal_call(0.015, 0.2 / math.sqrt(3)), [0.02, 0.005], geometric_asian),
-    Problem("digital", float(norm.cdf(0.15)), [0.003, 0.001], digital),
+    Problem("call", lognormal_call(0.03, 0.2), 0.025, call),
+    Problem("geometric Asian", lognormal_call(0.015, 0.2 / math.sqrt(3)), 0.02, geometric_asian),
+    Problem("digital", float(norm.cdf(0.15)), 0.005, digital),
 ]
 
 
@@ -83,13 +83,14 @@ class Level(qmcpy.Keister):
         return coarse, fine
 
 
-def ours(problem: Problem, tol: float, seed: int) -> tuple[float, float]:
-    result = mlmc_rs.estimate(problem.sampler, tol=tol, seed=seed, progress=False)
+def ours(problem: Problem, rate: float | None, seed: int) -> tuple[float, float]:
+    result = mlmc_rs.estimate(problem.sampler, tol=problem.tol, weak_rate=rate, seed=seed, progress=False)
     return result.estimate, result.work
 
 
-def theirs(problem: Problem, tol: float, seed: int) -> tuple[float, float]:
-    solution, data = qmcpy.CubMLMC(Level(problem, np.random.default_rng(seed)), rmse_tol=tol).integrate()
+def theirs(problem: Problem, rate: float | None, seed: int) -> tuple[float, float]:
+    level = Level(problem, np.random.default_rng(seed))
+    solution, data = qmcpy.CubMLMC(level, rmse_tol=problem.tol, alpha0=rate or -1).integrate()
     return float(solution), float(data.cost_level.sum())
 
 
@@ -108,13 +109,13 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print(f"a call adds {1e3 * added_time():.2f} ms")
     for problem in PROBLEMS:
-        for tol in problem.tolerances:
-            line = f"{problem.name:16} {tol:6}"
+        for rate in (1.0, None):
+            line = f"{problem.name:16} weak rate {rate!s:4}"
             for name, driver in (("mlmc", ours), ("QMCPy", theirs)):
                 start = time.perf_counter()
-                estimates, works = np.array([driver(problem, tol, seed) for seed in range(SEEDS)]).T
+                estimates, works = np.array([driver(problem, rate, seed) for seed in range(SEEDS)]).T
                 seconds = (time.perf_counter() - start) / SEEDS
-                error = math.sqrt(np.mean((estimates - problem.exact) ** 2)) / tol
+                error = math.sqrt(np.mean((estimates - problem.exact) ** 2)) / problem.tol
                 line += f" | {name}: error/tol {error:.2f}, work {works.mean():.2e}, {seconds:.3f} s"
             print(line, flush=True)
 
