@@ -131,6 +131,17 @@ fn a_gap_in_the_first_row_of_a_table_is_no_title() {
 }
 
 #[test]
+fn titles_that_look_swapped_get_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("p.toml"), typed(&format!("{BROWNIAN}\ntable.f.file = 'f.csv'"), "f(x)", ""))
+        .unwrap();
+    for (titles, is_swapped) in [("rate,Time", true), ("time,rate", false), ("t,spot", false)] {
+        std::fs::write(folder.path().join("f.csv"), format!("{titles}\n0.1,1\n0.2,2\n")).unwrap();
+        assert_eq!(mlmc_in(folder.path(), "run p.toml").err.contains("put it first"), is_swapped, "{titles}");
+    }
+}
+
+#[test]
 fn a_file_keeps_its_own_meaning_of_a_newer_name() {
     let model = "parameters = { floor = 2, stopped = 3 }\nstate.sign = { initial = 1, diffusion = ['0.1'] }";
     assert_gives(&typed(model, "sign + floor*stopped", ""), 7.0);

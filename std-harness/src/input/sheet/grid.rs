@@ -31,6 +31,15 @@ impl<'a> Block<'a> {
         self.titles.is_some_and(|titles| titles.cell(column).contains('%'))
     }
 
+    /// Whether the titles say that the value comes first, and its x last.
+    fn is_swapped(&self) -> bool {
+        const OF_AN_X: [&str; 9] = ["x", "t", "time", "maturity", "tenor", "expiry", "years", "strike", "spot"];
+        let is_of_an_x = |title: &str| OF_AN_X.iter().any(|known| title.eq_ignore_ascii_case(known));
+        self.titles.is_some_and(|titles| {
+            is_of_an_x(titles.cell(self.columns.end - 1)) && !is_of_an_x(titles.cell(self.columns.start))
+        })
+    }
+
     fn number(&self, row: &'a Record, column: usize) -> Result<Found<'a>, Failure> {
         let blame = |problem: &str| self.cells.blame(row, &format!("column {}: {problem}", column + 1));
         let text = row.cell(column);
@@ -118,12 +127,14 @@ impl<'a> Block<'a> {
 const SHAPES: &str = "this is no table of a function; give two columns of x and the value, or a grid with y across its first \
                       row and x down its first column";
 
+const SWAPPED: &str = "the last column is read as the value, but its title is that of an x; if it is, put it first";
+
 fn plain(found: Vec<Found<'_>>) -> Vec<f64> {
     found.into_iter().map(|(number, _)| number).collect()
 }
 
 /// The table with this `name`, and what its user should know of how it was read.
-pub fn read_grid(place: &Place, name: &str) -> Result<(Table, Option<String>), Failure> {
+pub fn read_grid(place: &Place, name: &str) -> Result<(Table, Vec<String>), Failure> {
     let misfit = |record: &Record| {
         let numbers = record.filled().filter(|cell| looks_numeric(cell)).count();
         record.filled().count() - numbers + 2usize.saturating_sub(numbers)
@@ -166,5 +177,6 @@ pub fn read_grid(place: &Place, name: &str) -> Result<(Table, Option<String>), F
     let in_percent = block.columns.clone().find(|&column| block.is_in_percent(column));
     let note =
         in_percent.map(|column| format!("{}: column {} is read as percent, as its title says", cells.name, column + 1));
-    Ok((block.table()?, note))
+    let swapped = block.is_swapped().then(|| format!("{}: {SWAPPED}", cells.name));
+    Ok((block.table()?, note.into_iter().chain(swapped).collect()))
 }
