@@ -12,6 +12,14 @@ import mlmc_rs
 ENDLESS = {"tol": 1e-9, "max_work": 1e16}
 
 
+@pytest.fixture(autouse=True)
+def heed_ctrl_c():
+    """A shell starts a background job with Ctrl-C ignored, and its children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def test_other_threads_go_on_and_ctrl_c_stops_the_run():
     shown = threading.Event()
     news = []
