@@ -41,8 +41,8 @@ class Display:
             self._write(f"{bar:-<{_BAR_CHARACTERS}} {min(share, 0.99):.0%}  {text}")
 
     def _write(self, line: str) -> None:
+        self._width = max(self._width, len(line))
         print("\r" + line.ljust(self._width), end="" if line else "\r", file=sys.stderr, flush=True)
-        self._width = len(line)
 
     def __enter__(self) -> Display:
         return self

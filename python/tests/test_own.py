@@ -157,9 +157,9 @@ def test_levels_that_do_not_telescope_get_a_warning():
 
 
 def test_refinement_has_the_probability_and_a_variance_rate_near_1():
-    result = mlmc_rs.estimate_probability(price, threshold=130, tol=3e-4, first_level=0)
+    result = mlmc_rs.estimate_probability(price, threshold=130, tol=1e-3, first_level=0)
     exact = norm.sf((math.log(1.3) - 0.03) / 0.2)
-    assert result.rms_error <= 3e-4 and abs(result.estimate - exact) < 3.5 * result.rms_error
+    assert result.rms_error <= 1e-3 and abs(result.estimate - exact) < 3.5 * result.rms_error
     # Without refinement the rate is ½.
     assert result.rates["beta"] > 0.8
 

@@ -27,7 +27,8 @@ impl Progress {
         }
         let left = (projected - done) / (timed as f64 / elapsed);
         let left = Duration::try_from_secs_f64(left.clamp(0.0, 1e15)).unwrap_or_default();
-        let share = if done < projected { done / projected } else { 1.0 };
+        // Before its first round a run has no projection.
+        let share = if projected > 0.0 { (done / projected).clamp(0.0, 1.0) } else { 0.0 };
         host.show(share, &format!("work {done:.1e} of about {projected:.1e}, {} left", HumanDuration(left)));
     }
 }

@@ -24,15 +24,18 @@ fn compare_runs_each_estimator_that_suits_the_problem() {
 #[ignore = "long"]
 fn a_papers_files_repeat_on_any_threads_and_vectors() {
     let folder = tempfile::tempdir().unwrap();
-    // Each estimator has its own test against scalar code, on which all papers would take three times as long.
+    assert_eq!(mlmc_in(folder.path(), "paper all --quick --out all").status, 0);
+    assert!(std::fs::read_dir(folder.path().join("all")).unwrap().count() > 20);
+    // All papers write their files in one way, and each estimator has its own test against scalar code.
     let narrowest = mlmc_kernel::Simd::available().take(2).last().unwrap().name();
     for (out, machine) in [("a", format!("--threads 2 --simd {narrowest}")), ("b", "--threads 3".to_owned())] {
-        assert_eq!(mlmc_in(folder.path(), &format!("paper all --quick --out {out} {machine}")).status, 0);
+        let arguments = format!("paper adaptive-probabilities --quick --out {out} {machine}");
+        assert_eq!(mlmc_in(folder.path(), &arguments).status, 0);
     }
     let names = std::fs::read_dir(folder.path().join("a")).unwrap().map(|entry| entry.unwrap().file_name());
     let timeless: Vec<_> =
         names.filter(|name| name != "index.html" && !name.to_string_lossy().contains("seconds")).collect();
-    assert!(timeless.len() > 20);
+    assert!(timeless.len() > 10);
     for name in timeless {
         let [a, b] = ["a", "b"].map(|out| std::fs::read(folder.path().join(out).join(&name)).unwrap());
         assert!(a == b, "{name:?} differs");
