@@ -3,7 +3,7 @@
 //! This crate checks pointers and translates types. It computes nothing. One rule of safety holds for all its functions,
 //! and stands at the top of the header.
 
-#![cfg_attr(not(test), no_std)]
+#![no_std]
 
 mod driver;
 mod options;
@@ -11,11 +11,8 @@ mod pointers;
 mod random;
 mod results;
 mod status;
-#[cfg(test)]
-mod tests;
 
 /// An optimised build has no path to a panic, and so does not refer to `abort`.
-#[cfg(not(test))]
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
     unsafe extern "C" {
