@@ -15,6 +15,9 @@ const DEEPENING_GAIN: f64 = 0.9;
 const MOVING_GAIN: f64 = 0.95;
 /// The same for Sobol' points, whose spreads are noisier.
 const QUASI_MOVING_GAIN: f64 = 0.75;
+/// A wary driver must save this share of the work done as well. Otherwise a run that needs little beyond its pilot starts on
+/// the level whose samples happen to vary least, and if they are skewed, that level's mean is low too.
+const LEAST_SAVING: f64 = 0.05;
 /// Their first level moves only for a target within so many tolerances. By then each level has the samples to show a heavy
 /// tail, and a move still discards only a small part of the run.
 const QUASI_FORESIGHT: f64 = 6.0;
@@ -86,7 +89,9 @@ impl Driver {
         let work_from =
             |base: Figures, first: u32, goal: f64| remaining_work(view.terms(base, first, self.tables.last), goal);
         let gain = if self.profile.quasi { QUASI_MOVING_GAIN } else { MOVING_GAIN };
-        let mut best = Start { level: first, base: view.base, work: gain * work_from(view.base, first, goal) };
+        let least_saving = if self.profile.is_wary { LEAST_SAVING * self.work as f64 } else { 0.0 };
+        let worth_moving = gain * work_from(view.base, first, goal) - least_saving;
+        let mut best = Start { level: first, base: view.base, work: worth_moving };
         let spare = self.options.max_work.map_or(f64::INFINITY, |limit| limit - self.work as f64);
         let is_late = self.options.rules().tunes_sobol_runs() && target <= QUASI_FORESIGHT * view.tolerance;
         let may_move = self.options.first_level.is_none() && (!self.profile.quasi || is_late);
