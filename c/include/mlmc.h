@@ -136,6 +136,8 @@ typedef struct {
 
 #define MLMC_NOT_FINISHED -15
 
+#define MLMC_NOT_AN_INDICATOR -16
+
 #define MLMC_WORK_LIMIT 1
 
 #define MLMC_TOO_MUCH_WORK 2

@@ -77,6 +77,7 @@ static void a_shortfall_has_its_reason(void) {
     assert(run(options, never, 100, 0, &estimate) == MLMC_FEW_EVENTS);
     options.is_indicator = true;
     assert(run(options, never, 100, 0, &estimate) == MLMC_OK && estimate.rms_error > 0);
+    assert(run(options, smooth, 100, 0, &estimate) == MLMC_NOT_AN_INDICATOR);
     options = mlmc_options(1e-2);
     options.is_relative = true;
     assert(run(options, centred, 100, 0, &estimate) == MLMC_NEAR_ZERO);
@@ -171,7 +172,7 @@ int main(void) {
     a_bad_option_is_named();
     a_bad_call_changes_nothing();
     a_number_depends_on_its_address_alone();
-    for (MlmcStatus status = MLMC_NOT_FINISHED; status <= MLMC_FEW_EVENTS; status++) {
+    for (MlmcStatus status = MLMC_NOT_AN_INDICATOR; status <= MLMC_FEW_EVENTS; status++) {
         assert(strcmp(mlmc_message(status), mlmc_message(99)) != 0);
     }
     free(memory);

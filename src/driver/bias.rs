@@ -14,8 +14,11 @@ use crate::math::{exp2, sqrt};
 pub(super) const WINDOW: u32 = 4;
 /// How far a level may be from the asymptotic law, as a share of its mean, from the last level down.
 const MISFIT: [f64; WINDOW as usize] = [0.05, 0.1, 0.25, 0.6];
-/// The slowest rate that the fit tries. The tail is 1/(2^α − 1) last means, which has no bound as α falls to 0.
+/// The slowest rate of a tail. That is 1/(2^α − 1) last means, which has no bound as α falls to 0.
 const SLOWEST_RATE: f64 = 0.25;
+/// The means of levels that no probe has seen may be level or still rising, as those of a barrier are on its first levels.
+/// The fit then tries rates down to this one, and gives them the tail of [`SLOWEST_RATE`].
+const RISING_RATE: f64 = -0.5;
 /// The rates are tried from the fastest down, so many to the unit. `MOST_RATES` of them span any that a profile
 /// declares.
 const RATES_PER_UNIT: f64 = 8.0;
@@ -77,15 +80,19 @@ pub(super) struct Mean {
     pub error: f64,
 }
 
+// Inlined, these would take firmware some hundred bytes more.
 impl Mean {
+    #[inline(never)]
     fn at_least(self) -> f64 {
         max(self.value.abs() - LIKELY_ERRORS * self.error, 0.0)
     }
 
+    #[inline(never)]
     fn at_most(self) -> f64 {
         self.value.abs() + LIKELY_ERRORS * self.error
     }
 
+    #[inline(never)]
     pub fn is_clear(self) -> bool {
         self.value.abs() > CLEAR_ERRORS * self.error
     }
@@ -93,6 +100,7 @@ impl Mean {
 
 /// The fit with one rate.
 pub(super) struct RateFit {
+    /// The rate of the tail.
     pub alpha: f64,
     /// The fitted mean of the last level, and its variance.
     pub last: f64,
@@ -132,15 +140,27 @@ struct AverageFit {
     alpha: f64,
 }
 
-/// The rate to expect, and the fastest to count on.
-#[inline(always)]
-pub(super) fn rates_of(profile: &Profile) -> [f64; 2] {
-    let expected = if profile.doubts_its_rate() { ROUGH_RATE } else { profile.weak_rate.unwrap_or(USUAL_RATE) };
-    [expected, profile.weak_rate.unwrap_or(FASTEST_USUAL_RATE)]
+/// The rate to expect, and the range of those to try.
+#[derive(Clone, Copy)]
+pub(super) struct Prior {
+    expected: f64,
+    slowest: f64,
+    pub fastest: f64,
+}
+
+impl Prior {
+    #[inline(always)]
+    pub fn of(profile: &Profile) -> Self {
+        Self {
+            expected: if profile.doubts_its_rate() { ROUGH_RATE } else { profile.weak_rate.unwrap_or(USUAL_RATE) },
+            slowest: if profile.is_unprobed { RISING_RATE } else { SLOWEST_RATE },
+            fastest: profile.weak_rate.unwrap_or(FASTEST_USUAL_RATE),
+        }
+    }
 }
 
 pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile) -> Bias {
-    let [expected, fastest] = rates_of(profile);
+    let prior @ Prior { expected, fastest, .. } = Prior::of(profile);
     if profile.exact && tables.last == profile.max_level {
         return Bias { size: profile.known_bias, believed: profile.known_bias, alpha: expected };
     }
@@ -148,16 +168,17 @@ pub(super) fn fit(tables: &Tables, figures: &ByLevel<Figures>, profile: &Profile
     if unit <= 0.0 {
         return Bias { size: 0.0, believed: 0.0, alpha: expected };
     }
-    let average = average_over_rates(&window, expected, fastest);
+    let average = average_over_rates(&window, prior);
     let size = |lean: f64| unit * max(average.tail, floor(&window, fastest, lean));
     Bias { size: size(SUSPECTED_LEAN), believed: size(BELIEVED_LEAN), alpha: average.alpha }
 }
 
 /// The fit with each rate, and its weight.
 #[inline(always)]
-pub(super) fn weighted_fits(window: &[Mean], expected: f64, fastest: f64) -> impl Iterator<Item = (RateFit, f64)> {
+pub(super) fn weighted_fits(window: &[Mean], prior: Prior) -> impl Iterator<Item = (RateFit, f64)> {
+    let Prior { expected, slowest, fastest } = prior;
     let rates = (0..MOST_RATES).map(move |step| fastest - f64::from(step) / RATES_PER_UNIT);
-    let rates = rates.take_while(|&alpha| alpha >= SLOWEST_RATE);
+    let rates = rates.take_while(move |&alpha| alpha >= slowest);
     // −2 ln of a rate's likelihood. The weights are measured from the least, so that they do not all vanish.
     let surprise = move |alpha: f64, chi_square: f64| {
         chi_square + (alpha - expected) * (alpha - expected) / (RATE_SPREAD * RATE_SPREAD)
@@ -172,11 +193,11 @@ pub(super) fn weighted_fits(window: &[Mean], expected: f64, fastest: f64) -> imp
     })
 }
 
-fn average_over_rates(window: &[Mean], expected: f64, fastest: f64) -> AverageFit {
+fn average_over_rates(window: &[Mean], prior: Prior) -> AverageFit {
     let mut weights = 0.0;
     let mut tail_squares = 0.0;
     let mut alphas = 0.0;
-    for (fit, weight) in weighted_fits(window, expected, fastest) {
+    for (fit, weight) in weighted_fits(window, prior) {
         weights += weight;
         tail_squares += weight * ((fit.last * fit.last + fit.variance) / (fit.shrinkage * fit.shrinkage));
         alphas += weight * fit.alpha;
@@ -201,7 +222,8 @@ fn fit_rate(window: &[Mean], alpha: f64) -> RateFit {
         shape *= ratio;
     }
     let last = xy / xx;
-    RateFit { alpha, last, variance: 1.0 / xx, shrinkage: ratio - 1.0, chi_square: yy - last * xy }
+    let alpha = max(alpha, SLOWEST_RATE);
+    RateFit { alpha, last, variance: 1.0 / xx, shrinkage: exp2(alpha) - 1.0, chi_square: yy - last * xy }
 }
 
 /// What the means prove whatever the fit says.

@@ -52,10 +52,12 @@ fn slope(points: &mut dyn Iterator<Item = Point>) -> Option<f64> {
     Some((weights * xy - x * y) / (weights * xx - x * x)).filter(|slope| count > 1 && slope.is_finite())
 }
 
+#[inline(never)]
 fn error_variance(stats: &LevelStats) -> f64 {
     stats.difference.variance() / stats.samples().max(1) as f64
 }
 
+#[inline(never)]
 fn is_clear(stats: &LevelStats, errors: f64) -> bool {
     stats.difference.mean().abs() > errors * sqrt(error_variance(stats))
 }

@@ -2,7 +2,7 @@
 //!
 //! This is Richardson's extrapolation with a fitted rate. What counts as bias is then the doubt about that tail.
 
-use super::bias::{Window, rates_of, weighted_fits};
+use super::bias::{Prior, Window, weighted_fits};
 use super::tables::{ByLevel, Figures, Tables};
 use crate::Profile;
 use crate::math::{max, min, sqrt};
@@ -36,10 +36,11 @@ pub(super) fn extrapolate(tables: &Tables, figures: &ByLevel<Figures>, profile: 
     if profile.exact || !is_clear || means.iter().any(|mean| mean.value * last.value <= 0.0) {
         return None;
     }
-    let [expected, fastest] = rates_of(profile);
+    let mut prior = Prior::of(profile);
+    prior.fastest += FASTER;
     let [mut weights, mut tails, mut squares, mut alphas, mut noise] = [0.0; 5];
     let mut best_fit = f64::INFINITY;
-    for (fit, weight) in weighted_fits(&means, expected, fastest + FASTER) {
+    for (fit, weight) in weighted_fits(&means, prior) {
         let tail = fit.last / fit.shrinkage;
         weights += weight;
         tails += weight * tail;

@@ -37,6 +37,8 @@ pub struct Options {
     pub(crate) least_variance: LeastVariance,
     /// The work after which a relative tolerance is given up, if the estimate cannot be told from 0.
     pub(crate) near_zero_work: u32,
+    /// As in [`Profile`](crate::Profile), to which the driver hands it.
+    pub(crate) is_unprobed: bool,
 }
 
 impl From<Tolerance> for Options {
@@ -63,6 +65,7 @@ impl Options {
             revision: None,
             least_variance: LeastVariance::NONE,
             near_zero_work: 1_000_000_000,
+            is_unprobed: false,
         }
     }
 

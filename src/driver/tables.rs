@@ -139,15 +139,19 @@ struct Trend {
 }
 
 impl Trend {
-    /// Takes in the events of a level.
-    fn see_events(&mut self, stats: &LevelStats, is_trusted: bool, profile: &Profile) {
+    /// Takes in the events of a level, and gives the room to leave there for unseen ones.
+    fn see_events(&mut self, stats: &LevelStats, is_trusted: bool, profile: &Profile) -> f64 {
         self.event = match event_size(&stats.difference, &stats.fine, profile) {
-            _ if profile.indicator => 1.0,
+            // The terms may flip, with jumps that do not shrink. A run would end wherever chance has hidden them, if none
+            // passed for sharper evidence than one.
+            None if profile.is_unprobed => return (1.0 + WARINESS) * self.event,
+            _ if profile.indicator && !profile.is_unprobed => 1.0,
             _ if profile.of_indicators == Some(OfIndicators::Weighted) => self.event,
             Some(own) if is_trusted => own,
             Some(own) => max(own, sqrt(self.ratio) * self.event),
             None => UNSEEN_EVENT_RATIO * self.event,
         };
+        self.event
     }
 
     /// Takes in the variance of a level, and that of the level below.
@@ -211,10 +215,10 @@ impl Tables {
             }
             // Only samples that would have shown many large events can prove that the events have become smaller.
             let is_trusted = level == self.lowest || samples * prior >= TRUSTED_EVENTS * trend.event;
-            trend.see_events(stats, is_trusted, profile);
+            let room = trend.see_events(stats, is_trusted, profile);
             let least = least_correction * power_of_two(-((profile.head_start + level) as i32));
-            let variance = max(shrink(&stats.difference, prior, trend.event), least);
-            figures[level] = Figures { variance, cost, samples, event: if samples > 0.0 { trend.event } else { 0.0 } };
+            let variance = max(shrink(&stats.difference, prior, room), least);
+            figures[level] = Figures { variance, cost, samples, event: if samples > 0.0 { room } else { 0.0 } };
             trend.see_variances(variance, below.variance, is_trusted);
         }
         if profile.quasi {

@@ -93,7 +93,18 @@ pub(crate) fn judged_by_its_samples(estimate: &mut Estimate, profile: &Profile) 
     }
     let mut warnings = core::mem::take(&mut estimate.warnings);
     warnings.retain(|warning| is_notable(warning, estimate));
+    if has_independent_terms(estimate) && !warnings.iter().any(|warning| matches!(warning, Warning::Uncoupled { .. })) {
+        let _ = warnings.push(Warning::Uncoupled { beta: estimate.rates.beta.unwrap_or(0.0) });
+    }
     estimate.warnings = warnings;
+}
+
+/// Whether the last corrections vary more than their fine terms. Those of independent terms vary twice as much.
+fn has_independent_terms(estimate: &Estimate) -> bool {
+    let mut last = estimate.levels.iter().rev().take(2).map(|row| row.stats());
+    last.all(|stats| {
+        stats.difference.is_carried_by(EVENTS_FOR_A_RATE) && stats.difference.variance() > stats.fine.variance()
+    })
 }
 
 impl Plan<'_> {

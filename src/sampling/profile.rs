@@ -58,6 +58,8 @@ pub struct Profile {
     pub(crate) is_absolute: bool,
     /// Whether the driver [weighs its evidence](crate::Revision::weighs_its_evidence). It sets this itself.
     pub(crate) is_wary: bool,
+    /// Whether a wary driver has nothing but the samples to go by: no probe has found the steps that resolve the model.
+    pub(crate) is_unprobed: bool,
 }
 
 impl Default for Profile {
@@ -89,6 +91,7 @@ impl Profile {
             least_variance: LeastVariance::NONE,
             is_absolute: false,
             is_wary: false,
+            is_unprobed: false,
         }
     }
 
@@ -128,6 +131,11 @@ impl Profile {
     /// Whether a wary driver must find the weak rate from the level means alone.
     pub(crate) fn doubts_its_rate(&self) -> bool {
         self.is_wary && self.weak_rate.is_none()
+    }
+
+    /// Whether the last means must be sharp, whatever that costs, before a level is added.
+    pub(crate) fn sharpens_its_means(&self) -> bool {
+        self.doubts_its_rate() || self.is_unprobed
     }
 
     /// `error`, or its cause if that is known.

@@ -8,20 +8,21 @@ use crate::{
     Driver, Error, Estimate, Executor, Job, Options, Profile, Request, Revision, Sampler, Step, estimate_with,
 };
 
-fn under_the_newest_rules(options: Options) -> Options {
-    options.revision(options.revision.unwrap_or(Revision::NEWEST))
+fn for_own_levels(options: Options) -> Options {
+    let revision = options.revision.unwrap_or(Revision::NEWEST);
+    Options { is_unprobed: revision.weighs_its_evidence(), ..options.revision(revision) }
 }
 
 /// Estimates the limit of the means of your own `sampler`, with the care that [`solve`](super::solve) takes.
 ///
-/// Unlike [`estimate`](crate::estimate), it follows the newest revision unless `options` name another, and ends as
-/// [`FewEvents`](crate::Stop::FewEvents) if one or two samples carry the answer.
+/// Unlike [`estimate`](crate::estimate), it follows the newest revision unless `options` name another, allows for means that have
+/// not begun to fall, and ends as [`FewEvents`](crate::Stop::FewEvents) if one or two samples carry the answer.
 pub fn levels(
     sampler: &dyn Sampler,
     options: impl Into<Options>,
     executor: &mut dyn Executor,
 ) -> Result<Estimate, Error> {
-    let mut estimate = estimate_with(sampler, under_the_newest_rules(options.into()), executor)?;
+    let mut estimate = estimate_with(sampler, for_own_levels(options.into()), executor)?;
     judged_by_its_samples(&mut estimate, &sampler.profile());
     Ok(estimate)
 }
@@ -69,7 +70,7 @@ impl Stepwise {
     /// A run on a hierarchy with this profile.
     pub fn new(profile: Profile, options: impl Into<Options>) -> Result<Self, Error> {
         require(profile.outputs == 1, "profile", "one with a single output")?;
-        let mut driver = Driver::new(profile, under_the_newest_rules(options.into()))?;
+        let mut driver = Driver::new(profile, for_own_levels(options.into()))?;
         let step = driver.step();
         Ok(Self { driver, profile, step, place: Place::default(), ledger: Ledger::new() })
     }
@@ -105,6 +106,8 @@ impl Stepwise {
         if let Some(index) = fine.iter().zip(coarse).position(|(fine, coarse)| !(fine - coarse).is_finite()) {
             return Err(Error::NotFinite { level: due.level(), sample: due.samples().start + index as u64 });
         }
+        let are_indicators = || fine.iter().chain(coarse).all(|&term| term == 0.0 || term == 1.0);
+        require(!self.profile.indicator || are_indicators(), "indicator", "false, unless each term is 0 or 1")?;
         self.place.total.work = self.place.total.work.saturating_add(work);
         while let Some(request) = self.requests().first().filter(|_| !fine.is_empty()).cloned() {
             let job = request.job(self.place.jobs);

@@ -56,6 +56,31 @@ fn steps_of_any_size_give_the_bits_of_the_sampler() {
     }
 }
 
+/// The mean and the mean square of the errors over `SEEDS` seeds, in tolerances.
+fn errors(terms: &Terms, exact: f64, tolerance: f64) -> [f64; 2] {
+    let errors =
+        (0..SEEDS).map(|seed| (terms.in_batches(within(tolerance).seed(seed), 4096).value() - exact) / tolerance);
+    errors.fold([0.0; 2], |[mean, square], error| [mean + error, square + error * error]).map(|sum| sum / SEEDS as f64)
+}
+
+const SEEDS: u64 = 200;
+
+#[test]
+fn skewed_terms_do_not_lean_low_where_the_pilot_is_enough() {
+    // The levels have no bias, and no error is above a tolerance in the root mean square.
+    let [mean, _] = errors(&Terms(|level, z, u| z * z + (u - 0.5) / f64::from(1 << level)), 1.0, 0.05);
+    assert_within(mean, 0.0, (SEEDS as f64).sqrt().recip());
+}
+
+#[test]
+fn rare_flips_of_one_sign_do_not_end_a_run_early() {
+    // The chance rises to 0.04, at first slowly, as that of touching a barrier does with the steps.
+    let touch = Terms(|level, _, u| f64::from(u < 0.04 - 0.06 / (2.0 + f64::from(1 << level).sqrt())));
+    let [_, square] = errors(&touch, 0.04, 0.005);
+    // The mean of so many squared normals has this standard error.
+    assert!(square < 1.0 + 3.5 * (2.0 / SEEDS as f64).sqrt(), "{square}");
+}
+
 #[test]
 fn a_payment_that_no_sample_has_met_is_no_answer() {
     let rare = Terms(|_, z, _| if z > 5.0 { 1e6 } else { 0.0 });

@@ -98,6 +98,7 @@ impl Driver {
         };
         let profile = Profile {
             is_wary: options.rules().weighs_its_evidence(),
+            is_unprobed: options.is_unprobed,
             least_variance: options.least_variance,
             is_absolute: matches!(options.tolerance, Tolerance::Absolute(_)),
             ..profile

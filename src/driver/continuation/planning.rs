@@ -19,7 +19,7 @@ const QUASI_STRIDE: f64 = 0.72;
 const VARIANCE_AIM: f64 = 0.98;
 /// The share of the work that may go into sharpening one mean, for the sake of the bias alone.
 const GAUGE_SHARE: f64 = 0.1;
-/// Where the rate is in doubt, noise passes for a long tail of bias, and a further level may be as noisy as the last. The means
+/// Where the law is in doubt, noise passes for a long tail of bias, and a further level may be as noisy as the last. The means
 /// are then sharpened whatever that costs, by this factor in each round, before a level is added.
 const GAUGE_GROWTH: f64 = 4.0;
 /// A mean is blunt if it has less than this share of the samples that would make it sharp.
@@ -76,7 +76,7 @@ impl Driver {
         let gauges = view.bias.gauges(&self.tables, &view.corrections, target);
         for (level, sharp) in gauges.filter(|_| !self.profile.exact || self.can_deepen()) {
             let figures = view.corrections[level];
-            let grown = if self.profile.doubts_its_rate() { GAUGE_GROWTH * figures.samples } else { 0.0 };
+            let grown = if self.profile.sharpens_its_means() { GAUGE_GROWTH * figures.samples } else { 0.0 };
             let wanted = min(sharp, max(GAUGE_SHARE * work / figures.cost, grown));
             plan.corrections[level] = max(plan.corrections[level], wanted);
         }
@@ -89,7 +89,7 @@ impl Driver {
     /// Whether a mean must be sharpened for `target` before the bias can be believed.
     pub(super) fn has_blunt_gauge(&self, view: &View, target: f64) -> bool {
         let mut gauges = view.bias.gauges(&self.tables, &view.corrections, target);
-        self.profile.doubts_its_rate()
+        self.profile.sharpens_its_means()
             && gauges.any(|(level, sharp)| view.corrections[level].samples < BLUNT_SHARE * sharp)
     }
 
