@@ -1,7 +1,7 @@
 //! Why a run did not reach its tolerance, and what its user can do.
 
 use super::{Machine, RunRecord};
-use crate::spec::better_steps;
+use crate::spec::{Course, better_steps};
 use mlmc_kernel::Stop;
 use std::time::Duration;
 
@@ -85,10 +85,17 @@ fn cause(record: &RunRecord, projected: f64, machine: &Machine) -> String {
         Stop::TooMuchWork => {
             format!("{need}. Loosen the tolerance, or go on anyway with --max-work {:.0e}", ADVISED_LIMIT * projected)
         }
-        Stop::FewEvents if record.rms_error == 0.0 && record.estimate == 0.0 => format!(
-            "every sample was 0, so the answer is either 0 or comes from an event rarer than 3 in {samples}. To look \
-             further, raise `pilot` in [method]"
-        ),
+        Stop::FewEvents if record.rms_error == 0.0 && record.estimate == 0.0 => {
+            let order = if record.problem.quantity.course().is_some_and(Course::pays_after_a_set) {
+                ". Or is it that `pay` reads the memory after the `set` of its table? To pay first, give `set` a later table"
+            } else {
+                ""
+            };
+            format!(
+                "every sample was 0, so the answer is either 0 or comes from an event rarer than 3 in {samples}. To look \
+                 further, raise `pilot` in [method]{order}"
+            )
+        }
         Stop::FewEvents => format!(
             "a rare, large payment matters here, and at most two of {samples} samples have met it, so the error is \
              unknown. Ask for a tolerance of a third of this one or less, or raise `pilot` in [method], so that more do"

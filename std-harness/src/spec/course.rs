@@ -27,6 +27,10 @@ impl Course {
         self.at.iter().any(|clause| clause.pay.is_some())
     }
 
+    pub fn pays_after_a_set(&self) -> bool {
+        self.at.iter().any(|clause| clause.pay.is_some() && !clause.set.is_empty())
+    }
+
     pub fn stops_on_dates(&self) -> bool {
         self.at.iter().any(|clause| clause.stop.is_some())
     }

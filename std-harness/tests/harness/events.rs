@@ -128,6 +128,8 @@ fn a_gap_in_the_first_row_of_a_table_is_no_title() {
         .unwrap();
     std::fs::write(folder.path().join("f.csv"), "t,vol\n,0.1\n1,0.2\n2,0.4\n").unwrap();
     mlmc_in(folder.path(), "run p.toml").assert_refused(&["f.csv: row 2: column 1", "empty"]);
+    std::fs::write(folder.path().join("f.csv"), "tenor,vol\n1M,0.2\n1Y,0.3\n").unwrap();
+    mlmc_in(folder.path(), "run p.toml").assert_refused(&["f.csv: row 2: column 1", "1M"]);
 }
 
 #[test]
@@ -162,6 +164,13 @@ fn a_faulty_key_is_refused_with_its_place() {
     for (text, parts) in cases {
         with_file(text, "run p.toml").assert_refused(&parts);
     }
+}
+
+#[test]
+fn a_payment_of_0_after_its_own_set_is_told_the_order() {
+    let cliquet = "memory.last = 0\nat = [{ observations = 4, set.last = 'x', pay = 'max(x - last, 0)' }]";
+    let outcome = with_file(typed(BROWNIAN, "0", cliquet), "run p.toml");
+    assert!(outcome.status == 3 && outcome.err.contains("`pay` reads the memory after"), "{}", outcome.err);
 }
 
 #[test]

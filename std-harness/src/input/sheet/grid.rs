@@ -79,7 +79,8 @@ impl<'a> Block<'a> {
         let has_a_label = |row: &Record| !looks_numeric(row.cell(first));
         let curve = |x, values| Ok(Table { x: self.axis(x)?, y: Vec::new(), values: Values::Curve(plain(values)) });
         match (self.rows, self.columns.len()) {
-            ([x, values], _) if has_a_label(x) && has_a_label(values) => curve(self.across(x)?, self.across(values)?),
+            // With one number in each they are two points of a curve, whose x is no number.
+            ([x, values], 3..) if has_a_label(x) && has_a_label(values) => curve(self.across(x)?, self.across(values)?),
             (rows, 2) => curve(self.down(rows, first)?, self.down(rows, first + 1)?),
             ([top, ..], 3) if !has_a_label(top) => self.pivoted(),
             ([top, rows @ ..], _) if !rows.is_empty() && (has_a_label(top) || self.titles.is_none()) => Ok(Table {
