@@ -16,9 +16,11 @@ _ROUNDING = 1e-9
 class Answer:
     """The return value of one call for `count` samples. `place` names its level or depth in an error."""
 
-    def __init__(self, returned: object, names: tuple[str, str], count: int, place: str) -> None:
+    def __init__(self, returned: Any, names: tuple[str, str], count: int, place: str) -> None:
         self._count = count
         self._place = place
+        if getattr(returned, "shape", None) == (2, count):
+            returned = list(returned)
         if not isinstance(returned, (tuple, list)) or len(returned) not in (2, 3):
             found = f"{len(returned)} items" if isinstance(returned, (tuple, list)) else type(returned).__name__
             wanted = ", ".join(names)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,8 +57,14 @@ def _call(words: list[str], text: str | None, frames: dict[str, str], progress: 
     return reply
 
 
+def work_limit(max_work: object) -> object:
+    """No limit at all is the largest that a result can store."""
+    return sys.float_info.max if isinstance(max_work, float) and max_work == math.inf else max_work
+
+
 def _flags(options: Mapping[str, object]) -> list[str]:
     given = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in options.items()}
+    given["max_work"] = work_limit(given.get("max_work"))
     return [f"--{key.replace('_', '-')}={value}" for key, value in given.items() if value is not None]
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _native
 from ._answers import Answer, Costs
+from ._commands import work_limit
 from ._errors import raise_if_short, warn
 from ._progress import Display, Progress
 from ._random import SampleRandom
@@ -54,6 +55,19 @@ def _finite(name: str, value: object) -> float:
     return float(value)
 
 
+def _positive(name: str, value: object) -> float:
+    number = _finite(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} is {value!r}; give a number above 0")
+    return number
+
+
+def _flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} is {value!r}; give True or False")
+    return bool(value)
+
+
 def _start(
     function: object, tol: float | None, rel_tol: float | None, max_work: float | None, **given: Any
 ) -> _native.Run:
@@ -61,7 +75,7 @@ def _start(
         raise ValueError(f"{function!r:.60} is no function; for a problem file or a dict, use `run`")
     if tol is not None and rel_tol is not None:
         raise ValueError("both tol and rel_tol are given; keep one")
-    error = _finite("tol", tol) if tol is not None else _finite("rel_tol", 0.01 if rel_tol is None else rel_tol)
+    error = _positive("tol", tol) if tol is not None else _positive("rel_tol", 0.01 if rel_tol is None else rel_tol)
     settings = {
         **given,
         "revision": _whole("revision", given["revision"], 1, 2**32 - 1),
@@ -72,7 +86,7 @@ def _start(
         else _whole("first_level", given["first_level"], 0, _DEEPEST),
         "weak_rate": None if given["weak_rate"] is None else _finite("weak_rate", given["weak_rate"]),
     }
-    work = None if max_work is None else _finite("max_work", max_work)
+    work = None if max_work is None else _positive("max_work", work_limit(max_work))
     return _native.Run(error, tol is None, work, _whole("seed", given["seed"], 0, 2**64 - 1), settings)
 
 
@@ -158,9 +172,9 @@ def estimate(
         pilot=pilot,
         first_level=first_level,
         max_level=None if max_level is None else _whole("max_level", max_level, 0 if exact else _LEAST_LEVEL, _DEEPEST),
-        exact=bool(exact),
+        exact=_flag("exact", exact),
         weak_rate=weak_rate,
-        indicator=bool(indicator),
+        indicator=_flag("indicator", indicator),
         batch=batch,
         revision=revision,
         threshold=None,

@@ -7,6 +7,7 @@ import decimal
 import json
 import numbers
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -28,6 +29,11 @@ def _is_of(value: object, module: str, *types: str) -> bool:
     return module in sys.modules and isinstance(value, tuple(getattr(sys.modules[module], name) for name in types))
 
 
+def _is_left_out(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return value is None or (pandas is not None and (value is pandas.NaT or value is pandas.NA))
+
+
 def _refuse(keys: Keys, message: str) -> ValueError:
     return ValueError(f"problem, at {'.'.join(keys)}: {message}" if keys else f"problem: {message}")
 
@@ -38,6 +44,10 @@ def _is_number(title: object) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _is_tenor(title: object) -> bool:
+    return re.fullmatch(r"\d+ ?[dwmy]", str(title), re.IGNORECASE) is not None
 
 
 def _csv(frame: Any, is_function: bool) -> str:
@@ -86,12 +96,14 @@ class Writer:
         return key if key.isascii() and key.isidentifier() else _quoted(key)
 
     def _pairs(self, table: Mapping[str, Any], keys: Keys) -> list[str]:
-        given = ((key, value) for key, value in table.items() if value is not None)
+        given = ((key, value) for key, value in table.items() if not _is_left_out(value))
         return [f"{self._key(key, keys)} = {self._value(value, (*keys, key))}" for key, value in given]
 
     def _value(self, value: Any, keys: Keys) -> str:
         if len(keys) > _MOST_DEPTH:
             raise _refuse(keys[:3], f"this nests more than {_MOST_DEPTH} deep; see that it does not hold itself")
+        if isinstance(value, datetime.timedelta) or _is_of(value, "numpy", "timedelta64"):
+            raise _refuse(keys, "a span of time cannot stand here; give a number in the model's unit, such as years")
         if isinstance(value, bool):
             return "true" if value else "false"
         if isinstance(value, numbers.Integral) and abs(int(value)) <= _LARGEST_INTEGER:
@@ -123,6 +135,8 @@ class Writer:
         is_matrix = keys[-1] == "correlation" and not (self._has_names and _has_titles(frame))
         if is_matrix or not hasattr(frame, "to_csv") or (frame.ndim == 1 and not is_function):
             return self._value(frame.to_numpy(), keys)
+        if is_function and frame.ndim == 2 and (tenor := next(filter(_is_tenor, frame.columns), None)):
+            raise _refuse(keys, f"the column {tenor!r} is no number; give each y as a number, such as years")
         name = f"<{'.'.join(keys)}>"
         self.frames[name] = _csv(frame, is_function)
         return f"{{ file = {_quoted(name)} }}" if is_function and len(keys) == 3 else _quoted(name)

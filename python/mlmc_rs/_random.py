@@ -6,7 +6,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from . import _native
 
@@ -36,6 +36,11 @@ class SampleRandom:
         self._motions = itertools.count()
         self._is_used = False
 
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"`rng` has no `{name}`; for any other law, invert its CDF at rng.random(), or use rng.seeds()"
+        )
+
     def _draw(self, source: Callable[[int, int], bytes], size: Size) -> Floats:
         count = len(self._samples)
         shape = (count,) if size is None else tuple(size) if isinstance(size, Sequence) else (size,)
@@ -60,6 +65,18 @@ class SampleRandom:
         """Normals with the mean `loc` and the standard deviation `scale`."""
         return self._scaled(self.standard_normal(size), loc, scale)
 
+    def lognormal(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0, size: Size = None) -> Floats:
+        """The exponentials of normals with this `mean` and the standard deviation `sigma`."""
+        import numpy as np
+
+        return np.exp(self.normal(mean, sigma, size))
+
+    def exponential(self, scale: ArrayLike = 1.0, size: Size = None) -> Floats:
+        """Exponential numbers with the mean `scale`."""
+        import numpy as np
+
+        return self._scaled(-np.log(self.random(size)), 0.0, scale)
+
     def random(self, size: Size = None) -> Floats:
         """Uniforms strictly between 0 and 1."""
         return self._draw(self._samples.uniforms, size)
@@ -80,7 +97,7 @@ class SampleRandom:
         """A seed of 52 bits for each sample, for a simulator that has a generator of its own."""
         return [int(uniform * 2**52) for uniform in self.random()]
 
-    def brownian_increments(self, steps: int, span: float = 1.0) -> Floats:
+    def brownian_increments(self, steps: int, *, span: float = 1.0) -> Floats:
         """The increments of a Brownian motion over `steps` equal steps of the time `span`, as `(count, steps)`.
 
         `steps` is a power of 2, and every such number of steps sees the same path. Each call gives another motion.

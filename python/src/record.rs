@@ -53,8 +53,14 @@ fn worded(warning: &Warning) -> String {
     }
 }
 
+/// A projection above this only says that the bias does not fall.
+const ENDLESS_WORK: f64 = 1e30;
+
 fn advice(estimate: &Estimate, is_refined: bool) -> String {
-    let need = format!("the tolerance needs work of about {:.1e}", estimate.projected_work());
+    let need = match estimate.projected_work() {
+        work if work < ENDLESS_WORK => format!("the tolerance needs work of about {work:.1e}"),
+        _ => "the tolerance needs more work than any machine can do".to_owned(),
+    };
     let deepest = if is_refined { "max_depth" } else { "max_level" };
     match estimate.stop() {
         Stop::WorkLimit if estimate.projected_work() > estimate.work() as f64 => format!("max_work is spent; {need}"),
@@ -66,7 +72,7 @@ fn advice(estimate: &Estimate, is_refined: bool) -> String {
         }
         Stop::FewEvents => {
             "too few samples differ from the others to tell the error. Raise pilot to look further, or set \
-                            indicator=True if each value is 0 or 1"
+             indicator=True if each value is 0 or 1"
                 .to_owned()
         }
         _ => format!(

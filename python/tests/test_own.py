@@ -133,6 +133,7 @@ def test_randomness_of_the_samplers_own_is_refused():
         {"revision": 9},
         {"progress": "yes"},
         {"indicator": True},
+        {"exact": "False", "max_level": 3},
     ],
 )
 def test_a_bad_option_is_named(options):
@@ -154,6 +155,19 @@ def test_levels_that_do_not_telescope_get_a_warning():
 
     with pytest.warns(mlmc_rs.RunWarning, match="does not telescope"):
         mlmc_rs.estimate(shifted, tol=0.03, first_level=0)
+
+
+def test_terms_on_separate_numbers_get_a_warning():
+    def uncoupled(level, count, rng):
+        return np.array([call(level, count, rng)[0], call(level, count, rng)[1]])
+
+    with pytest.warns(mlmc_rs.RunWarning, match="share their randomness"), pytest.raises(mlmc_rs.ToleranceNotReached):
+        mlmc_rs.estimate(uncoupled, tol=0.01, max_work=1e6)
+
+
+def test_an_infinite_work_limit_is_none():
+    assert mlmc_rs.estimate(call, tol=0.1, max_work=math.inf).estimate == mlmc_rs.estimate(call, tol=0.1).estimate
+    assert mlmc_rs.verify(mlmc_rs.run("digital", max_work=math.inf))
 
 
 def test_refinement_has_the_probability_and_a_variance_rate_near_1():
@@ -189,6 +203,8 @@ def test_a_sample_has_the_same_numbers_at_every_depth():
                 rng.standard_normal((count, 5 + depth))[:, 4],
                 (rng.normal(1, 2, count) - 1) / 2,
                 norm.ppf(rng.uniform(-1, 0, (count, 2, 3))[:, 1, 2] + 1),
+                (np.log(rng.lognormal(1, 2, count)) - 1) / 2,
+                norm.ppf(np.exp(-rng.exponential(3, count) / 3)),
                 rng.brownian_increments(2**depth, span=4).sum(axis=1) / 2,
                 rng.brownian_increments(2 ** (depth + 3))[:, : 2 ** (depth + 1)].sum(axis=1) * 2,
             ]
@@ -204,5 +220,5 @@ def test_a_sample_has_the_same_numbers_at_every_depth():
     rows = np.array(list(first_seen.values()))
     assert sum(again) > 1000
     # They are independent standard normals. A variance has √2 times the standard error of a covariance.
-    margin = 3.5 * np.sqrt((1 + np.eye(5)) / len(rows))
-    assert (np.abs(rows.T @ rows / len(rows) - np.eye(5)) < margin).all()
+    margin = 3.5 * np.sqrt((1 + np.eye(7)) / len(rows))
+    assert (np.abs(rows.T @ rows / len(rows) - np.eye(7)) < margin).all()

@@ -115,6 +115,20 @@ def test_a_frame_is_a_surface(width):
         assert with_table(surface, "vol(t, x)") == expected
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.Series([0.2, 0.3], index=["1M", "1Y"]),
+        pd.Series([0.2, 0.3], index=pd.to_datetime(["2027", "2028"])),
+        pd.Series([0.2, 0.3], index=pd.to_timedelta([0, 365], "D")),
+        pd.DataFrame({"1M": [0.2, 0.25], "1Y": [0.3, 0.35]}, index=[90, 110]),
+    ],
+)
+def test_dates_and_tenors_are_no_points_of_a_table(table):
+    with pytest.raises(ValueError, match=r"model\.table\.vol.*number"):
+        with_table(table, "vol(t)")
+
+
 def loop():
     items = []
     items.append(items)
@@ -133,6 +147,8 @@ def loop():
         ({"drift": lambda s: s}, "problem, at model.drift: a formula is a string"),
         ({"spot": {100}}, "problem, at model.spot: a value of the type set"),
         ({"spot": np.array([1j])}, "problem, at model.spot: a value of the type ndarray"),
+        ({"maturity": np.timedelta64(365, "D")}, "problem, at model.maturity: a span of time"),
+        ({"maturity": pd.NaT}, "maturity"),
         ({"spot": loop()}, "nests more than 16 deep"),
     ],
 )
