@@ -13,6 +13,7 @@ const FIRST_FACTOR: f64 = 1.0 / 256.0;
 const BISECTIONS: u32 = 15;
 
 /// The samples that a level starts with, if it lies `halvings` levels beyond those that get the whole `pilot`.
+#[inline(never)]
 pub(super) fn pilot_samples(pilot: u64, halvings: u32) -> f64 {
     (pilot >> halvings).max(LEAST_SAMPLES) as f64
 }

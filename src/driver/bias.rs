@@ -227,6 +227,7 @@ fn fit_rate(window: &[Mean], alpha: f64) -> RateFit {
 }
 
 /// What the means prove whatever the fit says.
+#[inline(never)]
 fn floor(window: &[Mean], fastest: f64, lean: f64) -> f64 {
     let mean = |back: usize| window.get(back).copied().unwrap_or_default();
     let last = mean(0);

@@ -35,6 +35,8 @@ const UNSEEN_TAIL: f64 = 2.0;
 const WEIGHTY_TAIL: f64 = 2.0;
 /// The variances' rate means something if so many samples carry each of them, on half of the levels at least.
 const EVENTS_FOR_A_RATE: f64 = 16.0;
+/// A measured rate below this may be 0. The slowest sound method has ½.
+const FLAT_RATE: f64 = 0.3;
 /// The squared flip of an indicator is at most this many times its variance times its kurtosis.
 const USUAL_SWING: f64 = 4.1;
 
@@ -93,18 +95,20 @@ pub(crate) fn judged_by_its_samples(estimate: &mut Estimate, profile: &Profile) 
     }
     let mut warnings = core::mem::take(&mut estimate.warnings);
     warnings.retain(|warning| is_notable(warning, estimate));
-    if has_independent_terms(estimate) && !warnings.iter().any(|warning| matches!(warning, Warning::Uncoupled { .. })) {
-        let _ = warnings.push(Warning::Uncoupled { beta: estimate.rates.beta.unwrap_or(0.0) });
+    if let Some(beta) = estimate.rates.beta.filter(|&beta| beta < FLAT_RATE && gains_nothing_from_its_levels(estimate))
+    {
+        warnings.retain(|warning| !matches!(warning, Warning::Uncoupled { .. }));
+        let _ = warnings.push(Warning::Uncoupled { beta });
     }
     estimate.warnings = warnings;
 }
 
-/// Whether the last corrections vary more than their fine terms. Those of independent terms vary twice as much.
-fn has_independent_terms(estimate: &Estimate) -> bool {
-    let mut last = estimate.levels.iter().rev().take(2).map(|row| row.stats());
-    last.all(|stats| {
-        stats.difference.is_carried_by(EVENTS_FOR_A_RATE) && stats.difference.variance() > stats.fine.variance()
-    })
+/// Whether a run has fallen short, and each correction that it has kept varies more than its fine term. That of independent terms
+/// varies twice as much.
+fn gains_nothing_from_its_levels(estimate: &Estimate) -> bool {
+    let mut corrections = estimate.levels.iter().skip(1).map(|row| row.stats());
+    let has_sampled = matches!(estimate.stop, Stop::WorkLimit | Stop::TooMuchWork | Stop::Bias);
+    has_sampled && corrections.all(|stats| stats.difference.variance() > stats.fine.variance())
 }
 
 impl Plan<'_> {

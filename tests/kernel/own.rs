@@ -66,10 +66,10 @@ fn errors(terms: &Terms, exact: f64, tolerance: f64) -> [f64; 2] {
 const SEEDS: u64 = 200;
 
 #[test]
-fn skewed_terms_do_not_lean_low_where_the_pilot_is_enough() {
-    // The levels have no bias, and no error is above a tolerance in the root mean square.
-    let [mean, _] = errors(&Terms(|level, z, u| z * z + (u - 0.5) / f64::from(1 << level)), 1.0, 0.05);
-    assert_within(mean, 0.0, (SEEDS as f64).sqrt().recip());
+fn skewed_terms_do_not_lean_low_where_the_pilot_is_nearly_enough() {
+    // The levels have no bias, so the RMS error is at least the deviation.
+    let [mean, square] = errors(&Terms(|level, z, u| z * z + (u - 0.5) / f64::from(1 << level)), 1.0, 0.04);
+    assert_within(mean, 0.0, (square / SEEDS as f64).sqrt());
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! When a run ends, and with what result.
 
-use super::{ACCEPTED_BIAS, Driver, LEAST_CORRECTIONS, NEAR_ZERO_ERRORS, PROJECTION_WORK, View};
+use super::planning::FINAL_GAUGE;
+use super::{Driver, LEAST_CORRECTIONS, NEAR_ZERO_ERRORS, PROJECTION_WORK, View};
 use crate::Term;
 use crate::driver::estimate::Levels;
 use crate::driver::{Estimate, Level, Options, Stop, Tolerance, diagnostics};
@@ -50,11 +51,14 @@ impl Driver {
         let error = view.error();
         let work = self.work as f64;
         let bias = view.bias.size;
-        let bias_fits = bias <= ACCEPTED_BIAS * view.tolerance;
+        let bias_fits = view.bias_fits();
         let near_zero =
             matches!(self.options.tolerance, Tolerance::Relative(_)) && view.value.abs() < NEAR_ZERO_ERRORS * error;
+        let may_be_noise =
+            self.rests_on_its_gauges(view) && self.has_blunt_gauge(view, FINAL_GAUGE * max(view.tolerance, bias));
         let stuck = !self.can_deepen()
             && !bias_fits
+            && !may_be_noise
             && view.variance <= max(view.tolerance * view.tolerance, bias * bias / REAL_BIAS);
         // Where paths can be refined no further, corrections vanish although the bias does not.
         let last = &self.tables.corrections[self.tables.last];

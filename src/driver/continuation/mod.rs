@@ -213,6 +213,11 @@ impl View {
         sqrt(self.variance + self.bias.size * self.bias.size)
     }
 
+    #[inline(never)]
+    fn bias_fits(&self) -> bool {
+        self.bias.size <= ACCEPTED_BIAS * self.tolerance
+    }
+
     /// The terms of a sum from `base`, on level `first`, to level `last`.
     fn terms(&self, base: Figures, first: u32, last: u32) -> impl Iterator<Item = Figures> + Clone {
         core::iter::once(base).chain((first + 1..last + 1).map(|level| self.corrections[level]))

@@ -24,6 +24,8 @@ const GAUGE_SHARE: f64 = 0.1;
 const GAUGE_GROWTH: f64 = 4.0;
 /// A mean is blunt if it has less than this share of the samples that would make it sharp.
 const BLUNT_SHARE: f64 = 0.5;
+/// Before a run is given up for its bias, the means' noise is cut to this share of the usual: it may be most of that bias.
+pub(super) const FINAL_GAUGE: f64 = 0.5;
 /// The factor by which the last level's samples grow while a change of sign is only suspected.
 const SUSPICION_GROWTH: f64 = 2.0;
 /// A quantity that has not varied is sampled for so many pilots before it is taken as constant: 131,072 samples by
@@ -73,7 +75,8 @@ impl Driver {
 
     /// The bias is read off the last means, so each should be sharp enough to matter, for a share of the sum's `work`.
     fn add_gauges(&self, view: &View, target: f64, work: f64, plan: &mut Plan) {
-        let gauges = view.bias.gauges(&self.tables, &view.corrections, target);
+        let aim = if self.rests_on_its_gauges(view) { FINAL_GAUGE * target } else { target };
+        let gauges = view.bias.gauges(&self.tables, &view.corrections, aim);
         for (level, sharp) in gauges.filter(|_| !self.profile.exact || self.can_deepen()) {
             let figures = view.corrections[level];
             let grown = if self.profile.sharpens_its_means() { GAUGE_GROWTH * figures.samples } else { 0.0 };
@@ -86,7 +89,14 @@ impl Driver {
         }
     }
 
+    /// Whether only sharper means could still show that the bias fits. A probed problem seldom runs out of levels.
+    #[inline(never)]
+    pub(super) fn rests_on_its_gauges(&self, view: &View) -> bool {
+        self.profile.is_unprobed && !self.can_deepen() && !view.bias_fits()
+    }
+
     /// Whether a mean must be sharpened for `target` before the bias can be believed.
+    #[inline(never)]
     pub(super) fn has_blunt_gauge(&self, view: &View, target: f64) -> bool {
         let mut gauges = view.bias.gauges(&self.tables, &view.corrections, target);
         self.profile.sharpens_its_means()

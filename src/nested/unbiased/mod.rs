@@ -177,3 +177,73 @@ impl<T: Telescope> Nested for Unbiased<T> {
         Some(&self.background)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Job;
+    use crate::math::{power_of_two, sqrt};
+    use crate::stats::Moments;
+    use std::{vec, vec::Vec};
+
+    /// Each term is 2 − 2^(−level), so half of the limit comes from the corrections.
+    struct Halving;
+
+    impl Telescope for Halving {
+        fn sizes(&self) -> [usize; 2] {
+            [0, 0]
+        }
+
+        fn scenario<const N: usize>(
+            &self,
+            _: u32,
+            _: &mut Draws<'_, N>,
+            _: &mut [Lanes<N>],
+            _: Workspace<'_>,
+        ) -> Result<(), Error> {
+            Ok(())
+        }
+
+        fn terms<const N: usize>(
+            &self,
+            order: Order,
+            _: &mut Draws<'_, N>,
+            _: &[Lanes<N>],
+            _: Workspace<'_>,
+        ) -> Result<[Lanes<N>; 2], Error> {
+            let step = power_of_two(-(order.level as i32));
+            Ok([2.0 - step, 2.0 - 2.0 * step].map(|term| Lanes::constant(f64::from(order.count) * term)))
+        }
+
+        fn work(&self, _: u32, _: Term) -> u64 {
+            1
+        }
+
+        fn scenario_work(&self, _: u32) -> u64 {
+            1
+        }
+    }
+
+    #[test]
+    fn each_correction_counts_once_whatever_its_chance() {
+        let mut counts = [0.0; LEVELS];
+        counts[1..5].copy_from_slice(&[2.0, 0.6, 0.2, 0.05]);
+        let first = Order { level: 0, term: Term::Base, count: 4 };
+        let design = Design { first, counts, work: 1, setup_work: 0 };
+        let background = Background { points: first.count, tails: Tails::NONE, lumps: Lumps::default() };
+        let model = Unbiased { telescope: Halving, design, background };
+        let mut scenario = vec![Lanes::<8>::ZERO; model.scenario_size()];
+        let mut samples = Vec::new();
+        let drawn = Job::new(1, 0, Term::Base, 0..40_000).for_each_batch::<8>(Simd::SCALAR, |streams| {
+            let buffer = &mut [Lanes::ZERO; 4];
+            samples.extend(model.sample(&mut Draws::new(streams, buffer, Purposes::INNER), &mut scenario)?.0);
+            Ok(())
+        });
+        let moments = samples.chunks(256).fold(Moments::default(), |mut all, batch| {
+            all.merge(&Moments::of(batch));
+            all
+        });
+        let std_error = sqrt(moments.variance() / samples.len() as f64);
+        assert!(drawn.is_ok() && (moments.mean() - 1.9375).abs() < 4.0 * std_error, "{moments:?}");
+    }
+}

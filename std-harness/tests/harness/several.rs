@@ -34,6 +34,14 @@ fn each_strike_and_each_greek_meets_the_tolerance() {
 }
 
 #[test]
+fn second_derivatives_meet_the_tolerance() {
+    let problem =
+        typed(&format!("{BROWNIAN}\nparameters.a = 0.5"), "exp(a*x)", "sensitivities = [['x', 'x'], ['x', 'a']]");
+    // The mean from the start x is exp(a·x + a²/2).
+    assert_outputs(&with_file(problem, "run p.toml --json --rel-tol 5e-3"), &[1.133148, 0.283287, 1.416436], 5e-3);
+}
+
+#[test]
 fn a_derivative_that_cancels_on_the_usual_paths_allows_for_a_far_edge() {
     let run = with_file(typed(BROWNIAN, "x + 1 + (x > 4.5)", "sensitivities = [['x', 'x']]"), "run p.toml --json");
     let [estimate, error] = ["estimate", "rms_error"].map(|key| run.json()["outputs"][1][key].as_f64().unwrap());
