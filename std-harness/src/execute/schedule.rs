@@ -14,11 +14,14 @@ pub struct Schedule<'a> {
     own_phases: Vec<Phase>,
     /// Whether that method has yet to learn of the goal that holds.
     is_untold: bool,
+    /// A method that plans stages, each to a tolerance of its own, has only one goal and must never be told it.
+    has_several_goals: bool,
 }
 
 impl<'a> Schedule<'a> {
     pub fn new(executor: &'a mut dyn Executor, earlier: &'a [Phase], last: Goal) -> Self {
-        Self { executor, earlier, last, rounds: 0, own_phases: earlier.to_vec(), is_untold: false }
+        let has_several_goals = !earlier.is_empty();
+        Self { executor, earlier, last, rounds: 0, own_phases: earlier.to_vec(), is_untold: false, has_several_goals }
     }
 
     /// The phases through which a rerun of the last method alone must go.
@@ -61,7 +64,7 @@ impl Executor for Schedule<'_> {
     fn restart(&mut self) {
         let from_here = |phase: &Phase| Phase { rounds: phase.rounds.saturating_sub(self.rounds), ..*phase };
         self.own_phases = self.earlier.iter().map(from_here).collect();
-        self.is_untold = true;
+        self.is_untold = self.has_several_goals;
     }
 
     fn with_workspace(&mut self, work: &mut dyn FnMut(Workspace<'_>) -> Result<(), Error>) -> Result<(), Error> {

@@ -335,6 +335,17 @@ fn auto_turns_to_a_sturdier_method_and_the_result_still_resumes_and_verifies() {
 }
 
 #[test]
+fn a_quantile_by_a_sturdier_method_verifies() {
+    let outcome =
+        with_file(MOVING_WALL, "run p.toml --json --tol 0.01 --set quantity.type=var --set quantity.probability=0.2");
+    assert_eq!(outcome.json()["problem"]["method"]["initial_steps"], 8);
+    // The logarithm is normal, with the mean −0.08 and the deviation 0.4.
+    assert_within("VaR", outcome.json()["estimate"].as_f64().unwrap(), 0.256648, 0.01);
+    let verified = with_file(outcome.out, "verify p.toml");
+    assert_eq!(verified.status, 0, "{}", verified.out);
+}
+
+#[test]
 fn a_cdf_with_an_atom_is_estimated_without_smoothing() {
     let record = run("cdf; quantity.value=max(s, 100)", 1e-2);
     assert!(record.converged && record.problem.method().to_string().starts_with("uniform"));
