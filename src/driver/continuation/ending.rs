@@ -55,11 +55,11 @@ impl Driver {
         let near_zero =
             matches!(self.options.tolerance, Tolerance::Relative(_)) && view.value.abs() < NEAR_ZERO_ERRORS * error;
         let may_be_noise =
-            self.rests_on_its_gauges(view) && self.has_blunt_gauge(view, FINAL_GAUGE * max(view.tolerance, bias));
+            || self.rests_on_its_gauges(view) && self.has_blunt_gauge(view, FINAL_GAUGE * max(view.tolerance, bias));
         let stuck = !self.can_deepen()
             && !bias_fits
-            && !may_be_noise
-            && view.variance <= max(view.tolerance * view.tolerance, bias * bias / REAL_BIAS);
+            && view.variance <= max(view.tolerance * view.tolerance, bias * bias / REAL_BIAS)
+            && !may_be_noise();
         // Where paths can be refined no further, corrections vanish although the bias does not.
         let last = &self.tables.corrections[self.tables.last];
         if piloted && last.capped > last.samples() / SAMPLES_PER_CAPPED {
