@@ -87,7 +87,8 @@ class Writer:
         for path, value in changes.items():
             is_section = "." not in str(path) and isinstance(value, Mapping)
             pairs = [(f"{path}.{key}", inner) for key, inner in value.items()] if is_section else [(str(path), value)]
-            found += [f"{key}={self._value(inner, tuple(key.split('.')))}" for key, inner in pairs if inner is not None]
+            given = ((key, inner) for key, inner in pairs if not _is_left_out(inner))
+            found += [f"{key}={self._value(inner, tuple(key.split('.')))}" for key, inner in given]
         return found
 
     def _key(self, key: object, keys: Keys) -> str:

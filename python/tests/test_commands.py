@@ -39,6 +39,7 @@ def test_changes_are_the_commands(digest):
     for changes in (
         {"model.volatility": 0.3, "method.scheme": "euler"},
         {"model": {"volatility": 0.3}, "method": {"scheme": "euler"}},
+        {"model": {"volatility": 0.3, "spot": None, "maturity": pd.NaT}, "method.scheme": "euler"},
     ):
         assert mlmc_rs.run("digital", tol=1e-3, set=changes).digest == expected
 
