@@ -80,7 +80,6 @@ pub(super) struct Mean {
     pub error: f64,
 }
 
-// Inlined, these would take firmware some hundred bytes more.
 impl Mean {
     #[inline(never)]
     fn at_least(self) -> f64 {

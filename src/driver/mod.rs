@@ -1,4 +1,6 @@
 //! Chooses the levels and the number of samples. It does no work and no I/O: an [`Executor`] answers its requests.
+//!
+//! Firmware links this module. Where a function says nothing else, `#[inline(never)]` is there to save its flash or its stack.
 
 mod allocation;
 mod bias;
