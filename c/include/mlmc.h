@@ -138,6 +138,8 @@ typedef struct {
 
 #define MLMC_NOT_AN_INDICATOR -16
 
+#define MLMC_BAD_WORK -17
+
 #define MLMC_WORK_LIMIT 1
 
 #define MLMC_TOO_MUCH_WORK 2

@@ -23,6 +23,7 @@ pub const MLMC_NOT_FINITE: Status = -13;
 pub const MLMC_OVERFLOW: Status = -14;
 pub const MLMC_NOT_FINISHED: Status = -15;
 pub const MLMC_NOT_AN_INDICATOR: Status = -16;
+pub const MLMC_BAD_WORK: Status = -17;
 
 pub const MLMC_WORK_LIMIT: Status = 1;
 pub const MLMC_TOO_MUCH_WORK: Status = 2;
@@ -48,6 +49,7 @@ pub(crate) fn of_error(error: Error) -> Status {
         Error::Invalid { parameter: "weak_rate", .. } => MLMC_BAD_WEAK_RATE,
         Error::Invalid { parameter: "revision", .. } => MLMC_BAD_REVISION,
         Error::Invalid { parameter: "indicator", .. } => MLMC_NOT_AN_INDICATOR,
+        Error::Invalid { parameter: "work", .. } => MLMC_BAD_WORK,
         Error::NotFinite { .. } => MLMC_NOT_FINITE,
         Error::Overflow { .. } => MLMC_OVERFLOW,
         _ => MLMC_NOT_DUE,
@@ -90,6 +92,7 @@ pub extern "C" fn mlmc_message(status: Status) -> *const c_char {
         MLMC_OVERFLOW => c"the samples are too large for their moments to be computed; rescale them, and start again",
         MLMC_NOT_FINISHED => c"the run has not ended; go on until mlmc_round gives no request",
         MLMC_NOT_AN_INDICATOR => c"a term is neither 0 nor 1, and none of this call was recorded; clear `is_indicator`",
+        MLMC_BAD_WORK => c"`work` is below `count`, and none of this call was recorded; pass the work of all samples",
         MLMC_WORK_LIMIT => c"the tolerance was not reached: `max_work` is spent; raise it",
         MLMC_TOO_MUCH_WORK => c"the tolerance needs too much work; loosen it, or set `max_work` to go on",
         MLMC_BIAS => c"the tolerance was not reached: the bias does not fall far enough; loosen it, or raise `max_level`",

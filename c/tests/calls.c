@@ -138,6 +138,7 @@ static void a_bad_call_changes_nothing(void) {
     assert(mlmc_record(driver, &request, 0, values, NULL, (size_t)-1, 1) == MLMC_BUFFER_TOO_SMALL);
     values[3] = INFINITY;
     assert(mlmc_record(driver, &request, 0, values, NULL, 4, 4) == MLMC_NOT_FINITE);
+    assert(mlmc_record(driver, &request, 0, values, NULL, 3, 2) == MLMC_BAD_WORK);
     assert(mlmc_record(driver, &request, 0, values, NULL, 3, 3) == MLMC_OK);
     assert(mlmc_record(driver, &request, 0, values, NULL, 3, 3) == MLMC_NOT_DUE);
     assert(mlmc_round(driver, &later, 1, &count) == MLMC_OK && later.first == 3 && later.count == 29);
@@ -172,7 +173,7 @@ int main(void) {
     a_bad_option_is_named();
     a_bad_call_changes_nothing();
     a_number_depends_on_its_address_alone();
-    for (MlmcStatus status = MLMC_NOT_AN_INDICATOR; status <= MLMC_FEW_EVENTS; status++) {
+    for (MlmcStatus status = MLMC_BAD_WORK; status <= MLMC_FEW_EVENTS; status++) {
         assert(strcmp(mlmc_message(status), mlmc_message(99)) != 0);
     }
     free(memory);

@@ -96,13 +96,14 @@ impl Stepwise {
 
     /// Takes the first of the samples that are [due](Self::due), which took this `work` together. Their number changes no bit.
     ///
-    /// `coarse` is ignored if the job has no coarse term. After [`Error::Overflow`] the run cannot go on; any other error
-    /// leaves it as it was.
+    /// The work is 1 at least for each sample, and `coarse` is ignored if the job has no coarse term. After
+    /// [`Error::Overflow`] the run cannot go on; any other error leaves it as it was.
     pub fn record(&mut self, mut fine: &[f64], coarse: &[f64], work: u64) -> Result<(), Error> {
         let due = self.due().filter(|due| fine.len() as u64 <= due.count());
         let due = due.ok_or(Error::invalid("fine", "no longer than the samples that are due"))?;
         let mut coarse = if due.coarse_level().is_some() { coarse } else { fine };
         require(coarse.len() == fine.len(), "coarse", "as long as `fine`")?;
+        require(work >= fine.len() as u64, "work", "at least 1 for each sample")?;
         if let Some(index) = fine.iter().zip(coarse).position(|(fine, coarse)| !(fine - coarse).is_finite()) {
             return Err(Error::NotFinite { level: due.level(), sample: due.samples().start + index as u64 });
         }

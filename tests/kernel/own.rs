@@ -94,7 +94,8 @@ fn a_refused_record_leaves_the_run_as_it_was() {
     let due = run.due().unwrap();
     let too_many = vec![0.0; due.count() as usize + 1];
     assert!(matches!(run.record(&too_many, &too_many, 1), Err(Error::Invalid { parameter: "fine", .. })));
-    let refusal = run.record(&[1.0, f64::NAN], &[1.0, 1.0], 1);
+    assert!(matches!(run.record(&[1.0; 2], &[1.0; 2], 1), Err(Error::Invalid { parameter: "work", .. })));
+    let refusal = run.record(&[1.0, f64::NAN], &[1.0, 1.0], 2);
     let place = (due.level(), due.samples().start + 1);
     assert!(matches!(refusal, Err(Error::NotFinite { level, sample, .. }) if (level, sample) == place));
     assert_eq!((run.due(), run.result()), (Some(due), None));
