@@ -1,6 +1,7 @@
 //! Inner Monte Carlo: the one loop over inner samples.
 
 use super::Nested;
+use super::extremes::Extremes;
 use crate::math::{Lanes, Real, vectorised};
 use crate::random::{Draws, Net, Purpose, Purposes, Streams};
 use crate::risk::Probe;
@@ -69,6 +70,17 @@ impl<'a, M: Nested> Setup<'a, M> {
         dither: &Lanes<N>,
     ) -> Lanes<N> {
         if self.is_dithered { *mean + *dither * squares.sqrt() / count } else { *mean }
+    }
+
+    /// The probe of the `loss` that `count` samples with these `extremes` stand for.
+    #[inline(always)]
+    pub fn term<const N: usize>(&self, loss: Lanes<N>, count: Lanes<N>, extremes: Extremes<N>) -> Lanes<N> {
+        match self.probe {
+            Probe::Excess(threshold) if self.model.background().is_some() => {
+                (loss - threshold) * (extremes.trim(loss, count) - threshold).step()
+            }
+            probe => probe.of(loss),
+        }
     }
 
     pub fn samples(&self, depth: u32) -> u64 {
@@ -142,11 +154,13 @@ pub(super) struct Units {
 
 /// The scenarios of `N` samples.
 pub(super) struct Scenarios<'a, M, const N: usize> {
-    model: &'a M,
+    pub model: &'a M,
     scenario: &'a mut [Lanes<N>],
     normals: &'a mut [Lanes<N>; 4],
     tilt: Option<&'a Tilt>,
     moves: &'a mut [Lanes<N>],
+    /// Those of the samples of the last [`moments`](Self::moments), if the model draws corrections by chance.
+    pub extremes: Extremes<N>,
 }
 
 impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
@@ -157,6 +171,7 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
             normals: workspace.take_one()?,
             tilt,
             moves: workspace.take(tilt.map_or(0, |tilt| tilt.frame.normals()))?,
+            extremes: Extremes::NONE,
         })
     }
 
@@ -191,6 +206,7 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
             let mut origin = Lanes::ZERO;
             let mut sum = Lanes::ZERO;
             let mut squares = Lanes::ZERO;
+            self.extremes = Extremes::NONE;
             for index in 0..count {
                 if index.is_multiple_of(QUAD) {
                     draws.start(first + index / QUAD * stride);
@@ -198,6 +214,9 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
                 let sample = self.model.inner(&mut draws, self.scenario);
                 if index == 0 {
                     origin = sample;
+                }
+                if self.model.background().is_some() {
+                    self.extremes = self.extremes.with(Extremes::of(sample));
                 }
                 let deviation = sample - origin;
                 sum += deviation;
@@ -250,9 +269,10 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
     ) {
         let dither = setup.dither(streams);
         // For each term's present block: the sum of the units' means, the squared deviations if a dither needs them,
-        // and the number of units.
+        // the extremes, and the number of units.
         let mut sums = [Lanes::ZERO; 2];
         let mut squares = [Lanes::ZERO; 2];
+        let mut extremes = [Extremes::NONE; 2];
         let mut filled = [Lanes::ZERO; 2];
         let mut moments = [Lanes::ZERO; 2];
         *terms = [Lanes::ZERO; 2];
@@ -268,7 +288,9 @@ impl<'a, M: Nested, const N: usize> Scenarios<'a, M, N> {
                         [_, squares[t]] = merge_by_lane(&so_far, filled[t] * samples, &moments, samples);
                     }
                     let loss = setup.loss(&[sum / sizes[t], squares[t]], sizes[t] * samples, &dither);
-                    let share = setup.probe.of(loss) * sizes[t] * (1.0 / units.count as f64);
+                    let met = extremes[t].with(self.extremes);
+                    let share = setup.term(loss, sizes[t] * samples, met) * sizes[t] * (1.0 / units.count as f64);
+                    extremes[t] = met.kept_if(sizes[t] - count);
                     squares[t] = sizes[t].if_above(count, squares[t], Lanes::ZERO);
                     terms[t] += sizes[t].if_above(count, Lanes::ZERO, share);
                     sums[t] = sizes[t].if_above(count, sum, Lanes::ZERO);

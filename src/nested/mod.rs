@@ -1,5 +1,6 @@
 //! Nested simulation: a loss that is itself a mean, L = E[X | scenario], estimated from inner samples of X.
 
+mod extremes;
 mod hierarchy;
 mod inner;
 mod loss;

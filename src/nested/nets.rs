@@ -5,6 +5,7 @@
 //! an inner sample is smooth in a few normals, the variance of a mean of N falls like N⁻², and so does the bias.
 
 use super::Nested;
+use super::extremes::Extremes;
 use super::inner::{Scenarios, Setup};
 use crate::error::require;
 use crate::math::{Lanes, Real, ln, max, min, vectorised};
@@ -24,8 +25,13 @@ const POINTS: u64 = 128;
 /// The driver counts on no faster fall of the bias. An edge across two normals has this rate.
 const FASTEST_RATE: f64 = 1.5;
 
-/// Sums of the first four powers of some samples' distances from one origin.
-type Powers<const N: usize> = [Lanes<N>; 4];
+/// What is kept of some samples.
+#[derive(Clone, Copy)]
+struct Sums<const N: usize> {
+    /// Those of the first four powers of their distances from one origin.
+    powers: [Lanes<N>; 4],
+    extremes: Extremes<N>,
+}
 
 /// The factor by which a net of [`POINTS`] cuts the variance of an inner mean, and the work of measuring it.
 #[derive(Clone, Copy, Debug)]
@@ -50,8 +56,8 @@ impl NetGain {
         let [mut plain, mut on_nets] = [0.0; 2];
         for scenario in 0..SCENARIOS {
             streams.select(|_| scenario);
-            let (_, powers) = halves.sample(&streams, POINTS);
-            let [[first, square, ..], [second, ..]] = powers.map(|sums| sums.map(|sum| sum.0[0] / POINTS as f64));
+            let (_, sums) = halves.sample(&streams, POINTS);
+            let [[first, square, ..], [second, ..]] = sums.map(|half| half.powers.map(|sum| sum.0[0] / POINTS as f64));
             plain += (square - first * first) / POINTS as f64;
             on_nets += 0.5 * (first - second) * (first - second);
         }
@@ -80,12 +86,13 @@ impl<'a, M: Nested, const N: usize> Halves<'a, M, N> {
         Ok(Self { scenarios: Scenarios::new(setup, workspace)?, net: Net::new(workspace)? })
     }
 
-    /// The first inner sample of each scenario of `streams`, and the powers about it in two halves of so many `points`.
+    /// The first inner sample of each scenario of `streams`, and the sums about it in two halves of so many `points`.
     #[inline(never)]
-    fn sample(&mut self, streams: &Streams<N>, points: u64) -> (Lanes<N>, [Powers<N>; 2]) {
+    fn sample(&mut self, streams: &Streams<N>, points: u64) -> (Lanes<N>, [Sums<N>; 2]) {
         self.scenarios.draw(streams);
         let mut origin = Lanes::ZERO;
-        let mut halves = [[Lanes::ZERO; 4]; 2];
+        let mut halves = [Sums { powers: [Lanes::ZERO; 4], extremes: Extremes::NONE }; 2];
+        let model = self.scenarios.model;
         self.scenarios.on_a_net(
             streams,
             self.net.renewed(),
@@ -95,7 +102,11 @@ impl<'a, M: Nested, const N: usize> Halves<'a, M, N> {
                 if index == 0 {
                     origin = sample;
                 }
-                let [sum, squares, cubes, fourths] = &mut halves[usize::from(index >= points)];
+                let half = &mut halves[usize::from(index >= points)];
+                if model.background().is_some() {
+                    half.extremes = half.extremes.with(Extremes::of(sample));
+                }
+                let [sum, squares, cubes, fourths] = &mut half.powers;
                 let distance = sample - origin;
                 let square = distance * distance;
                 *sum += distance;
@@ -127,15 +138,15 @@ impl<'a, M: Nested> NetLoss<'a, M> {
         Ok(Self { setup: Setup { is_dithered, tilt, ..Setup::of_means(model, inner_samples.into()) }, gain })
     }
 
-    /// The probe of the mean of `count` samples, which have these `powers` about `origin`.
+    /// The probe of the mean of `count` samples, which have these `sums` about `origin`.
     #[inline(always)]
-    fn term<const N: usize>(&self, origin: Lanes<N>, powers: Powers<N>, count: f64, normal: Lanes<N>) -> Lanes<N> {
-        let [sum, squares, cubes, fourths] = powers;
+    fn term<const N: usize>(&self, origin: Lanes<N>, sums: Sums<N>, count: f64, normal: Lanes<N>) -> Lanes<N> {
+        let [sum, squares, cubes, fourths] = sums.powers;
         let mean = sum / count;
         let second = squares - sum * mean;
         let fourth = fourths - mean * (cubes * 4.0 - mean * (squares * 6.0 - sum * mean * 3.0));
         let jump = second.if_above(Lanes::ZERO, (fourth / second).positive_part().sqrt(), Lanes::ZERO);
-        self.setup.probe.of(origin + mean + normal * jump * (DITHER / count))
+        self.setup.term(origin + mean + normal * jump * (DITHER / count), Lanes::constant(count), sums.extremes)
     }
 }
 
@@ -161,8 +172,8 @@ impl<M: Nested> LaneSampler for NetLoss<'_, M> {
             let (origin, [first, second]) = halves.sample(streams, points);
             let normal = self.setup.dither_normal(streams);
             let [fine, coarse] = vectorised!(simd, Lanes<N>, {
-                let mut both = first;
-                both.iter_mut().zip(second).for_each(|(sum, more)| *sum += more);
+                let mut both = Sums { extremes: first.extremes.with(second.extremes), ..first };
+                both.powers.iter_mut().zip(second.powers).for_each(|(sum, more)| *sum += more);
                 let of_halves = self.term(origin, first, count, normal) + self.term(origin, second, count, normal);
                 let coarse = if job.coarse_level().is_some() { of_halves * 0.5 } else { Lanes::ZERO };
                 [self.term(origin, both, 2.0 * count, normal), coarse]

@@ -41,7 +41,9 @@ impl<M: Nested> LaneSampler for Uniform<'_, M> {
             for (term, (start, count)) in terms.iter_mut().zip(parts).filter(|(_, (_, count))| *count > 0) {
                 scenarios.run(streams, Supply::Estimate, start, count, &mut moments);
                 let count = Lanes::constant(count as f64);
-                vectorised!(simd, Lanes<N>, *term = setup.probe.of(setup.loss(&moments, count, &dither)));
+                vectorised!(simd, Lanes<N>, {
+                    *term = setup.term(setup.loss(&moments, count, &dither), count, scenarios.extremes);
+                });
             }
             out.push_lanes(streams, &terms[0], &terms[1], setup.work(fine + coarse))
         })
